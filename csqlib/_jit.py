@@ -1,0 +1,29 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+Kernel = Callable[..., Any]
+
+# Fused multiply-adds and reordered sums let loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+
+inline: Callable[[Kernel], Kernel] = numba.njit(inline="always", **_OPTIONS)
+
+
+def kernel(signature: str) -> Callable[[Kernel], Kernel]:
+    """Compile for one signature, and cache the result on disk.
+
+    With one signature, parallel jobs on a cold cache all write the same file. A kernel may only
+    call functions of its own file: numba would not notice an edit to another.
+    """
+
+    def compile_(function: Kernel) -> Kernel:
+        try:
+            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+        except (RuntimeError, OSError):  # nowhere to keep a cache
+            return numba.njit(signature, **_OPTIONS)(function)
+
+    return compile_

@@ -1,0 +1,145 @@
+"""The inner loops of the constrained flow. Importing this module loads numba."""
+
+import math
+
+import numpy as np
+
+from csqlib._jit import inline, kernel
+from csqlib._types import Array
+
+# Taylor coefficients in r², highest first, of sin(πr/2)/r and cos(πr/2): exact to round-off for
+# |r| ≤ ½.
+_SIN = tuple((-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9))
+_COS = tuple((-1) ** k * (math.pi / 2) ** (2 * k) / math.factorial(2 * k) for k in range(9))
+
+
+@inline
+def _series(c: tuple[float, ...], z: float) -> float:
+    zz = z * z
+    even = c[0] + zz * (c[2] + zz * (c[4] + zz * (c[6] + zz * c[8])))
+    return even + z * (c[1] + zz * (c[3] + zz * (c[5] + zz * c[7])))
+
+
+@inline
+def _cos_sin(turns: float) -> tuple[float, float]:
+    """cos and sin of 2π·turns, from a quarter of the angle. Unlike libm's, these vectorise."""
+    r = turns - np.rint(turns)
+    c, s = _series(_COS, r * r), r * _series(_SIN, r * r)
+    c, s = 1 - 2 * s * s, 2 * s * c
+    return 1 - 2 * s * s, 2 * s * c
+
+
+@inline
+def _norm2(v: Array) -> float:
+    total = 0.0
+    for n in range(v.size):
+        total += v[n] * v[n]
+    return total
+
+
+@kernel("void(f8[::1], f8[::1])")
+def box_muller(first: Array, second: Array) -> None:
+    """Turn log u and v, for uniform u and v, into two independent unit Gaussians, in place."""
+    for n in range(first.size):
+        radius = math.sqrt(-2 * first[n])
+        c, s = _cos_sin(second[n])
+        first[n], second[n] = radius * c, radius * s
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], b1, b1)")
+def rotate(
+    x: Array, p: Array, modes: Array, stretches: Array, rows: Array, turn: bool, average: bool
+) -> None:
+    """Take (x, p) through the stretches of τ, each a rotation of every mode's (scale·x, p).
+
+    With `turn`, p first takes the direction of that stretch's row, at unchanged length. The row
+    then receives x at the stretch's end or, with `average`, its mean −Δp/(force·Δτ).
+    """
+    cycles, scale, inverse, compliance = modes[0], modes[1], modes[2], modes[3]
+    for i in range(stretches.size):
+        row, tau = rows[i], stretches[i]
+        if turn:
+            length = math.sqrt(_norm2(p) / _norm2(row))
+            for n in range(x.size):
+                p[n] = length * row[n]
+        if average:
+            for n in range(x.size):
+                row[n] = p[n]
+        for n in range(x.size):
+            c, s = _cos_sin(cycles[n] * tau)
+            x[n], p[n] = c * x[n] + s * inverse[n] * p[n], c * p[n] - s * scale[n] * x[n]
+        if average:
+            for n in range(x.size):
+                row[n] = (row[n] - p[n]) * compliance[n] / tau
+        else:
+            for n in range(x.size):
+                row[n] = x[n]
+
+
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+def fold(x: Array, weights: Array, out: Array) -> None:
+    """out_n = u_n x_n + w_n x_{N−n} for n = 1…N−1, with u, w and out as (re, im) pairs."""
+    u_re, u_im, w_re, w_im = weights[0], weights[1], weights[2], weights[3]
+    last = np.uint64(x.shape[1] - 1)
+    for i in range(x.shape[0]):
+        row, target = x[i], out[i, 2:]
+        out[i, :2] = 0
+        for n in range(row.size):
+            mirror = row[last - np.uint64(n)]
+            target[2 * n] = u_re[n] * row[n] + w_re[n] * mirror
+            target[2 * n + 1] = u_im[n] * row[n] + w_im[n] * mirror
+
+
+@kernel("void(c16[:, ::1], c16[:, ::1])")
+def unfold(y: Array, out: Array) -> None:
+    """Sine sums F from the FFT y: F_2k = i(y_k − y_−k) and F_2k+1 − F_2k−1 = y_k + y_−k."""
+    size = np.uint64(y.shape[1])
+    for i in range(y.shape[0]):
+        row, target = y[i], out[i, 2:]
+        odd = row[0]
+        out[i, 0], out[i, 1] = 0, odd
+        for k in range((row.size - 1) // 2):
+            ahead, behind = row[k + 1], row[size - np.uint64(k + 1)]
+            odd += ahead + behind
+            target[2 * k] = complex(behind.imag - ahead.imag, ahead.real - behind.real)
+            target[2 * k + 1] = odd
+        out[i, row.size] = 0
+
+
+@inline
+def _multiply(re: Array, im: Array, by_re: Array, by_im: Array) -> None:
+    for n in range(re.size):
+        re[n], im[n] = re[n] * by_re[n] - im[n] * by_im[n], re[n] * by_im[n] + im[n] * by_re[n]
+
+
+@inline
+def _square(re: Array, im: Array) -> None:
+    for n in range(re.size):
+        re[n], im[n] = re[n] * re[n] - im[n] * im[n], 2 * re[n] * im[n]
+
+
+@kernel("void(f8[:, ::1], f8[::1], i8[::1], f8[:, :, ::1])")
+def add_powers(fluctuation: Array, saddle: Array, powers: Array, sums: Array) -> None:
+    """sums[j] += Σ_rows (saddle + fluctuation)^powers[j], for rising powers.
+
+    The inputs are (re, im) pairs; sums[j] holds a row of real and a row of imaginary parts.
+    """
+    work = np.empty((4, saddle.size // 2))
+    q_re, q_im, re, im = work[0], work[1], work[2], work[3]
+    for i in range(fluctuation.shape[0]):
+        row = fluctuation[i]
+        for n in range(re.size):
+            re[n] = q_re[n] = saddle[2 * n] + row[2 * n]
+            im[n] = q_im[n] = saddle[2 * n + 1] + row[2 * n + 1]
+        reached = 1
+        for j in range(powers.size):
+            while 2 * reached <= powers[j]:
+                _square(re, im)
+                reached *= 2
+            while reached < powers[j]:
+                _multiply(re, im, q_re, q_im)
+                reached += 1
+            sum_re, sum_im = sums[j, 0], sums[j, 1]
+            for n in range(re.size):
+                sum_re[n] += re[n]
+                sum_im[n] += im[n]

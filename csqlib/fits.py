@@ -1,0 +1,87 @@
+"""Frequencies and masses from measured curves. No fit is told the answer."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from csqlib._types import Array
+
+
+def curvature(correlator: Array, a: float) -> complex:
+    """The μ that best fits ΔC = μC at the inner points, for the second difference Δ."""
+    inner = correlator[1:-1]
+    return complex(np.vdot(inner, np.diff(correlator, 2)) / (a**2 * np.vdot(inner, inner)))
+
+
+def signed_root(square: float) -> float:
+    return math.copysign(math.sqrt(abs(square)), square)
+
+
+def alias(frequency: Array, a: float) -> Array:
+    """The frequency in [−π/a, π/a) that a lattice cannot tell from this one."""
+    return (frequency + np.pi / a) % (2 * np.pi / a) - np.pi / a
+
+
+def spectrum(signal: Array, a: float, padding: int = 1) -> tuple[Array, Array]:
+    """Rising frequencies ω, and the coefficient of e^{iωt} under a Hann window."""
+    window = np.hanning(signal.size + 2)[1:-1]
+    points = padding * signal.size
+    coefficients = np.fft.fft(signal * window, points) / window.sum()
+    return np.fft.fftshift(2 * np.pi * np.fft.fftfreq(points, a)), np.fft.fftshift(coefficients)
+
+
+class Lines:
+    """The least-squares fit of Σ_l c_l e^{i ω_l t}, where the lines' ω = ties @ θ.
+
+    It iterates once, on the mean signal. Calling it gives θ and c of a nearby signal, such as a
+    jackknife replica, to first order.
+    """
+
+    def __init__(self, signal: Array, a: float, ties: Array, theta: Array) -> None:
+        t = a * np.arange(signal.size)
+        largest_step = 1 / (t[-1] * abs(ties).max())
+        for _ in range(12):
+            waves = np.exp(1j * np.outer(t, ties @ theta))
+            amplitudes = np.linalg.lstsq(waves, signal, rcond=1e-8)[0]
+            scale = abs(amplitudes).max() * t[-1] or 1.0  # keeps the columns comparable
+            slopes = (1j * t[:, None] * waves * amplitudes / scale) @ ties
+            jacobian = np.hstack([slopes, waves, 1j * waves])
+            self._response = np.linalg.pinv(np.vstack([jacobian.real, jacobian.imag]), rcond=1e-10)
+            self._response[: theta.size] /= scale
+            self._theta, self._amplitudes, self._model = theta, amplitudes, waves @ amplitudes
+            step = self(signal)[0] - theta
+            if abs(step).max() < 1e-5 * largest_step:
+                break
+            theta = theta + np.clip(step, -largest_step, largest_step)
+
+    def __call__(self, signal: Array) -> tuple[Array, Array]:
+        residual = signal - self._model
+        shift = self._response @ np.r_[residual.real, residual.imag]
+        re, im = np.split(shift[self._theta.size :], 2)
+        return self._theta + shift[: self._theta.size], self._amplitudes + re + 1j * im
+
+
+def find_gap(signals: Mapping[int, Array], a: float) -> float:
+    """A first guess of the spacing of the lines in the signals ⟨q^j(t)⟩, each scaled by its noise.
+
+    The strongest peak away from zero is some harmonic r of the gap, perhaps aliased. The lowest r
+    is taken, unless a comb built on a higher one leaves under a quarter of the residual.
+    """
+    spectra = {j: spectrum(y - y.mean(), a, padding=16) for j, y in signals.items()}
+    power = max(spectra, key=lambda j: abs(spectra[j][1]).max())
+    omega, height = spectra[power]
+    peak = abs(omega[np.argmax(abs(height))])
+
+    def residual(gap: float) -> float:
+        total = 0.0
+        for j, y in signals.items():
+            waves = np.exp(1j * gap * a * np.outer(np.arange(y.size), np.arange(-j, j + 1, 2)))
+            total += np.sum(abs(y - waves @ np.linalg.lstsq(waves, y, rcond=1e-8)[0]) ** 2)
+        return total
+
+    harmonics = range(2 - power % 2, power + 1, 2)
+    guesses = [line / r for r in harmonics for line in (peak, 2 * np.pi / a - peak)]
+    guesses = [gap for gap in guesses if gap <= np.pi / a]
+    residuals = np.array([residual(gap) for gap in guesses])
+    return guesses[np.argmax(residuals <= 4 * residuals.min())]

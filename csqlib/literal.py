@@ -1,0 +1,42 @@
+"""The paper's equations as printed: complex q and π in position space, step by step."""
+
+import numpy as np
+
+from csqlib._types import Array, State
+from csqlib.action import Action
+from csqlib.manifold import Manifold
+
+
+def to_sites(manifold: Manifold, state: State) -> State:
+    """(q, π) of a state of the modes; dq/dτ = π̄."""
+    velocity = manifold.fluctuation(state.p) / np.sqrt(manifold.cell)
+    return State(manifold.configuration(state.x), velocity.conj())
+
+
+def hamiltonian(action: Action, state: State) -> float:
+    """H = cell·Σ π̄π + 2 Im S."""
+    return float(action.cell * np.vdot(state.p, state.p).real + 2 * action(state.x).imag)
+
+
+def literal_leapfrog(
+    action: Action, state: State, dtau: float, steps: int, constraint: Manifold | None = None
+) -> State:
+    """Kick, drift and kick for dq/dτ = π̄ and dπ/dτ = (i/cell) ∂S/∂q, on a state (q, π).
+
+    With a `constraint`, q and π are projected onto it after every step. Without one, round-off
+    seeds the unstable directions and the flow runs away.
+    """
+    q, pi = state
+    kick = 0.5j * dtau / action.cell
+    for _ in range(steps):
+        pi = pi + kick * action.gradient(q)
+        q = q + dtau * pi.conj()
+        pi = pi + kick * action.gradient(q)
+        if constraint is not None:
+            q = constraint.saddle + _project(constraint, q - constraint.saddle)
+            pi = _project(constraint, pi.conj()).conj()
+    return State(q, pi)
+
+
+def _project(manifold: Manifold, vector: Array) -> Array:
+    return manifold.fluctuation(manifold.amplitudes(vector))

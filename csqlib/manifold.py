@@ -1,0 +1,163 @@
+"""The stable manifold of a quadratic action: the contour on which e^{iS/ħ} is a real Gaussian."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from csqlib._types import Array
+from csqlib.action import Action
+
+MAX_DENSE_SITES = 5000
+
+
+class Manifold(ABC):
+    """q = saddle + Σ v_n x_n with real x_n, where V†V = 1 and VᵀK V = i·diag(σ), σ > 0.
+
+    So S = S_cl + (i/2) Σ σ_n x_n², and ⟨x_n²⟩ = ħ/σ_n gives ⟨δq δqᵀ⟩ = iħK⁻¹.
+    """
+
+    def __init__(self, sigma: Array, saddle: Array, cell: float) -> None:
+        self.sigma, self.saddle, self.cell = sigma, saddle, cell
+
+    @abstractmethod
+    def fluctuation(self, x: Array) -> Array:
+        """δq = Σ v_n x_n: from real (..., modes) to complex (..., sites)."""
+
+    @abstractmethod
+    def amplitudes(self, fluctuation: Array) -> Array:
+        """x = Re V†δq: the orthogonal projection of one δq onto the manifold."""
+
+    def configuration(self, x: Array) -> Array:
+        """q = saddle + δq."""
+        return self.saddle + self.fluctuation(x)
+
+
+def _rotation(eigenvalues: Array) -> Array:
+    """e^{i(π/2 − arg λ)/2}, which takes λ to i|λ|: e^{±iπ/4} for real λ ≷ 0."""
+    return np.sqrt(1j * np.conj(eigenvalues) / abs(eigenvalues))
+
+
+class HartleyManifold(Manifold):
+    """Periodic lattices: v_k is the plane wave cos kx + sin kx, rotated."""
+
+    def __init__(self, eigenvalues: Array, saddle: Array, cell: float) -> None:
+        super().__init__(abs(eigenvalues).ravel(), saddle, cell)
+        self.phase = _rotation(eigenvalues)
+
+    def fluctuation(self, x: Array) -> Array:
+        return self._transform(self.phase.ravel() * x)
+
+    def amplitudes(self, fluctuation: Array) -> Array:
+        return (self.phase.conj().ravel() * self._transform(fluctuation)).real
+
+    def propagator(self, squares: Array) -> Array:
+        """q̃(k) q̃(−k) on the momentum lattice from x_k², for the unitary Fourier transform q̃."""
+        squares = squares.reshape(self.phase.shape)
+        return self.phase**2 * (squares + self._reflect(squares)) / 2
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return tuple(range(-self.phase.ndim, 0))
+
+    def _reflect(self, values: Array) -> Array:
+        return np.roll(np.flip(values, self._axes), 1, self._axes)
+
+    def _transform(self, values: Array) -> Array:
+        grid = values.reshape(values.shape[:-1] + self.phase.shape)
+        f = np.fft.fftn(grid, axes=self._axes, norm="ortho")
+        return ((1 + 1j) / 2 * f + (1 - 1j) / 2 * self._reflect(f)).reshape(values.shape)
+
+
+class SineManifold(Manifold):
+    """Both ends pinned: v_n is √(2/N) sin(πnℓ/N) on sites ℓ = 0…N, rotated.
+
+    The sine sum of complex c_n comes from one FFT of length N, in place of two of length 2N: that
+    of sin(πn/N)(c_n + c_{N−n}) + (c_n − c_{N−n})/2.
+    """
+
+    def __init__(self, eigenvalues: Array, saddle: Array, cell: float) -> None:
+        super().__init__(abs(eigenvalues), saddle, cell)
+        self.phase = _rotation(eigenvalues)
+        links = eigenvalues.size + 1
+        sine = np.sin(np.pi * np.arange(1, links) / links)
+        own, mirror = (sine + 0.5) * self.phase, (sine - 0.5) * self.phase[::-1]
+        self._weights = (
+            np.array([own.real, own.imag, mirror.real, mirror.imag]) / (2 * links) ** 0.5
+        )
+
+    def fluctuation(self, x: Array) -> Array:
+        from csqlib import _kernels
+
+        rows = np.require(x, float, "CW").reshape(-1, self.sigma.size)
+        folded = np.empty((len(rows), self.sigma.size + 1), complex)
+        _kernels.fold(rows, self._weights, folded.view(float))
+        out = np.empty((len(rows), self.saddle.size), complex)
+        _kernels.unfold(scipy.fft.fft(folded, overwrite_x=True), out)
+        return out.reshape(*x.shape[:-1], -1)
+
+    def amplitudes(self, fluctuation: Array) -> Array:
+        return (self.phase.conj() * scipy.fft.dst(fluctuation[1:-1], 1, norm="ortho")).real
+
+    def variance(self, squares: Array) -> Array:
+        """⟨δq²⟩ at every site, for independent modes with these ⟨x_n²⟩."""
+        weights = np.r_[0, self.phase**2 * squares]
+        waves = np.fft.fft(weights) / weights.size  # 2 sin² θ = 1 − cos 2θ
+        waves = np.r_[waves, waves[0]]
+        return waves[0] - (waves + waves[::-1]) / 2
+
+
+class DenseManifold(Manifold):
+    """Any kernel: row n of `vectors` is v_n."""
+
+    def __init__(self, sigma: Array, saddle: Array, cell: float, vectors: Array) -> None:
+        super().__init__(sigma, saddle, float(cell))
+        self.vectors = np.ascontiguousarray(vectors, complex)
+
+    def fluctuation(self, x: Array) -> Array:
+        return (x @ self.vectors.view(float)).view(complex)
+
+    def amplitudes(self, fluctuation: Array) -> Array:
+        return (self.vectors @ fluctuation.conj()).real
+
+    def at(self, sites: Array | Sequence[int]) -> "DenseManifold":
+        """The same modes, read at these sites alone."""
+        return DenseManifold(self.sigma, self.saddle[sites], self.cell, self.vectors[:, sites])
+
+
+def require_dense(sites: int) -> None:
+    if sites > MAX_DENSE_SITES:
+        raise ValueError(
+            f"{sites} sites are past the limit of {MAX_DENSE_SITES} for a dense decomposition, "
+            "whose time grows as sites³"
+        )
+
+
+def takagi(action: Action) -> DenseManifold:
+    """The positive eigenspace of the Hessian of Im S in (Re q, Im q): Takagi's factorisation."""
+    free = action.free
+    n = free.size
+    require_dense(n)
+    kernel = action.kernel[free][:, free]
+    kernel = kernel if isinstance(kernel, np.ndarray) else kernel.toarray()
+    hessian = np.block([[kernel.imag, kernel.real], [kernel.real, -kernel.imag]]).astype(float)
+    values, pairs = scipy.linalg.eigh(hessian.T, overwrite_a=True, driver="evd")
+    sigma = values[n:]
+    if n and sigma[0] <= 1e-13 * sigma[-1]:
+        raise ValueError(
+            "the kernel is singular, so the path integral does not exist; "
+            "pin a site, or add a small iε to its diagonal"
+        )
+    vectors = np.zeros((n, action.source.size), complex)
+    vectors[:, free] = (pairs[:n, n:] + 1j * pairs[n:, n:]).T
+    return DenseManifold(sigma, action.saddle(), action.cell, vectors)
+
+
+def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
+    """The stable manifold: by a fast transform where one is known, unless `dense` is asked for."""
+    if dense or action._spectrum is None:
+        return takagi(action)
+    transform, eigenvalues = action._spectrum
+    kind = HartleyManifold if transform == "hartley" else SineManifold
+    return kind(eigenvalues, action.saddle(), action.cell)

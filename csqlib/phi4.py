@@ -1,0 +1,105 @@
+"""The original, real flow for λφ⁴ in 1+1 dimensions. Fields are indexed [t, x]."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from csqlib._types import Array, State
+from csqlib.samplers import Method, Readings, require_method
+
+
+def stagger(field: Array) -> Array:
+    """χ = (−1)^t φ, and back."""
+    return field * (-1.0) ** np.arange(field.shape[-2])[:, None]
+
+
+@dataclass(frozen=True)
+class RealFlow:
+    """H = ½a²Σπ² − S, so φ″ = −Δ₀φ + Δ₁φ − m²φ − λφ³. Open edges have no links across them."""
+
+    size: int = 128
+    a: float = 1.0
+    mass: float = 1.0
+    coupling: float = 0.001
+    hbar: float = 1.0
+    dtau: float = 0.01
+    periodic: bool = True
+    method: Method = "trajectory"
+
+    def __post_init__(self) -> None:
+        require_method(self.method)
+
+    def force(self, phi: Array) -> Array:
+        """φ″, in plain NumPy: the check on the stencil, and what measurements use."""
+        rim = np.pad(phi, 1, mode="wrap" if self.periodic else "edge")
+        neighbours = rim[1:-1, 2:] + rim[1:-1, :-2] - rim[2:, 1:-1] - rim[:-2, 1:-1]
+        return neighbours / self.a**2 - phi * (self.mass**2 + self.coupling * phi**2)
+
+    def energies(self, state: State) -> tuple[float, float]:
+        """The kinetic part of H, and −S."""
+        phi, pi = state
+        rim = np.pad(phi, (0, 1), mode="wrap" if self.periodic else "edge")
+        links = np.sum((rim[:-1, 1:] - phi) ** 2 - (rim[1:, :-1] - phi) ** 2)
+        sites = np.sum(phi**2 * (self.mass**2 + self.coupling * phi**2 / 2))
+        return self.a**2 * float(np.sum(pi**2)) / 2, float(links + self.a**2 * sites) / 2
+
+    def start(self, rng: Generator) -> State:
+        """H = ħL², with random momenta and a small uniform χ wherever χ condenses.
+
+        From φ = 0, regions would choose opposite signs of χ and could freeze into domains.
+        """
+        depth = max(4 / self.a**2 * (1 - (not self.periodic) / self.size) - self.mass**2, 0)
+        chi = math.sqrt(min(1, depth / self.coupling)) if self.coupling else 0.0
+        phi = stagger(np.full((self.size, self.size), chi))
+        pi = rng.standard_normal(phi.shape)
+        kinetic, potential = self.energies(State(phi, pi))
+        return State(phi, pi * math.sqrt((self.hbar * self.size**2 - potential) / kinetic))
+
+    def evolve(self, state: State, steps: int) -> State:
+        """The state after so many leapfrog steps. A runaway raises an OverflowError."""
+        from csqlib import _stencil
+
+        phi, pi = state
+        if not phi.shape == pi.shape == (self.size, self.size):
+            raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
+        h, inside = self.dtau, np.s_[1:-1, 1 : self.size + 1]
+        now, old = _aligned_fields(self.size)
+        now[inside], old[inside] = phi, phi - h * pi + h**2 / 2 * self.force(phi)
+        factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
+        _stencil.verlet(now, old, steps, *factors, self.periodic)
+        phi, before = (old[inside], now[inside]) if steps % 2 else (now[inside], old[inside])
+        # The shell bounds φ by √(ħ/a²m²) or by the condensate: this is far beyond both.
+        scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)
+        if not abs(phi).max() < 1e9 * scale:
+            raise OverflowError(
+                "the real flow ran away: "
+                + (
+                    "take a smaller dtau"
+                    if self.coupling or self.mass * self.a > 2
+                    else "at coupling = 0 and mass ≤ 2/a, H is not bounded below"
+                )
+            )
+        return State(phi.copy(), (phi - before) / h + h / 2 * self.force(phi))
+
+    def advance(self, state: State, count: int, rng: Generator) -> Readings:
+        """Take `count` stretches of τ, each between a/2 and 3a/2 long, and read (φ, π) after each."""
+        steps = np.ceil(rng.uniform(0.5, 1.5, count) * self.a / self.dtau).astype(int)
+        fields = []
+        for stretch in steps:
+            if self.method == "shell":
+                direction = rng.standard_normal(state.p.shape)
+                length = np.linalg.norm(state.p) / np.linalg.norm(direction)
+                state = State(state.x, length * direction)
+            state = self.evolve(state, stretch)
+            fields.append(state)
+        return Readings(state, np.array(fields), steps * self.dtau)
+
+
+def _aligned_fields(size: int) -> Array:
+    """Two zero fields with ghost cells, whose rows start on cache lines."""
+    shape = 2, size + 2, -(-(size + 2) // 8) * 8
+    memory = np.zeros(math.prod(shape) + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + math.prod(shape)].reshape(shape)

@@ -1,0 +1,195 @@
+"""Drawing from tables. matplotlib is only loaded once a figure is made."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from csqlib._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+Part = Literal["real", "imag"]
+
+MOST_POINTS = 2100
+MOST_PANELS = 24
+_MARKERS = "osD^v<>"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a study's table, with the re_ and im_ columns joined into complex ones."""
+
+    observable: Array
+    state: Array
+    flag: Array
+    t: Array
+    x: Array
+    value: Array
+    uncertainty: Array
+    exact: Array
+    bias: Array
+    reference: Array
+
+    def __getitem__(self, index: Any) -> Rows:
+        return Rows(*(getattr(self, column.name)[index] for column in fields(self)))
+
+    def __len__(self) -> int:
+        return self.t.size
+
+    def of(self, observable: str, state: object = None) -> Rows:
+        rows = self[self.observable == observable]
+        return rows if state is None else rows[rows.state == str(state)]
+
+    def thinned(self) -> Rows:
+        """Few enough rows to draw: evenly spaced ones, and the largest."""
+        if len(self) <= MOST_POINTS:
+            return self
+        spaced = np.linspace(0, len(self) - 1, MOST_POINTS // 2).astype(int)
+        return self[np.union1d(spaced, np.argsort(abs(self.value))[-MOST_POINTS // 4 :])]
+
+    def pulls(self, part: Part) -> Array:
+        """(value − exact − bias)/uncertainty; NaN where there is no variance."""
+        error = getattr(self.uncertainty, part)
+        error = np.where(error > 1e-9 * abs(self.value).max(), error, np.nan)
+        return getattr(self.value - self.exact - self.bias, part) / error
+
+
+def text(words: object) -> str:
+    """A user's words, safe from being read as mathtext."""
+    return str(words).replace("$", r"\$")
+
+
+def plus_minus(value: float, error: float, digits: int = 4) -> str:
+    """1.2345(67), with two digits of the error; without one, so many digits of the value."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.{digits}g}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{decimals}f}({round(error * 10**decimals)})"
+
+
+def quote(rows: Rows) -> str:
+    """The first row's real part, with its error."""
+    return plus_minus(rows.value[0].real, rows.uncertainty[0].real)
+
+
+def marks(index: int, count: int = 0) -> dict[str, Any]:
+    """Colour and marker of a series, so that neither is needed alone; smaller when crowded."""
+    from matplotlib import rcParams
+
+    size = rcParams["lines.markersize"] * (0.4 if count > 400 else 0.7 if count > 100 else 1)
+    return {"color": f"C{index % 7}", "marker": _MARKERS[index % 7], "markersize": size, "ls": ""}
+
+
+def points(
+    ax: Axes, x: Array, rows: Rows, part: Part = "real", index: int = 0, **more: Any
+) -> None:
+    """Measured values with their error bars."""
+    value, error = getattr(rows.value, part), getattr(rows.uncertainty, part)
+    ax.errorbar(x, value, error, **marks(index, len(rows)) | {"elinewidth": 0.6} | more)
+
+
+def line(ax: Axes, x: Array, y: Array, **more: Any) -> None:
+    """An exact curve, under the points."""
+    ax.plot(x, y, **{"color": "0.15", "lw": 0.6, "zorder": 1} | more)
+
+
+def legend(ax: Axes, columns: int = 4) -> None:
+    """A legend above the axes, where it covers no data."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+
+
+def compared(
+    panel: SubFigure,
+    cell: Any,
+    x: Array,
+    rows: Rows,
+    parts: Sequence[Part],
+    labels: tuple[str, str],
+    *,
+    exact: bool = True,
+) -> Axes:
+    """Measured points on the exact curve, over a strip of residuals in units of the error."""
+    grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
+    ax = panel.add_subplot(grid[0])
+    strip = panel.add_subplot(grid[1], sharex=ax)
+    for index, part in enumerate(parts):
+        if exact:
+            line(ax, x, getattr(rows.exact, part), label=None if index else "exact")
+        name = "flow" if len(parts) == 1 else {"real": "Re", "imag": "Im"}[part]
+        points(ax, x, rows, part, index, label=name)
+        strip.plot(x, rows.pulls(part), **marks(index, 4 * len(rows)))
+    strip.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
+    reach = max(4.5, *map(abs, strip.get_ylim()))
+    strip.set(xlabel=labels[0], ylabel=r"$\Delta/\sigma$", ylim=(-reach, reach))
+    if reach < 7:
+        strip.set_yticks([-3, 0, 3])
+    ax.set_ylabel(labels[1])
+    ax.tick_params(labelbottom=False)
+    ax.margins(x=0.01)
+    return ax
+
+
+def symmetric_log(ax: Axes, values: Array) -> None:
+    """A y axis that shows both signs over all the decades of these values."""
+    sizes = abs(values[values != 0])
+    threshold = 10.0 ** math.floor(math.log10(np.quantile(sizes, 0.02))) if sizes.size else 1.0
+    ax.set_yscale("symlog", linthresh=threshold, linscale=0.6)
+    decades = math.ceil(math.log10(sizes.max() / threshold)) if sizes.size else 1
+    ticks = threshold * 10.0 ** np.arange(1, decades + 1, max(1, math.ceil(decades / 3)))
+    limits = 3 * min(values.min(), -threshold), 3 * max(values.max(), threshold)
+    ax.set_yticks(np.r_[-ticks[::-1], 0, ticks])
+    ax.set_ylim(limits)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One part of a figure: its title, its height as a fraction of its width, and its content."""
+
+    title: str
+    aspect: float
+    draw: Callable[[SubFigure], None]
+
+
+def fewer(panels: Sequence[Panel]) -> list[Panel]:
+    """No more panels than a page can hold, evenly picked; the first title says if any are left out."""
+    if len(panels) <= MOST_PANELS:
+        return list(panels)
+    first, *others = (panels[round(i)] for i in np.linspace(0, len(panels) - 1, MOST_PANELS))
+    note = f"{first.title}  ({MOST_PANELS} of {len(panels)} runs; the table has all)"
+    return [replace(first, title=note), *others]
+
+
+def save(figure: Figure, path: Path, suffix: str) -> None:
+    """Write the same bytes every time, and keep the layout for the next format."""
+    metadata = {"CreationDate": None} if suffix == "pdf" else {}
+    dpi = min(200, 4000 / max(figure.get_size_inches()))
+    figure.savefig(path, format=suffix, metadata=metadata, dpi=dpi)
+    figure.set_layout_engine("none")
+
+
+def compose(panels: Sequence[Panel]) -> Figure:
+    """Lay panels out at their full size, in as many columns as keeps the page upright."""
+    from matplotlib import rcParams
+    from matplotlib.figure import Figure
+
+    width = rcParams["figure.figsize"][0]
+    total = sum(panel.aspect for panel in panels)
+    columns = min(len(panels), max(1, round(math.sqrt(total / 1.3))))
+    starts = range(0, len(panels), columns)
+    heights = [width * max(panel.aspect for panel in panels[i : i + columns]) for i in starts]
+    figure = Figure(figsize=(width * columns, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    for index, panel in enumerate(panels):
+        area = figure.add_subfigure(grid[divmod(index, columns)])
+        if panel.title:
+            area.suptitle(text(panel.title), x=0.005, ha="left", fontweight="bold")
+        panel.draw(area)
+    return figure

@@ -1,0 +1,119 @@
+"""Verdicts: does an estimate agree with its prediction, and is it sharp enough to tell?"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from csqlib.statistics import Estimate
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+FALSE_ALARM = 1e-4
+ROUND_OFF = 1e-9  # of the curve's peak
+_SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
+
+
+@dataclass(frozen=True)
+class Check:
+    """A verdict and the figures behind it: `statistic` has to stay within `limit`."""
+
+    check: str
+    verdict: Verdict
+    statistic: float
+    limit: float
+    detail: str
+    relative_error: float = math.nan
+    samples_needed: float = math.nan
+
+    def noting(self, remark: str) -> "Check":
+        return replace(self, detail=f"{self.detail}; {remark}")
+
+    def unless(self, shortfall: float, samples: int, reason: str) -> "Check":
+        """No longer a pass if `shortfall` > 1, the factor by which the samples are too few."""
+        if self.verdict == "fail" or shortfall <= 1:
+            return self
+        needed = _round_up(1.2 * min(shortfall, 1e30) * samples)
+        if needed <= self.samples_needed:
+            return self
+        detail = f"{reason}; about {needed:.2g} samples per chain would do"
+        return replace(self, verdict="inconclusive", detail=detail, samples_needed=needed)
+
+
+def _round_up(number: float) -> float:
+    unit = 10.0 ** max(0, math.floor(math.log10(number)) - 1)
+    return math.ceil(number / unit) * unit
+
+
+def bound(name: str, statistic: float, limit: float, detail: str) -> Check:
+    """A check without statistical error."""
+    verdict: Verdict = "pass" if statistic <= limit else "fail"
+    return Check(name, verdict, float(statistic), float(limit), detail)
+
+
+def _skewness(order: int) -> float:
+    """The skewness of z^j for a Gaussian z, where j is the largest even number ≤ order."""
+    j = order - order % 2
+    if not j:
+        return 0.0
+    m1, m2, m3 = (float(math.prod(range(k * j - 1, 0, -2))) for k in (1, 2, 3))
+    return (m3 - 3 * m1 * m2 + 2 * m1**3) / (m2 - m1**2) ** 1.5
+
+
+def agreement(
+    name: str,
+    estimate: Estimate,
+    expected: ArrayLike,
+    *,
+    samples: int,
+    chains: int = 1,
+    order: int = 2,
+    precision: float = 0.05,
+    peak: float | None = None,
+    floor: ArrayLike = 0.0,
+) -> Check:
+    """Judge every point, real and imaginary part apart, by its pull |value − expected|/error.
+
+    The limit is Student's quantile for a false-alarm rate of 10⁻⁴ over all points together, which
+    holds however they are correlated. It is widened for the skewness of an observable of degree
+    `order` in the field (Cornish–Fisher), and where the blocks are too short to trust. A pass also
+    needs the median error under `precision`·`peak`. `floor` is a least error, for rare counts.
+    """
+    expected = np.asarray(expected)
+    peak = float(abs(expected).max()) if peak is None else peak
+    miss = np.atleast_1d(estimate.value - expected)
+    error = np.atleast_1d(estimate.error)
+    errors = np.maximum([error.real, error.imag], floor)
+    round_off = max(ROUND_OFF * peak, np.finfo(float).tiny ** 0.5)
+    excess = np.maximum(abs(np.array([miss.real, miss.imag])) - round_off, 0)
+    pull = float(np.max(excess / np.maximum(errors, 1e-3 * round_off)))
+    noisy = errors > round_off
+
+    quantile = -scipy.special.stdtrit(estimate.blocks - 1, FALSE_ALARM / (2 * max(noisy.sum(), 1)))
+    # Readings are correlated over up to four stretches.
+    skew = _skewness(order) * math.sqrt(4 / (samples * chains)) * (2 * quantile**2 + 1) / 6
+    short = _SHORTEST_BLOCK * estimate.blocks / (samples * chains)
+    if estimate.blocks < 16:
+        short = max(short, 16 / estimate.blocks)
+    elif not estimate.reliable:
+        rho = min(estimate.correlation, 0.99)
+        short = max(short, 4 * (1 + rho) / (1 - rho))
+    limit = (quantile + skew) * math.sqrt(max(short, 1))
+
+    varied = noisy.any(axis=0)
+    median = float(np.median(abs(error)[varied])) if varied.any() else 0.0
+    relative = median / peak if peak else math.nan
+    detail = f"largest pull {pull:.3g} of {miss.size} points, limit {limit:.3g}"
+    check = replace(bound(name, pull, limit, detail), relative_error=relative)
+    if not varied.any():
+        return check
+    if peak:
+        reason = f"the median error is {relative:.2%} of the peak, not under {precision:.2%}"
+        check = check.unless((relative / precision) ** 2, samples, reason)
+    fewest = (_skewness(order) * 4) ** 2 / (samples * chains)  # where skew ≈ quantile
+    check = check.unless(fewest, samples, f"the tails of a moment of order {order} are too rare")
+    short = max(short, _SHORTEST_BLOCK * 64 / samples) if short > 1 else short
+    return check.unless(short, samples, "the blocks are too short")
