@@ -1,0 +1,74 @@
+"""The types of parameters. They read numbers and words as people write them."""
+
+import cmath
+import difflib
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+MAX_SITES = 2**22
+MAX_LEVEL = 30
+
+
+def unknown(what: str, word: str, known: Iterable[str]) -> str:
+    """A message for a misspelt word: the nearest known one, or else all of them."""
+    close = difflib.get_close_matches(word, list(known), 1)
+    remedy = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
+    return f"unknown {what} {word[:40]!r}; {remedy}"
+
+
+def _number(value: Any) -> complex:
+    if not isinstance(value, str | int | float | complex) or isinstance(value, bool):
+        raise ValueError("expected one number; to try several, list them under sweep")
+    words = str(value).strip().replace("−", "-")
+    if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?j?", words):
+        raise ValueError(f"{words} has a comma; write decimals with a point, and no separators")
+    try:
+        compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())
+        number = complex(re.sub(r"(?<=\d)i$", "j", re.sub(r"\.(?=nan|inf)", "", compact)))
+    except ValueError:
+        raise ValueError(f"{words[:40]!r} is not a number") from None
+    if not cmath.isfinite(number):
+        raise ValueError(f"{words[:40]} is not a finite number")
+    if number and not 1e-30 <= abs(number) <= 1e30:
+        raise ValueError(f"{words[:40]} is past the limits of 1e-30 and 1e30; rescale the units")
+    return number + 0  # −0.0 becomes 0.0
+
+
+def _real(value: Any) -> float:
+    number = _number(value)
+    if number.imag:
+        raise ValueError(f"{value} is not a real number")
+    return number.real
+
+
+def _whole(value: Any) -> int:
+    real = _real(value)
+    if real % 1:
+        raise ValueError(f"{value} is not a whole number")
+    # A float cannot hold every digit of a long seed.
+    return int(Decimal(str(value))) if str(value).isdecimal() else int(real)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Listed = BeforeValidator(_listed)
+Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
+
+Complex = Annotated[complex, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_real)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Positive = Annotated[Real, Field(gt=0)]
+NonNegative = Annotated[Real, Field(ge=0)]
+Seed = Annotated[Whole, Field(ge=0)]
+Links = Annotated[Whole, Field(ge=2, le=MAX_SITES)]
+Samples = Annotated[Whole, Field(ge=2, le=10**12)]
+Level = Annotated[Whole, Field(ge=0, le=MAX_LEVEL)]
+Levels = Annotated[tuple[Level, ...], Listed, Field(min_length=1), Sorted]
+Times = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1, max_length=64), Sorted]
