@@ -1,0 +1,17 @@
+# Save as scan.yaml, then:  csq check scan.yaml  and  csq run scan.yaml
+seed: 1
+results: results # the output folder
+style: paper # or slides
+
+studies:
+  my_scan: # names the figure and the table, and is a target
+    # One of: propagator, spectrum, paths, density, wavefunction, constraint, ergodicity, phi4, field.
+    kind: propagator
+    boundary: periodic # or vacuum, or thermal with beta
+    n_t: 256 # links, so T = n_t * a
+    mass: 1.0 # a key left out takes the paper's value
+    sampler: shell # or trajectory, the paper's
+    chains: 2 # each is a job of its own; add more later and the first are kept
+    samples: 5e4 # per chain
+    sweep: # any key above; every combination is a run
+      omega: [1.0, 2.5]

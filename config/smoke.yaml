@@ -1,0 +1,35 @@
+# The studies of config.yaml on reduced lattices. `make test` runs these.
+seed: 1
+results: results/smoke
+
+studies:
+  fig1_phi4:
+    kind: phi4
+    size: 16
+    chains: 1
+    sweep: {boundary: [periodic, open]}
+  fig2_propagator:
+    kind: propagator
+    n_t: 64
+    samples: 20000
+    sweep: {sampler: [trajectory, shell]}
+  fig3_spectrum: {kind: spectrum, n_t: 96, chains: 1, samples: 1000000}
+  fig4_paths: {kind: paths, n_t: 64, chains: 1}
+  fig5_density:
+    kind: density
+    n_t: 120
+    chains: 1
+    samples: 20000
+    sweep: {reading: [mean, snapshot]}
+  phi4_free: {kind: phi4, size: 16, mass: 3, coupling: 0, sampler: shell, chains: 1, samples: 2048}
+  constraint: {kind: constraint, n_t: 64}
+  ergodicity: {kind: ergodicity, n_t: 64, samples: 10000}
+  vacuum: {kind: propagator, boundary: vacuum, n_t: 64, chains: 1}
+  thermal:
+    kind: propagator
+    boundary: thermal
+    n_t: 32
+    chains: 1
+    sweep: {beta: [0.3, 3.0]}
+  wavefunction: {kind: wavefunction, times: [0, 0.6, 5], chains: 1}
+  field: {kind: field, n_t: 16, n_x: 16, chains: 1, samples: 300000, beside: fig1_phi4}

@@ -1,0 +1,1 @@
+"""Config, storage and the command line: these know files, and no physics."""

@@ -1,0 +1,51 @@
+"""Where files are: the workflow's own, and the results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the workflow inside the package; a checkout has it beside.
+WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parent
+
+
+def style_sheets(style: str) -> list[Path]:
+    """Every style builds on the paper's."""
+    names = dict.fromkeys(["paper", style])
+    return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The paths under a results folder. Given wildcards, they are the rules' patterns."""
+
+    root: str
+
+    def file(self, *parts: str) -> str:
+        return str(Path(self.root, *parts))
+
+    def modes(self, run: str) -> str:
+        return self.file("runs", run, "modes.h5")
+
+    def state(self, run: str, chain: int | str) -> str:
+        return self.file("runs", run, f"state-{chain}.h5")
+
+    def chain(self, run: str, chain: int | str) -> str:
+        return self.file("runs", run, f"chain-{chain}.h5")
+
+    def estimates(self, run: str, chains: int | str) -> str:
+        return self.file("runs", run, f"estimates-{chains}.h5")
+
+    def comparison(self, run: str, chains: int | str) -> str:
+        return self.file("runs", run, f"comparison-{chains}.h5")
+
+    def table(self, study: str) -> str:
+        return self.file("tables", f"{study}.csv")
+
+    def checks(self, study: str, suffix: str = "csv") -> str:
+        return self.file("checks", f"{study}.{suffix}")
+
+    def figure(self, study: str, suffix: str) -> str:
+        return self.file("figures", f"{study}.{suffix}")
+
+    def log(self, rule: str, name: str = "all") -> str:
+        return self.file("logs", rule, f"{name}.log")

@@ -1,0 +1,156 @@
+"""HDF5 files that describe themselves. docs/files.md gives the layout."""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from csqlib._types import Arrays
+from csqlib.pipeline.files import FileProblem, replacing
+from csqlib.statistics import Estimate
+from csqlib.studies.base import Curve, Curves
+from csqlib.verdicts import Check
+
+FORMAT_VERSION = 1
+_COLUMNS = "t", "x", "exact", "bias", "reference"
+
+
+@contextmanager
+def _creating(path: str | Path, about: Mapping[str, Any]) -> Iterator[Any]:
+    with replacing(path) as partial:
+        # Without a chunk cache, a full disk shows at the write that meets it, with its errno.
+        file = h5py.File(partial, "w", locking=False, rdcc_nbytes=0)
+        try:
+            file.attrs.update({"format": "csqlib", "format_version": FORMAT_VERSION, **about})
+            yield file
+        except BaseException:
+            with suppress(OSError, RuntimeError):
+                file.close()
+            raise
+        try:
+            file.close()
+        except RuntimeError as error:  # h5py's own type for a failed flush
+            raise OSError(str(error)) from None
+
+
+def _damaged(path: str | Path, error: Exception) -> FileProblem:
+    return FileProblem(f"{path} is truncated or damaged; delete it and run again ({error})")
+
+
+class _Rows:
+    """A dataset that names its file if a read fails its checksum."""
+
+    def __init__(self, dataset: Any, path: str | Path) -> None:
+        self._dataset, self._path = dataset, path
+
+    def __len__(self) -> int:
+        return len(self._dataset)
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return self._dataset[index]
+        except OSError as error:
+            raise _damaged(self._path, error) from None
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[row] for row in range(len(self)))
+
+
+def _open(path: str | Path) -> tuple[dict[str, Any], dict[str, _Rows]]:
+    """A file's attributes and datasets. It closes when the last of these is dropped."""
+    datasets: dict[str, _Rows] = {}
+
+    def collect(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            datasets[name] = _Rows(item, path)
+
+    try:
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+        attributes = dict(file.attrs)
+        if (version := attributes["format_version"]) > FORMAT_VERSION:
+            raise FileProblem(
+                f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+                "csqlib reads; upgrade csqlib"
+            )
+        file.visititems(collect)
+    except (FileNotFoundError, PermissionError) as error:
+        raise FileProblem(f"cannot read {path} ({error})") from None
+    except (OSError, KeyError, RuntimeError) as error:
+        raise _damaged(path, error) from None
+    return attributes, datasets
+
+
+def _put(file: Any, name: str, array: Any) -> None:
+    array = np.asarray(array)
+    file.create_dataset(name, data=array, fletcher32=array.size > 1)
+
+
+def write_arrays(path: str | Path, about: Mapping[str, Any], arrays: Arrays) -> None:
+    with _creating(path, about) as file:
+        for name, array in arrays.items():
+            _put(file, name, array)
+
+
+def read_arrays(path: str | Path) -> Arrays:
+    return {name: rows[...] for name, rows in _open(path)[1].items()}
+
+
+def write_chain(path: str | Path, about: Mapping[str, Any], rows: Iterable[Arrays]) -> None:
+    """Append each named row to its dataset as it comes, so that memory holds one block."""
+    with _creating(path, about) as file:
+        stacks: dict[str, Any] = {}
+        for named in rows:
+            for name, row in named.items():
+                if name not in stacks:
+                    shape = np.shape(row)
+                    chunks = (1 if np.size(row) > 8 else 64, *shape)
+                    layout = {"maxshape": (None, *shape), "chunks": chunks, "fletcher32": True}
+                    stacks[name] = file.create_dataset(name, (0, *shape), row.dtype, **layout)
+                stack = stacks[name]
+                stack.resize(len(stack) + 1, axis=0)
+                stack[-1] = row
+
+
+def read_chain(path: str | Path) -> Mapping[str, Any]:
+    """The datasets of a chain, read from disk row by row."""
+    return _open(path)[1]
+
+
+def write_curves(
+    path: str | Path,
+    about: Mapping[str, Any],
+    curves: Sequence[Curve],
+    checks: Sequence[Check] = (),
+) -> None:
+    index, arrays = [], {}
+    for number, curve in enumerate(curves):
+        estimate = curve.estimate
+        words = {"observable": curve.observable, "state": curve.state}
+        words["flag"] = np.asarray(curve.flag).tolist()
+        index.append(words | {"blocks": estimate.blocks, "correlation": estimate.correlation})
+        columns = {name: getattr(curve, name) for name in _COLUMNS}
+        columns |= {"value": estimate.value, "error": estimate.error}
+        arrays |= {f"curves/{number}/{name}": column for name, column in columns.items()}
+    verdicts = [dataclasses.asdict(check) for check in checks]
+    write_arrays(
+        path, {**about, "curves": json.dumps(index), "checks": json.dumps(verdicts)}, arrays
+    )
+
+
+def read_curves(path: str | Path) -> tuple[Curves, list[Check]]:
+    attributes, datasets = _open(path)
+    curves = Curves()
+    for number, words in enumerate(json.loads(attributes["curves"])):
+        value, error, *columns = (
+            datasets[f"curves/{number}/{name}"][...] for name in ("value", "error", *_COLUMNS)
+        )
+        estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
+        curves.append(
+            Curve(estimate=estimate, **words, **dict(zip(_COLUMNS, columns, strict=True)))
+        )
+    return curves, [Check(**check) for check in json.loads(attributes["checks"])]

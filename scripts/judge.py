@@ -1,0 +1,13 @@
+"""Exit with an error if any check is a `fail`, and name it: judge.py SUMMARY LOG."""
+
+import sys
+from pathlib import Path
+
+from csqlib.pipeline import digest
+
+if __name__ == "__main__":
+    summary, log = sys.argv[1:]
+    rows = digest.read_checks(summary)
+    failures = "".join(digest.sentence(row) for row in rows if row["verdict"] == "fail")
+    Path(log).write_text(failures or f"none of {len(rows)} checks fails\n", encoding="utf-8")
+    sys.exit(failures.rstrip() or 0)

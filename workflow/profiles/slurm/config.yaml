@@ -1,0 +1,8 @@
+# snakemake --profile workflow/profiles/slurm all, or csq run FILE --slurm.
+# Give your site's names with --default-resources slurm_partition=... slurm_account=...
+executor: slurm
+jobs: 100
+latency-wait: 60
+# squeue works with or without an accounting database; sacct waits for ever without one.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 5
