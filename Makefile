@@ -1,8 +1,10 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes \
+	--no-header --no-annotate --quiet
 
-.PHONY: all env test test-slurm lint bench lock
+.PHONY: all env test test-slurm lint bench bench-env lock
 
 all: env
 	$(BIN)/snakemake --cores $(CORES) all
@@ -25,10 +27,14 @@ lint: env
 bench: env
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
+# Adds BlackJAX and JAX, without which `make bench` skips those rivals.
+bench-env: env
+	$(BIN)/python -m pip install --quiet --require-hashes --no-deps -r envs/bench.lock
+
 # Needs uv. The lock holds versions and hashes alone, so it works with any package index.
 lock:
-	uv pip compile pyproject.toml --extra slurm --group dev --universal --python-version 3.11 \
-		--generate-hashes --no-header --no-annotate --quiet -o envs/requirements.lock
+	$(COMPILE) --extra slurm --group dev -o envs/requirements.lock
+	$(COMPILE) --extra bench --constraint envs/requirements.lock -o envs/bench.lock
 
 .venv/.built: envs/requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "csqlib needs Python 3.11 or newer: make PYTHON=python3.11")'

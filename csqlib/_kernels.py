@@ -11,6 +11,7 @@ from csqlib._types import Array
 # |r| ≤ ½.
 _SIN = tuple((-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9))
 _COS = tuple((-1) ** k * (math.pi / 2) ** (2 * k) / math.factorial(2 * k) for k in range(9))
+_TILE = 352  # sites whose powers stay in the L1 cache; rows this long do not share cache sets
 
 
 @inline
@@ -113,6 +114,12 @@ def _multiply(re: Array, im: Array, by_re: Array, by_im: Array) -> None:
 
 
 @inline
+def _add(total: Array, term: Array) -> None:
+    for n in range(term.size):
+        total[n] += term[n]
+
+
+@inline
 def _square(re: Array, im: Array) -> None:
     for n in range(re.size):
         re[n], im[n] = re[n] * re[n] - im[n] * im[n], 2 * re[n] * im[n]
@@ -124,22 +131,23 @@ def add_powers(fluctuation: Array, saddle: Array, powers: Array, sums: Array) ->
 
     The inputs are (re, im) pairs; sums[j] holds a row of real and a row of imaginary parts.
     """
-    work = np.empty((4, saddle.size // 2))
-    q_re, q_im, re, im = work[0], work[1], work[2], work[3]
-    for i in range(fluctuation.shape[0]):
-        row = fluctuation[i]
-        for n in range(re.size):
-            re[n] = q_re[n] = saddle[2 * n] + row[2 * n]
-            im[n] = q_im[n] = saddle[2 * n + 1] + row[2 * n + 1]
-        reached = 1
-        for j in range(powers.size):
-            while 2 * reached <= powers[j]:
-                _square(re, im)
-                reached *= 2
-            while reached < powers[j]:
-                _multiply(re, im, q_re, q_im)
-                reached += 1
-            sum_re, sum_im = sums[j, 0], sums[j, 1]
-            for n in range(re.size):
-                sum_re[n] += re[n]
-                sum_im[n] += im[n]
+    work = np.empty((4, _TILE))
+    for first in range(0, saddle.size // 2, _TILE):
+        count = min(_TILE, saddle.size // 2 - first)
+        q_re, q_im, re, im = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
+        center = saddle[2 * first :]
+        for i in range(fluctuation.shape[0]):
+            row = fluctuation[i, 2 * first :]
+            for n in range(count):
+                re[n] = q_re[n] = center[2 * n] + row[2 * n]
+                im[n] = q_im[n] = center[2 * n + 1] + row[2 * n + 1]
+            reached = 1
+            for j in range(powers.size):
+                while 2 * reached <= powers[j]:
+                    _square(re, im)
+                    reached *= 2
+                while reached < powers[j]:
+                    _multiply(re, im, q_re, q_im)
+                    reached += 1
+                _add(sums[j, 0, first:], re)
+                _add(sums[j, 1, first:], im)

@@ -70,7 +70,7 @@ class RealFlow:
         factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
         _stencil.verlet(now, old, steps, *factors, self.periodic)
         phi, before = (old[inside], now[inside]) if steps % 2 else (now[inside], old[inside])
-        # The shell bounds φ by √(ħ/a²m²) or by the condensate: this is far beyond both.
+        # Far beyond both the free fluctuations and the condensate.
         scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)
         if not abs(phi).max() < 1e9 * scale:
             raise OverflowError(
@@ -84,7 +84,7 @@ class RealFlow:
         return State(phi.copy(), (phi - before) / h + h / 2 * self.force(phi))
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
-        """Take `count` stretches of τ, each between a/2 and 3a/2 long, and read (φ, π) after each."""
+        """Take `count` stretches of τ, each a/2 to 3a/2 long, and read (φ, π) after each."""
         steps = np.ceil(rng.uniform(0.5, 1.5, count) * self.a / self.dtau).astype(int)
         fields = []
         for stretch in steps:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ Part = Literal["real", "imag"]
 
 MOST_POINTS = 2100
 MOST_PANELS = 24
+_SYMBOLS = {"beta": "β", "omega": "Ω", "hbar": "ħ", "dtau": "dτ", "epsilon": "ε", "coupling": "λ"}
 _MARKERS = "osD^v<>"
 
 
@@ -65,6 +67,11 @@ class Rows:
 def text(words: object) -> str:
     """A user's words, safe from being read as mathtext."""
     return str(words).replace("$", r"\$")
+
+
+def title(label: str) -> str:
+    """The label of a point of a sweep, with its keys in the physics' letters."""
+    return re.sub(r"\b\w+(?= = )", lambda key: _SYMBOLS.get(key[0], key[0]), text(label))
 
 
 def plus_minus(value: float, error: float, digits: int = 4) -> str:
@@ -113,16 +120,13 @@ def compared(
     rows: Rows,
     parts: Sequence[Part],
     labels: tuple[str, str],
-    *,
-    exact: bool = True,
 ) -> Axes:
     """Measured points on the exact curve, over a strip of residuals in units of the error."""
     grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
     ax = panel.add_subplot(grid[0])
     strip = panel.add_subplot(grid[1], sharex=ax)
     for index, part in enumerate(parts):
-        if exact:
-            line(ax, x, getattr(rows.exact, part), label=None if index else "exact")
+        line(ax, x, getattr(rows.exact, part), label=None if index else "exact")
         name = "flow" if len(parts) == 1 else {"real": "Re", "imag": "Im"}[part]
         points(ax, x, rows, part, index, label=name)
         strip.plot(x, rows.pulls(part), **marks(index, 4 * len(rows)))
@@ -133,7 +137,7 @@ def compared(
         strip.set_yticks([-3, 0, 3])
     ax.set_ylabel(labels[1])
     ax.tick_params(labelbottom=False)
-    ax.margins(x=0.01)
+    ax.margins(x=0.01 if len(rows) > 100 else 0.03)
     return ax
 
 
@@ -159,7 +163,7 @@ class Panel:
 
 
 def fewer(panels: Sequence[Panel]) -> list[Panel]:
-    """No more panels than a page can hold, evenly picked; the first title says if any are left out."""
+    """No more panels than a page can hold, evenly picked; the first title then says so."""
     if len(panels) <= MOST_PANELS:
         return list(panels)
     first, *others = (panels[round(i)] for i in np.linspace(0, len(panels) - 1, MOST_PANELS))
@@ -190,6 +194,6 @@ def compose(panels: Sequence[Panel]) -> Figure:
     for index, panel in enumerate(panels):
         area = figure.add_subfigure(grid[divmod(index, columns)])
         if panel.title:
-            area.suptitle(text(panel.title), x=0.005, ha="left", fontweight="bold")
+            area.suptitle(title(panel.title), x=0.005, ha="left", fontweight="bold")
         panel.draw(area)
     return figure

@@ -146,6 +146,9 @@ def blocks(
     `observe` takes a batch of readings, one a row, and gives named sums over it.
     """
     count, batch = min(BLOCKS, samples), max(1, _BATCH_NUMBERS // state.x.size)
+    # Once glibc has freed one large array, it reuses the batches' memory in place of handing it
+    # back to the system each time, which would cost a quarter of the run time in page faults.
+    np.empty(2**21)
     for index in range(count):
         first, last = samples * index // count, samples * (index + 1) // count
         sums: Arrays = {}

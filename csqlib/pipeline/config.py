@@ -69,7 +69,7 @@ class Config:
 
 
 def load(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files override earlier ones. Without studies of their own, they get the shipped ones."""
+    """Later files override earlier ones. Without studies, they get the shipped ones."""
     document = Document()
     for file in files:
         document = document.overlay(reader.read(file))

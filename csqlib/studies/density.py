@@ -189,7 +189,7 @@ class Density(OscillatorKeys, Quadratic):
             plotting.points(ax, rows.x, rows, index=index, label=label, markersize=1.8)
         rows = table.of("initial_density", level)
         plotting.line(ax, rows.x, rows.exact.real, ls="--", lw=0.9, zorder=3, label=r"$|\psi_n|^2$")
-        ax.set_ylim(0, ax.get_ylim()[1] * (1.15 + 0.14 * min(len(cuts), 7)))
+        ax.set_ylim(0, ax.get_ylim()[1] * (1.2 + 0.16 * min(len(cuts), 7)))
         if len(cuts) <= 7:
             ax.legend(loc="upper left", fontsize="small")
 
@@ -201,7 +201,7 @@ def _compare_distance(histogram: Curve, width: float) -> Curve:
         1 - width * np.minimum(p, stationary).sum() for p in (estimate.value, histogram.exact)
     )
     inside = width * estimate.value[estimate.value < stationary].sum()
-    # The variance of a sum of multinomial bins, with the number of draws read off their errors.
+    # Only the bins below |ψ_n|² count, and their share of the draws is binomial.
     error = (
         width * np.linalg.norm(estimate.error[estimate.value < stationary]) * abs(1 - inside) ** 0.5
     )

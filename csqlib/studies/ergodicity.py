@@ -133,7 +133,7 @@ class Ergodicity(OscillatorKeys, Run):
         for way in _WAYS:
             energy = curves.one("mode_energy", way).estimate.value
             for j in _ORDERS:
-                # A mode that keeps its energy e (in 2ħ) is a sinusoid: ⟨x^2r⟩ is e^r/r! of Feynman's.
+                # A mode that keeps an energy 2ħe is a sinusoid: ⟨x^2r⟩ is e^r/r! of Feynman's.
                 kept = energy ** (j // 2) / math.factorial(j // 2)
                 expected = exact.shell_factor(j, self.n_t) if way == "shell" else kept
                 curve = curves.one(f"mode_moment_{j}", way)
@@ -184,4 +184,6 @@ class Ergodicity(OscillatorKeys, Run):
             )
         right.set(xlabel="modes $N$", xscale="log", yscale="log")
         right.set_ylabel(r"$1 - \langle x^j\rangle_\mathrm{shell}\,/\,\langle x^j\rangle$")
+        right.set_xticks(_SHELL_SIZES, map(str, _SHELL_SIZES))
+        right.set_xticks([], minor=True)
         right.legend(loc="lower left")

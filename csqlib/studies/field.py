@@ -39,7 +39,7 @@ class Field(Quadratic):
     n_x: Side = 128
     a: Positive = 0.5
     epsilon: NonNegative = 0.1
-    samples: Samples = 100_000
+    samples: Samples = 50_000
 
     def settle(self) -> None:
         eigenvalues = _field_eigenvalues(self.n_t, self.n_x, self.a, self.mass, self.epsilon)
@@ -124,7 +124,7 @@ class Field(Quadratic):
         return check.noting(reason).unless((miss / 0.01) ** 2, self.samples, reason)
 
     def draw_aspect(self) -> float:
-        return 0.88
+        return 0.92
 
     def draw(self, panel: SubFigure, table: Rows) -> None:
         grid = panel.add_gridspec(3, 2)
@@ -137,8 +137,8 @@ class Field(Quadratic):
             ),
             "two_point_time": (grid[1, 0], "$C(t,0)$"),
             "two_point_space": (grid[1, 1], "$C(0,x)$"),
-            "summed_time": (grid[2, 0], r"$\sum_x C(t,x)$"),
-            "summed_space": (grid[2, 1], r"$\sum_t C(t,x)$"),
+            "summed_time": (grid[2, 0], r"$\Sigma_x\,C(t,x)$"),
+            "summed_space": (grid[2, 1], r"$\Sigma_t\,C(t,x)$"),
         }
         for name, (cell, label) in frames.items():
             rows = table.of(name)
@@ -149,7 +149,7 @@ class Field(Quadratic):
                 ax.legend(loc="upper right", ncols=3)
             if name.startswith("summed"):
                 mass = f"$m = {plotting.quote(table.of(name.replace('summed', 'mass')))}$"
-                ax.text(0.97, 0.92, mass, transform=ax.transAxes, ha="right", va="top")
+                ax.set_title(f"fitted {mass}", loc="right")
 
     def draw_momentum(self, panel: SubFigure, cell: Any, rows: Rows) -> None:
         k0, k1 = np.unique(rows.t), np.unique(rows.x)
@@ -162,8 +162,8 @@ class Field(Quadratic):
     def draw_across(cls, runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]:
         if beside is None or not beside.of("mass_time"):
             return []
-        flows = {"constrained flow, free field": [table for _, table in runs]}
-        flows[r"real flow, $\lambda\varphi^4$"] = [beside]
+        flows = {"constrained flow,\nfree field": [table for _, table in runs]}
+        flows["real flow,\n" + r"$\lambda\varphi^4$"] = [beside]
 
         def draw(panel: SubFigure) -> None:
             ax = panel.subplots()

@@ -44,7 +44,7 @@ class Phi4(Chained):
     def settle(self) -> None:
         if not self.coupling and self.mass * self.a <= 2:
             raise ValueError(
-                f"coupling = 0 makes the real flow run away at mass = {self.mass:g}, since H is not "
+                f"coupling = 0 makes the real flow run away at mass = {self.mass:g}: H is not "
                 f"bounded below; take coupling > 0, mass > 2/a = {2 / self.a:g}, or kind: field"
             )
         if self.periodic and self.size % 2:
@@ -83,7 +83,7 @@ class Phi4(Chained):
     def along(self, first: Array, second: Array) -> Array:
         """The mean of first(y)·second(y + d) over all pairs d apart along the last axis.
 
-        The first axis is summed, as a batch. With open edges, zero padding keeps pairs from wrapping.
+        The first axis, a batch, is summed. With open edges, zero padding keeps pairs from wrapping.
         """
         length = self.size if self.periodic else 2 * self.size
         waves = scipy.fft.rfft(first, length)
@@ -192,7 +192,7 @@ class Phi4(Chained):
     def draw(self, panel: SubFigure, table: Rows) -> None:
         time, space, summed = panel.subplots(1, 3)
         for index, (ax, axis) in enumerate(((time, "time"), (space, "space"))):
-            rows = table.of(f"two_point_{axis}")[:11]
+            rows = table.of(f"two_point_{axis}")[:9]
             x = rows.x if index else rows.t
             ax.axhline(0, color="0.7", lw=0.5, zorder=0)
             if self.coupling:
@@ -204,19 +204,19 @@ class Phi4(Chained):
             ax.legend(loc="upper right", title=f"input $m = {self.mass:g}$")
             ax.set(xlabel="$x$" if index else "$t$", ylabel="$C(0,x)$" if index else "$C(t,0)$")
 
-        rows = table.of("summed_space")[:7]
-        rate, sums = table.of("decay_rate"), table.of("summed_time")[:7]
+        rows = table.of("summed_space")[:5]
+        rate, sums = table.of("decay_rate"), table.of("summed_time")[:5]
         top = abs(rows.value[0])
         plotting.line(summed, rows.x, top * np.exp(-rate.value[0].real * rows.x), label="fit")
         free = top * np.exp(-rate.reference[0].real * rows.x)
         plotting.line(summed, rows.x, free, ls="--", label="input $m$")
         for index, (part, label) in enumerate(
-            ((sums, r"$|\sum_x C|$"), (rows, r"$\sum_t (-1)^t C$"))
+            ((sums, r"$|\Sigma_x\,C|$"), (rows, r"$\Sigma_t\,(-1)^t\,C$"))
         ):
             style = plotting.marks(index) | {"mfc": "none", "markersize": 3 + 2.5 * index}
             summed.errorbar(rows.x, abs(part.value), part.uncertainty.real, **style, label=label)
         summed.set(xlabel="$t$ or $x$", ylabel="summed correlator", yscale="log")
-        summed.set_ylim(top * 3e-5, top * 3)
+        summed.set_ylim(top * 2e-4, top * 3)
         summed.legend(loc="lower left")
 
 

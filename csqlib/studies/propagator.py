@@ -116,14 +116,14 @@ class Propagator(OscillatorKeys, Quadratic):
         return checks + self.compare_energy(curves, flow)
 
     def draw_aspect(self) -> float:
-        return 0.3 if self.boundary == "thermal" else 0.56
+        return 0.3 if self.boundary == "thermal" else 0.6
 
     def draw(self, panel: SubFigure, table: Rows) -> None:
         rows = table.of("two_point")[: plotting.MOST_POINTS]
         periodic = self.boundary == "periodic"
         parts: list[plotting.Part] = ["imag"] if periodic else ["real", "imag"]
         labels = "$t$", (r"Im$\,$" if periodic else "") + r"$\langle q(t)\,q(0)\rangle$"
-        grid = panel.add_gridspec(1 if self.boundary == "thermal" else 2, 2)
+        grid = panel.add_gridspec(1 if self.boundary == "thermal" else 2, 2 + periodic)
         ax = plotting.compared(panel, grid[0, :], rows.t, rows, parts, labels)
         if self.boundary == "thermal":
             plotting.line(ax, rows.t, rows.reference.real, ls="--", color="0.5", label="continuum")
@@ -132,15 +132,19 @@ class Propagator(OscillatorKeys, Quadratic):
         if self.boundary == "thermal":
             return
 
-        shown = max(8, round(5 * math.pi / (self.omega * self.a)))  # 2½ periods
+        shown = max(8, round(4 * math.pi / (self.omega * self.a)))  # two periods
         plotting.compared(panel, grid[1, 0], rows.t[:shown], rows[:shown], parts, labels)
         if not periodic:
             plotting.compared(panel, grid[1, 1], rows.t[-shown:], rows[-shown:], parts, labels)
             return
-        rows = table.of("two_point_k").thinned()
+        momenta = table.of("two_point_k")
+        rows = momenta.thinned()
         labels = "$k_0$", r"Im$\,\langle\tilde q(k_0)\,\tilde q(-k_0)\rangle$"
         ax = plotting.compared(panel, grid[1, 1], rows.x, rows, parts, labels)
         plotting.symmetric_log(ax, rows.value.imag)
+        pole = np.argmax(abs(momenta.value))
+        rows = momenta[max(0, pole - 8) : pole + 9]
+        plotting.compared(panel, grid[1, 2], rows.x, rows, parts, (labels[0], "near the pole"))
 
     @classmethod
     def draw_across(cls, runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]:
@@ -152,7 +156,7 @@ class Propagator(OscillatorKeys, Quadratic):
             for index, (label, rows) in enumerate(commutators):
                 plotting.line(ax, rows.t, rows.exact.imag, label=None if index else "exact")
                 shown = rows[index % 3 :: 3]  # interleaved, so that no run hides another
-                plotting.points(ax, shown.t, shown, "imag", index, label=plotting.text(label))
+                plotting.points(ax, shown.t, shown, "imag", index, label=plotting.title(label))
             ax.set(xlabel="$t$", ylabel=r"Im$\,\langle[q(t), q(0)]\rangle$", xmargin=0.01)
             plotting.legend(ax, 5)
 

@@ -192,7 +192,7 @@ class Spectrum(OscillatorKeys, Quadratic):
         grid = panel.add_gridspec(len(self.powers), 2, width_ratios=[1, 1.3])
         gap = table.of("gap")
         for row, j in enumerate(self.powers):
-            rows = table.of(f"moment_{j}")[: max(16, round(5 * np.pi / (self.omega * self.a)))]
+            rows = table.of(f"moment_{j}")[: max(16, round(4 * np.pi / (self.omega * self.a)))]
             labels = "$t$", rf"$\langle q^{{{j}}}(t)\rangle$"
             left = plotting.compared(panel, grid[row, 0], rows.t, rows, ["real", "imag"], labels)
             right = panel.add_subplot(grid[row, 1])
@@ -201,7 +201,7 @@ class Spectrum(OscillatorKeys, Quadratic):
                 plotting.legend(left)
                 plotting.legend(right, 5)
         panel.supxlabel(
-            rf"fitted gap ${plotting.quote(gap)}$,   lattice $\kappa = {gap.exact[0].real:.6g}$,"
+            rf"fitted gap ${plotting.quote(gap)}$,   lattice $\kappa = {gap.exact[0].real:.7g}$,"
             rf"   continuum $\Omega = {self.omega:g}$"
         )
 
@@ -209,7 +209,7 @@ class Spectrum(OscillatorKeys, Quadratic):
         rows, gap = table.of(f"spectrum_{j}"), table.of("gap").value[0].real
         rows = rows[(rows.x > -0.6 * gap) & (rows.x < (j + 1) * gap)]
         ax.fill_between(rows.x, abs(rows.uncertainty), color="0.87", lw=0, label="noise")
-        plotting.line(ax, rows.x, abs(rows.value), color="C0", lw=0.8, label="flow")
+        plotting.line(ax, rows.x, abs(rows.value), color="C0", lw=0.5, label="flow")
         lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
         allowed, forbidden = amplitudes[j % 2 :: 2], amplitudes[1 - j % 2 :: 2]
         seen = abs(fits.alias(lines.value.real, self.a))
@@ -218,12 +218,12 @@ class Spectrum(OscillatorKeys, Quadratic):
         at = abs(fits.alias(lines.exact.real, self.a))
         ax.plot(at, abs(allowed.exact), "o", mfc="none", mec="0.15", mew=0.6, ms=7, label="exact")
         at = abs(fits.alias(forbidden.x * gap, self.a))
-        ax.plot(at, abs(forbidden.value), **plotting.marks(4), label="forbidden")
+        ax.plot(at, abs(forbidden.value), **plotting.marks(4), mec="k", label="forbidden")
         for omega, height, r, flag in zip(seen, heights, lines.x, lines.flag, strict=True):
             name = f"$r={r:g}$" + (f"\n{flag}" if flag else "")
             offset = {"xytext": (0, 6), "textcoords": "offset points"}
             ax.annotate(name, (omega, height), ha="center", fontsize="small", **offset)
-        floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / 2
+        floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / 12
         ax.set(yscale="log", ylim=(floor, 8 * max(heights.max(), floor)), xmargin=0.01)
         ax.set(xlabel=r"$\omega$", ylabel=rf"$|\langle q^{{{j}}}\rangle(\omega)|$")
 

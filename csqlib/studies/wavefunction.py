@@ -72,7 +72,7 @@ class Wavefunction(OscillatorKeys, Quadratic):
 
     draw_quoted = ("infidelity",)
 
-    times: values.Times = (0.0, 0.6, 1.3, 10.0, 100.0)
+    times: values.Times = (0.0, 0.6, 1.3, 9.0, 100.0)
     states: Annotated[dict[StateName, Packet], pydantic.Field(min_length=1, max_length=24)] = (
         pydantic.Field(default_factory=_default_states)
     )
@@ -97,7 +97,7 @@ class Wavefunction(OscillatorKeys, Quadratic):
 
     @property
     def contours(self) -> list[tuple[float, int]]:
-        """Each width and number of links needs its own: centre and momentum only move the saddle."""
+        """One for each width and number of links: centre and momentum only move the saddle."""
         widths = sorted({state.width for state in self.states.values()})
         return [(width, n_t) for width in widths for n_t in map(self.site, self.times) if n_t]
 
@@ -229,8 +229,9 @@ class Wavefunction(OscillatorKeys, Quadratic):
                     label = ("Re", "Im")[index] + r"$\,\psi$"
                     plotting.points(ax, shown.x, shown, part, index, markersize=1.5, label=label)
                 infidelity = infidelities[infidelities.t == t].value[0].real
-                note = f"{infidelity:.0e}".replace("e-0", "e-") if infidelity > 1e-14 else "0"
-                ax.text(0.96, 0.05, note, transform=ax.transAxes, ha="right", fontsize="small")
+                digit, power = f"{max(infidelity, 1e-20):.0e}".split("e")
+                note = rf"${digit}\times10^{{{int(power)}}}$" if infidelity > 1e-14 else "round-off"
+                ax.text(0.97, 0.04, note, transform=ax.transAxes, ha="right", fontsize="x-small")
             row[0].set_ylabel(plotting.text(name))
         for t, top, bottom in zip(self.draw_times, axes[0], axes[-1], strict=True):
             top.set_title(f"$t = {t:g}$")

@@ -1,0 +1,25 @@
+"""python -m tests.benchmarks [rivals] [growth] [pipeline]: tables and a plot in results/benchmarks."""
+
+import os
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PARTS = "rivals", "growth", "pipeline"
+THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ["rivals"]
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"unknown benchmark {unknown.pop()!r}; the parts are {', '.join(PARTS)}")
+    if len(parts) > 1:  # a process each, since `rivals` pins its own to one core
+        for part in parts:
+            subprocess.run([sys.executable, "-m", __package__, part], check=True)
+        sys.exit()
+    os.environ.update(dict.fromkeys(THREADS, "1"))  # before NumPy is loaded
+    folder = Path("results/benchmarks")
+    folder.mkdir(parents=True, exist_ok=True)
+    table = import_module(f"{__package__}.{parts[0]}").run(folder)
+    table.to_csv(folder / f"{parts[0]}.csv", index=False)
+    print(table.to_string(index=False, float_format="{:.3g}".format, na_rep=""))

@@ -1,0 +1,48 @@
+"""csqlib beside the alternatives: one run, one core, interleaved."""
+
+import os
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from csqlib.pipeline.layout import style_sheets
+from tests.benchmarks import phi4, propagator, spectrum
+from tests.benchmarks.timing import pin_to_one_core, race
+
+
+def run(folder):
+    pin_to_one_core()
+    os.environ["JAX_ENABLE_X64"] = "1"
+    if not find_spec("blackjax"):
+        print("skipping BlackJAX: `make bench-env` installs it")
+    rows = []
+    for work, us, rivals in (r for part in (spectrum, propagator, phi4) for r in part.races()):
+        ours, *theirs = race([us, *(rival for rival, _ in rivals)])
+        for (rival, target), seconds in zip(rivals, theirs, strict=True):
+            low, speedup, high = np.quantile(seconds / ours, [0.25, 0.5, 0.75])
+            rows.append(
+                {"work": work, "ours": us.name, "rival": rival.name}
+                | {"ours_s": np.median(ours), "rival_s": np.median(seconds)}
+                | {"speedup": speedup, "low": low, "high": high, "target": target}
+            )
+    table = pd.DataFrame(rows)
+    draw(table, folder / "rivals.png")
+    return table
+
+
+def draw(table, path):
+    with style.context(style_sheets("paper")):
+        figure = Figure(figsize=(7, 3.4), layout="constrained")
+        ax = figure.subplots()
+        names = table.work + ": " + table.ours + "\nbeside " + table.rival
+        spread = [table.speedup - table.low, table.high - table.speedup]
+        ax.errorbar(table.speedup, names, xerr=spread, fmt="o", ms=5, label="median and quartiles")
+        ax.plot(table.target, names, "|", color="C1", ms=14, mew=1.5, label="target")
+        ax.axvline(1, color="0.6", lw=0.6, zorder=0)
+        ax.set(xscale="log", xlabel="the rival's time / ours")
+        ax.invert_yaxis()
+        ax.legend()
+        figure.savefig(path, dpi=200)

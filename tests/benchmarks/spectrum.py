@@ -1,0 +1,66 @@
+"""One sample of the spectrum study, with q⁸ and q⁹ accumulated."""
+
+import numpy as np
+import scipy.fft
+
+import csqlib
+from csqlib.studies.spectrum import Spectrum
+from csqlib.verdicts import agreement
+from tests.benchmarks.timing import Contender, best, generator, require
+
+RUN = Spectrum()
+SAMPLES = 2048
+
+
+def ours():
+    sampler, rng = RUN.dynamics({}), generator()
+    state, _ = csqlib.thermalize(sampler, sampler.start(rng), rng)
+    observe = RUN.observer(sampler, rng)
+
+    def work():
+        nonlocal state
+        *_, (_, _, state) = blocks = list(csqlib.blocks(sampler, state, rng, observe, 4 * SAMPLES))
+        return np.mean([block.means["moments"][:, 1:-1] for block in blocks], axis=0)
+
+    return Contender("csqlib", work, 4 * SAMPLES)
+
+
+def plain(batch):
+    manifold, rng = RUN.manifold({}), generator()
+    weights, saddle = manifold.phase / np.sqrt(manifold.sigma), manifold.saddle[1:-1]
+    normals = np.empty((batch, weights.size))
+    q, power = np.empty((2, *normals.shape), complex)
+
+    def work():
+        sums = np.zeros((2, weights.size), complex)
+        for _ in range(SAMPLES // batch):
+            np.multiply(rng.standard_normal(out=normals), weights, out=q)
+            np.add(scipy.fft.dst(q, 1, norm="ortho", overwrite_x=True), saddle, out=q)
+            np.square(np.square(np.square(q, out=power), out=power), out=power)
+            sums[0] += power.sum(axis=0)
+            sums[1] += np.multiply(power, q, out=power).sum(axis=0)
+        return sums / SAMPLES
+
+    return Contender("NumPy/SciPy, independent draws", work, SAMPLES)
+
+
+def normals():
+    rng, out = generator(), np.empty((32, 1024))
+    return Contender(
+        "only drawing 1024 normals",
+        lambda: [rng.standard_normal(out=out) for _ in range(SAMPLES // 8)],
+        4 * SAMPLES,
+    )
+
+
+def races():
+    us, rival = ours(), best([plain(batch) for batch in (4, 8, 16, 32, 64)])
+    t = RUN.a * np.arange(1, RUN.n_t)
+    gaussian = csqlib.exact.Oscillator().fixed(t, RUN.n_t, RUN.q_initial, RUN.q_final)
+    for contender, shell in (us, RUN.n_t - 1), (rival, None):
+        exact = [csqlib.exact.gaussian_moment(j, *gaussian, shell) for j in RUN.powers]
+        count = int(6e5 / contender.units)
+        estimate = csqlib.jackknife([contender.work() for _ in range(count)])
+        check = agreement("", estimate, exact, samples=600_000, order=9)
+        require(check.verdict == "pass", contender.name)
+    yield "spectrum sample", us, [(rival, 2), (normals(), 0.5)]
