@@ -12,7 +12,7 @@ all: env
 env: .venv/.built
 
 test: env
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-slurm: env
 	$(BIN)/pytest -m slurm

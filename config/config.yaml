@@ -25,8 +25,7 @@ studies:
     mass: 3
     coupling: 0
     sampler: shell
-    samples: 2048
-    thermalization: 128
+    samples: 1024
   constraint:
     kind: constraint
   ergodicity:

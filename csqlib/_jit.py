@@ -1,9 +1,11 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.extending import intrinsic
 
 Kernel = Callable[..., Any]
 
@@ -11,6 +13,20 @@ Kernel = Callable[..., Any]
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 inline: Callable[[Kernel], Kernel] = numba.njit(inline="always", **_OPTIONS)
+
+
+@intrinsic
+def wide_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512-bit registers where there are any: LLVM stops at 256."""
+
+    def build(context: Any, builder: Any, *_: Any) -> Any:
+        attributes, wish = builder.function.attributes, '"prefer-vector-width"="512"'
+        with suppress(AttributeError, TypeError, ValueError):  # llvmlite has no public way to ask
+            attributes._known = {*attributes._known, wish}
+            attributes.add(wish)
+        return context.get_dummy_value()
+
+    return numba.void(), build
 
 
 def kernel(signature: str) -> Callable[[Kernel], Kernel]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csqlib._jit import inline, kernel
+from csqlib._jit import inline, kernel, wide_vectors
 from csqlib._types import Array
 
 # Taylor coefficients in r², highest first, of sin(πr/2)/r and cos(πr/2): exact to round-off for
@@ -41,6 +41,7 @@ def _norm2(v: Array) -> float:
 @kernel("void(f8[::1], f8[::1])")
 def box_muller(first: Array, second: Array) -> None:
     """Turn log u and v, for uniform u and v, into two independent unit Gaussians, in place."""
+    wide_vectors()
     for n in range(first.size):
         radius = math.sqrt(-2 * first[n])
         c, s = _cos_sin(second[n])
@@ -56,25 +57,17 @@ def rotate(
     With `turn`, p first takes the direction of that stretch's row, at unchanged length. The row
     then receives x at the stretch's end or, with `average`, its mean −Δp/(force·Δτ).
     """
+    wide_vectors()
     cycles, scale, inverse, compliance = modes[0], modes[1], modes[2], modes[3]
     for i in range(stretches.size):
         row, tau = rows[i], stretches[i]
-        if turn:
-            length = math.sqrt(_norm2(p) / _norm2(row))
-            for n in range(x.size):
-                p[n] = length * row[n]
-        if average:
-            for n in range(x.size):
-                row[n] = p[n]
+        length = math.sqrt(_norm2(p) / _norm2(row)) if turn else 0.0
+        rate = 1 / tau
         for n in range(x.size):
             c, s = _cos_sin(cycles[n] * tau)
-            x[n], p[n] = c * x[n] + s * inverse[n] * p[n], c * p[n] - s * scale[n] * x[n]
-        if average:
-            for n in range(x.size):
-                row[n] = (row[n] - p[n]) * compliance[n] / tau
-        else:
-            for n in range(x.size):
-                row[n] = x[n]
+            before = length * row[n] if turn else p[n]
+            x[n], p[n] = c * x[n] + s * inverse[n] * before, c * before - s * scale[n] * x[n]
+            row[n] = (before - p[n]) * compliance[n] * rate if average else x[n]
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
@@ -125,17 +118,18 @@ def _square(re: Array, im: Array) -> None:
         re[n], im[n] = re[n] * re[n] - im[n] * im[n], 2 * re[n] * im[n]
 
 
-@kernel("void(f8[:, ::1], f8[::1], i8[::1], f8[:, :, ::1])")
-def add_powers(fluctuation: Array, saddle: Array, powers: Array, sums: Array) -> None:
-    """sums[j] += Σ_rows (saddle + fluctuation)^powers[j], for rising powers.
-
-    The inputs are (re, im) pairs; sums[j] holds a row of real and a row of imaginary parts.
-    """
-    work = np.empty((4, _TILE))
-    for first in range(0, saddle.size // 2, _TILE):
-        count = min(_TILE, saddle.size // 2 - first)
+@kernel("c16[:, ::1](f8[:, ::1], f8[::1], i8[::1])")
+def power_sums(fluctuation: Array, saddle: Array, powers: Array) -> Array:
+    """Σ_rows (saddle + fluctuation)^j for each of the rising powers j, from (re, im) pairs."""
+    wide_vectors()
+    sums = np.empty((powers.size, saddle.size // 2), np.complex128)
+    memory = np.empty((4 + 2 * powers.size) * _TILE + 8)
+    skip = (64 - memory.ctypes.data % 64) // 8  # so that the rows start on cache lines
+    work = memory[int(skip) :][: memory.size - 8].reshape(-1, _TILE)
+    for first in range(0, sums.shape[1], _TILE):
+        count = min(_TILE, sums.shape[1] - first)
         q_re, q_im, re, im = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
-        center = saddle[2 * first :]
+        center, work[4:] = saddle[2 * first :], 0
         for i in range(fluctuation.shape[0]):
             row = fluctuation[i, 2 * first :]
             for n in range(count):
@@ -149,5 +143,9 @@ def add_powers(fluctuation: Array, saddle: Array, powers: Array, sums: Array) ->
                 while reached < powers[j]:
                     _multiply(re, im, q_re, q_im)
                     reached += 1
-                _add(sums[j, 0, first:], re)
-                _add(sums[j, 1, first:], im)
+                _add(work[4 + 2 * j], re)
+                _add(work[5 + 2 * j], im)
+        for j in range(powers.size):
+            for n in range(count):
+                sums[j, first + n] = complex(work[4 + 2 * j, n], work[5 + 2 * j, n])
+    return sums

@@ -91,6 +91,11 @@ def _require_positive(**values: float) -> None:
             raise ValueError(f"{name} must be positive and finite, not {value}")
 
 
+def _require_links(n_t: int, least: int) -> None:
+    if not isinstance(n_t, int | np.integer) or n_t < least:
+        raise ValueError(f"n_t must be an integer, at least {least}, not {n_t}")
+
+
 def _momentum_squared(k: Array, a: float) -> Array:
     """k̂² = (2/a)² sin²(k/2), for k in lattice units."""
     return (2 / a * np.sin(k / 2)) ** 2
@@ -167,11 +172,13 @@ class Oscillator:
 
     def vacuum(self, n_t: int) -> Action:
         """Sites 0…n_t, with the ground state at both ends."""
+        _require_links(n_t, 1)
         kernel = self.contour(np.full(n_t, self.a)) + self._gaussian(n_t, [0, n_t], 1.0)
         return Action(kernel, cell=self.a)
 
     def thermal(self, n_t: int, beta: float) -> Action:
         """The closed time path: n_t links forward from site 0, n_t back, and down to −iβħ."""
+        _require_links(n_t, 0)
         _require_positive(beta=beta)
         count = self._imaginary_links(beta)
         links = np.repeat([self.a, -self.a, -1j * beta * self.hbar / count], [n_t, n_t, count])
@@ -187,6 +194,7 @@ class Oscillator:
         width: float = 1.0,
     ) -> Action:
         """Sites 0…n_t: from the state e^{i·momentum·q/ħ} ψ₀((q − center)/width) to a pinned end."""
+        _require_links(n_t, 0)
         _require_positive(width=width)
         state = self._gaussian(n_t, [0], width)
         source = np.zeros(n_t + 1, complex)
@@ -206,8 +214,7 @@ class Oscillator:
         return self.a * self.mass * (_momentum_squared(k, self.a) - self.omega**2)
 
     def _require_regular(self, boundary: str, n_t: int) -> None:
-        if n_t < 2:
-            raise ValueError(f"n_t must be at least 2, not {n_t}")
+        _require_links(n_t, 2)
         period, offset, where = _SINGULAR[boundary]
 
         def singular(links: int) -> bool:

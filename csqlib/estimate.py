@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,14 +34,21 @@ def expectation(
         raise ValueError(f"samples must be a whole number, at least 2, not {samples}")
     manifold = action if isinstance(action, Manifold) else stable_manifold(action)
 
+    rows = 2  # evaluated at once: few at first, then as many as keep the results small
+
     def observe(x: Array) -> Arrays:
-        results = np.asarray(observable(manifold.configuration(x)))
-        if results.shape[:1] != x.shape[:1]:
-            raise ValueError(
-                f"the observable got {len(x)} configurations, one a row, and gave the shape "
-                f"{results.shape}; index sites as q[:, site]"
-            )
-        return {"": results.sum(axis=0)}
+        nonlocal rows
+        total: Any = 0
+        while len(x):
+            q, x = manifold.configuration(x[:rows]), x[rows:]
+            results = np.asarray(observable(q))
+            if results.shape[:1] != q.shape[:1]:
+                raise ValueError(
+                    f"the observable got {len(q)} configurations, one a row, and gave the shape "
+                    f"{results.shape}; index sites as q[:, site]"
+                )
+            total, rows = total + results.sum(axis=0), max(1, 2**18 // max(1, results[0].size))
+        return {"": total}
 
     rng = np.random.default_rng(seed)
     sampler = Sampler(Flow(manifold, "exact"), "shell", hbar)

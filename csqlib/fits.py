@@ -11,7 +11,7 @@ from csqlib._types import Array
 def curvature(correlator: Array, a: float) -> complex:
     """The μ that best fits ΔC = μC at the inner points, for the second difference Δ."""
     inner = correlator[1:-1]
-    return complex(np.vdot(inner, np.diff(correlator, 2)) / (a**2 * np.vdot(inner, inner)))
+    return complex(np.vdot(inner, np.diff(correlator, 2)) / (a**2 * np.vdot(inner, inner) or 1))
 
 
 def signed_root(square: float) -> float:

@@ -36,6 +36,7 @@ class Flow:
             raise ValueError("every site is pinned, so there is nothing to sample")
         self.manifold, self.integrator, self.dtau = manifold, integrator, dtau
         self.frequencies = omega = np.sqrt(manifold.sigma / manifold.cell)
+        self._quarter_period = float(math.pi / (2 * omega.min()))  # of the slowest mode
         rate, self._gamma = omega, np.ones_like(omega)
         if integrator == "leapfrog":
             require_stable(dtau, omega.max())

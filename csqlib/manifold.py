@@ -90,7 +90,9 @@ class SineManifold(Manifold):
     def fluctuation(self, x: Array) -> Array:
         from csqlib import _kernels
 
-        rows = np.require(x, float, "CW").reshape(-1, self.sigma.size)
+        if x.shape[-1] != self.sigma.size:  # the kernels do not check their bounds
+            raise ValueError(f"x has {x.shape[-1]} entries a row, for {self.sigma.size} modes")
+        rows = np.require(x, float, ["C", "W"]).reshape(-1, self.sigma.size)
         folded = np.empty((len(rows), self.sigma.size + 1), complex)
         _kernels.fold(rows, self._weights, folded.view(float))
         out = np.empty((len(rows), self.saddle.size), complex)

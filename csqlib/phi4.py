@@ -64,12 +64,11 @@ class RealFlow:
         phi, pi = state
         if not phi.shape == pi.shape == (self.size, self.size):
             raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
-        h, inside = self.dtau, np.s_[1:-1, 1 : self.size + 1]
-        now, old = _aligned_fields(self.size)
-        now[inside], old[inside] = phi, phi - h * pi + h**2 / 2 * self.force(phi)
+        h = self.dtau
+        fields, inside = self._leapfrog_fields(state)
         factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
-        _stencil.verlet(now, old, steps, *factors, self.periodic)
-        phi, before = (old[inside], now[inside]) if steps % 2 else (now[inside], old[inside])
+        _stencil.verlet(fields, steps, *factors, self.periodic)
+        phi, before = inside[steps % 2], inside[1 - steps % 2]
         # Far beyond both the free fluctuations and the condensate.
         scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)
         if not abs(phi).max() < 1e9 * scale:
@@ -84,8 +83,11 @@ class RealFlow:
         return State(phi.copy(), (phi - before) / h + h / 2 * self.force(phi))
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
-        """Take `count` stretches of τ, each a/2 to 3a/2 long, and read (φ, π) after each."""
-        steps = np.ceil(rng.uniform(0.5, 1.5, count) * self.a / self.dtau).astype(int)
+        """Take `count` stretches of τ, each 2a to 6a long, and read (φ, π) after each.
+
+        The field forgets itself within one, but its modes trade energy only over some tens of a.
+        """
+        steps = np.ceil(rng.uniform(2, 6, count) * self.a / self.dtau).astype(int)
         fields = []
         for stretch in steps:
             if self.method == "shell":
@@ -96,10 +98,15 @@ class RealFlow:
             fields.append(state)
         return Readings(state, np.array(fields), steps * self.dtau)
 
+    def _leapfrog_fields(self, state: State) -> tuple[Array, Array]:
+        """φ now and one step earlier as the stencil lays them out, and a view of their sites."""
+        from csqlib._stencil import RIM, SPARE
 
-def _aligned_fields(size: int) -> Array:
-    """Two zero fields with ghost cells, whose rows start on cache lines."""
-    shape = 2, size + 2, -(-(size + 2) // 8) * 8
-    memory = np.zeros(math.prod(shape) + 8)
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + math.prod(shape)].reshape(shape)
+        shape = 2, self.size + SPARE, (self.size // RIM + 2) * RIM
+        memory = np.empty(math.prod(shape) + RIM)
+        fields = memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+        inside, (phi, pi) = fields[:, : self.size, RIM : RIM + self.size], state
+        inside[0], inside[1] = phi, phi - self.dtau * (pi - self.dtau / 2 * self.force(phi))
+        ghosts = [-1, 0] if self.periodic else [0, -1]
+        fields[0][: self.size, [RIM - 1, RIM + self.size]] = phi[:, ghosts]
+        return fields, inside

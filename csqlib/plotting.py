@@ -100,17 +100,21 @@ def points(
 ) -> None:
     """Measured values with their error bars."""
     value, error = getattr(rows.value, part), getattr(rows.uncertainty, part)
-    ax.errorbar(x, value, error, **marks(index, len(rows)) | {"elinewidth": 0.6} | more)
+    style: dict[str, Any] = marks(index, len(rows)) | {"elinewidth": 0.6} | more
+    ax.errorbar(x, value, error, **style)
 
 
 def line(ax: Axes, x: Array, y: Array, **more: Any) -> None:
     """An exact curve, under the points."""
-    ax.plot(x, y, **{"color": "0.15", "lw": 0.6, "zorder": 1} | more)
+    style: dict[str, Any] = {"color": "0.15", "lw": 0.6, "zorder": 1} | more
+    ax.plot(x, y, **style)
 
 
 def legend(ax: Axes, columns: int = 4) -> None:
     """A legend above the axes, where it covers no data."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+    box = ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+    box.set_in_layout(False)  # a wide one would squeeze the axes: a blank title keeps its room
+    ax.set_title(" ")
 
 
 def compared(

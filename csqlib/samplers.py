@@ -15,7 +15,7 @@ Method = Literal["shell", "trajectory"]
 Start = Literal["equipartition", "random"]
 
 BLOCKS = 64
-_BATCH_NUMBERS = 2**15  # a batch of readings and its transforms stay in the L2 cache
+_BATCH_NUMBERS = 2**17  # small enough to stay in cache, large enough to hide Python's share
 _LONG_STRETCH = 1e6  # in quarter periods: the paper's Δτ → ∞, at the cost of any other stretch
 
 
@@ -87,8 +87,9 @@ class Sampler:
         and forgets its amplitude in a quarter period; the spread keeps the others off resonance.
         """
         flow = self.flow
-        quarters = rng.uniform(0.5, 1.5, count) + self.average * _LONG_STRETCH
-        stretches = quarters * math.pi / (2 * flow.frequencies.min())
+        middle = flow._quarter_period * (1 + self.average * _LONG_STRETCH)
+        half = flow._quarter_period / 2
+        stretches = rng.uniform(middle - half, middle + half, count)
         if flow.integrator == "leapfrog":
             stretches = np.ceil(stretches / flow.dtau) * flow.dtau
         shell = self.method == "shell"
@@ -103,7 +104,7 @@ class Sampler:
         """⟨x_n²⟩ of the readings in equilibrium, the integrator's excess included."""
         flow = self.flow
         if self.average:  # x̄ = −Δp/(ω√σ Δτ), and ⟨Δp²⟩ = 2ħ
-            phase = _LONG_STRETCH * math.pi / 2 * flow.frequencies / flow.frequencies.min()
+            phase = _LONG_STRETCH * flow._quarter_period * flow.frequencies
             return 2 * self.hbar / (flow.manifold.sigma * phase**2)
         return self.hbar / flow.manifold.sigma * (1 + flow.excess)
 
@@ -170,6 +171,4 @@ def power_sums(fluctuations: Array, saddle: Array, powers: tuple[int, ...]) -> A
     """Σ (saddle + δq)^j over a batch, with a row for each of the rising powers j."""
     from csqlib import _kernels
 
-    sums = np.zeros((len(powers), 2, saddle.size))
-    _kernels.add_powers(fluctuations.view(float), saddle.view(float), np.array(powers), sums)
-    return sums[:, 0] + 1j * sums[:, 1]
+    return _kernels.power_sums(fluctuations.view(float), saddle.view(float), np.array(powers))

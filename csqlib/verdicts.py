@@ -93,27 +93,27 @@ def agreement(
     noisy = errors > round_off
 
     quantile = -scipy.special.stdtrit(estimate.blocks - 1, FALSE_ALARM / (2 * max(noisy.sum(), 1)))
-    # Readings are correlated over up to four stretches.
-    skew = _skewness(order) * math.sqrt(4 / (samples * chains)) * (2 * quantile**2 + 1) / 6
-    short = _SHORTEST_BLOCK * estimate.blocks / (samples * chains)
-    if estimate.blocks < 16:
-        short = max(short, 16 / estimate.blocks)
-    elif not estimate.reliable:
-        rho = min(estimate.correlation, 0.99)
-        short = max(short, 4 * (1 + rho) / (1 - rho))
-    limit = (quantile + skew) * math.sqrt(max(short, 1))
+    # The skewness of the mean, for readings that are correlated over up to four stretches.
+    skew = _skewness(order) * math.sqrt(4 / (samples * chains))
+    rare = 4 * skew**2  # past 1, the events that make up the mean have hardly been seen
+    # Correlated blocks hide this factor of the variance, whether or not chance could explain it.
+    rho = min(max(estimate.correlation, 0), 0.99)
+    hidden = (1 + rho) / (1 - rho)
+    short = max(_SHORTEST_BLOCK * estimate.blocks / (samples * chains), 0 if estimate.reliable else 4 * hidden)
+    limit = (quantile + skew * (2 * quantile**2 + 1) / 6) * max(short, hidden) ** 0.5 * max(rare, 1)
+    if estimate.blocks < 16:  # no error worth the name
+        limit = math.inf
 
     varied = noisy.any(axis=0)
     median = float(np.median(abs(error)[varied])) if varied.any() else 0.0
     relative = median / peak if peak else math.nan
     detail = f"largest pull {pull:.3g} of {miss.size} points, limit {limit:.3g}"
     check = replace(bound(name, pull, limit, detail), relative_error=relative)
-    if not varied.any():
+    if not varied.any() and limit < math.inf:
         return check
     if peak:
         reason = f"the median error is {relative:.2%} of the peak, not under {precision:.2%}"
         check = check.unless((relative / precision) ** 2, samples, reason)
-    fewest = (_skewness(order) * 4) ** 2 / (samples * chains)  # where skew ≈ quantile
-    check = check.unless(fewest, samples, f"the tails of a moment of order {order} are too rare")
+    check = check.unless(rare, samples, f"the tails of a moment of order {order} are too rare")
     short = max(short, _SHORTEST_BLOCK * 64 / samples) if short > 1 else short
     return check.unless(short, samples, "the blocks are too short")

@@ -9,7 +9,7 @@ dependencies:
   - matplotlib-base >=3.10
   - numba >=0.61
   - numpy >=2.0
-  - pandas >=2.2
+  - pandas >=3.1
   - pydantic >=2.10
   - pyyaml >=6
   - scipy >=1.14

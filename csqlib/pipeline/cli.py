@@ -34,7 +34,15 @@ def _run(words: list[str]) -> None:
     if "--slurm" in words:
         words[words.index("--slurm")] = f"--profile={WORKFLOW / 'workflow' / 'profiles' / 'slurm'}"
     cores = [] if any(word.startswith(_SIZING) for word in words) else ["--cores", "all"]
-    snakemake = [sys.executable, "-m", "snakemake", *cores, "--snakefile", WORKFLOW / "Snakefile"]
+    snakemake = [
+        sys.executable,
+        "-P",
+        "-m",
+        "snakemake",
+        *cores,
+        "--snakefile",
+        WORKFLOW / "Snakefile",
+    ]
     os.execv(sys.executable, [*map(str, snakemake), *words])
 
 

@@ -28,13 +28,12 @@ def _letters(words: str) -> str:
     return "".join(word[0].upper() + word[1:] for word in re.findall("[A-Za-z]+", words))
 
 
-def _number(value: float, error: float = 0.0, digits: int = 3) -> str:
+def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
     size = max(abs(value), error)
-    if not 0 < size < math.inf or 1e-3 <= size < 1e5:
-        whole = len(f"{size:.0f}")
-        return rf"\ensuremath{{{plus_minus(value, error, max(digits, whole))}}}"
-    power = math.floor(math.log10(size))
-    return rf"\ensuremath{{{plus_minus(value / 10**power, error / 10**power, digits)}\times10^{{{power}}}}}"
+    plain = not 0 < size < math.inf or 1e-3 <= size < 1e3
+    power = 0 if plain else math.floor(math.log10(size))
+    mantissa = plus_minus(value / 10.0**power, error / 10.0**power, digits)
+    return rf"\ensuremath{{{mantissa}" + ("}" if plain else rf"\times10^{{{power}}}}}")
 
 
 def of_run(

@@ -52,7 +52,7 @@ class Plan:
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
     def command(self, script: str) -> str:
-        return f'"$CSQ_PYTHON" "$CSQ_SCRIPTS/{script}.py" {{params.task:q}} {{log:q}}'
+        return f'"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/{script}.py" {{params.task:q}} {{log:q}}'
 
     def modes(self, wildcards: Any) -> list[str]:
         return [self.layout.modes(wildcards.run)] if self.runs[wildcards.run].cost().dense else []
@@ -127,7 +127,7 @@ class Plan:
             dense = max(max(cost.dense, default=0) for cost in costs) ** 2
             size = max(sizes) + dense * (150 if stage == "decompose" else 64)
             if stage == "figure":
-                size = sum(sizes) + 3e7 * min(len(costs), 24)
+                size = sum(sizes) + 30 * 10**6 * min(len(costs), 24)
             return attempt * (500 + math.ceil(size / 1e6))
 
         return memory

@@ -127,7 +127,8 @@ def write_curves(
     curves: Sequence[Curve],
     checks: Sequence[Check] = (),
 ) -> None:
-    index, arrays = [], {}
+    index = []
+    arrays: Arrays = {}
     for number, curve in enumerate(curves):
         estimate = curve.estimate
         words = {"observable": curve.observable, "state": curve.state}

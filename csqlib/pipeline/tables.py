@@ -25,7 +25,11 @@ def _as_text(name: str) -> str:
 def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
     numbers = {"value": curve.estimate.value, "uncertainty": curve.estimate.error}
     numbers |= {name: getattr(curve, name) for name in ("exact", "bias", "reference")}
-    columns = {**swept, "observable": curve.observable, "state": _as_text(curve.state)}
+    columns: dict[str, object] = {
+        **swept,
+        "observable": curve.observable,
+        "state": _as_text(curve.state),
+    }
     columns |= {"t": np.asarray(curve.t, float), "x": np.asarray(curve.x, float)}
     for column in _NUMBERS:
         z = np.asarray(numbers[column[3:]], complex)
@@ -52,9 +56,8 @@ def read_table(path: str | Path, swept: Sequence[Mapping[str, str]]) -> list[Row
     """The rows of each of these points of the sweep."""
     words = dict.fromkeys([*swept[0], *_WORDS], object)
     blanks = {name: [""] for name in ("t", "x", *_NUMBERS)}
-    options = {"keep_default_na": False, "na_values": blanks, "float_precision": "round_trip"}
     try:
-        frame = pd.read_csv(path, dtype=words, **options)
+        frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
         with Path(path).open("rb") as file:
             file.seek(-1, 2)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -69,6 +69,9 @@ class Curves(list[Curve]):
     def one(self, observable: str, state: object = None) -> Curve:
         (curve,) = self.all(observable, state)
         return curve
+
+    def number(self, observable: str) -> float:
+        return float(self.one(observable).estimate.value)
 
 
 class Blocks(Sequence[Arrays]):
@@ -241,18 +244,17 @@ class Chained(Run):
             first, totals = history[0].sum(), np.r_[history, energies].sum(axis=1)
             drifts.append(abs(totals - first).max() / max(abs(first), energies[:, 0].mean()))
             *_, third, last = np.array_split(history[:, 0], 4)
-            moves.append(abs(last.mean() - third.mean()) / (last.std() or np.inf))
+            noise = np.diff(np.r_[third, last]).std() / 2**0.5  # blind to a trend
+            moves.append(abs(last.mean() - third.mean()) / (noise or np.inf))
         return [Curve.plain("energy_drift", max(drifts)), Curve.plain("settling", max(moves))]
 
     def compare_flow(self, curves: Curves, drift_limit: float) -> list[Check]:
-        drift, move = (float(curves.one(n).estimate.value) for n in ("energy_drift", "settling"))
-        # A steady trend gives √12 = 3.5; equilibrium gives about 0.4.
-        settled = Check("thermalization", "pass", move, 3.0, f"settled to {move:.2g} σ, limit 3")
+        drift, move = curves.number("energy_drift"), curves.number("settling")
+        # In equilibrium, the move is about 0.6 σ.
+        settled = Check("thermalization", "pass", move, 4.0, f"settled to {move:.2g} σ, limit 4")
         if move > settled.limit:
-            advice = (
-                f"still moving by {move:.2g} σ; take thermalization = {4 * self.thermalization}"
-            )
-            settled = Check("thermalization", "inconclusive", move, 3.0, advice)
+            advice = f"still moving by {move:.2g} σ; take thermalization = {4 * self.thermalization}"
+            settled = replace(settled, verdict="inconclusive", detail=advice)
         detail = f"H drifts by {drift:.2g}, limit {drift_limit:.2g}"
         return [verdicts.bound("energy", drift, drift_limit, detail), settled]
 

@@ -119,7 +119,7 @@ class Field(Quadratic):
             return unseen.unless((21 / signal) ** 2, self.samples, reason)
         # At an error of 0.3%, a mass that agrees is within about 1%.
         check = self.compare_curves(mass.observable, [mass], precision=0.003)
-        miss = abs(mass.estimate.value / self.mass - 1)
+        miss = abs(float(mass.estimate.value) / self.mass - 1)
         reason = f"the mass is {miss:.2%} from the input"
         return check.noting(reason).unless((miss / 0.01) ** 2, self.samples, reason)
 

@@ -39,7 +39,7 @@ class Phi4(Chained):
     boundary: Annotated[Literal["periodic", "open"], Word] = "periodic"
     sampler: Annotated[Method, Word] = "trajectory"
     samples: Samples = 4096
-    thermalization: Annotated[Whole, pydantic.Field(ge=64, le=10**6)] = 1024
+    thermalization: Annotated[Whole, pydantic.Field(ge=64, le=10**6)] = 256
 
     def settle(self) -> None:
         if not self.coupling and self.mass * self.a <= 2:
@@ -64,7 +64,7 @@ class Phi4(Chained):
 
     def cost(self) -> Cost:
         sites = self.size**2
-        return Cost(sites, sites, (sites + 5000) * (10 + self.a / self.dtau / 5), self.samples)
+        return Cost(sites, sites, (sites + 5000) * (10 + self.a / self.dtau / 2), self.samples)
 
     def dynamics(self, modes: Arrays) -> RealFlow:
         keys = self.size, self.a, self.mass, self.coupling, self.hbar, self.dtau
@@ -170,21 +170,33 @@ class Phi4(Chained):
         if not self.coupling:
             keys = self.size, self.a, self.mass, self.hbar, self.periodic
             ideal, biased = (exact.real_flow_correlator(*keys, dtau) for dtau in (0, self.dtau))
-            for curve, axis in (
-                (time, np.s_[: self.distances, 0]),
-                (space, np.s_[0, : self.distances]),
-            ):
-                curve.exact, curve.bias = ideal[axis], (biased - ideal)[axis]
+            n, excess = self.distances, biased - ideal
+            time.exact, time.bias = ideal[:n, 0], excess[:n, 0]
+            space.exact, space.bias = ideal[0, :n], excess[0, :n]
             checks.append(self.compare_curves("free_formula", [time, space]))
 
         # Without order, a block's mean field is noise, which falls with the block's length.
-        share, limit = curves.one("domains").estimate.value, 0.05 + 2 * 64 / self.samples
+        share, limit = curves.number("domains"), 0.05 + 2 * 64 / self.samples
         verdict = "a chain is frozen into domains" if share > limit else "no domains"
         checks.append(
             verdicts.bound("domains", share, limit, f"{verdict}: minority share {share:.2g}")
         )
-        fastest = self.fastest(self.coupling * curves.one("field_squared").estimate.value)
-        return checks + self.compare_flow(curves, (fastest * self.dtau) ** 2)
+        checks.append(self.compare_blocks(curves))
+        fastest = self.fastest(self.coupling * curves.number("field_squared"))
+        # What leapfrog keeps differs from H by a term in dτ² πᵀV″π. Each turn of π moves
+        # that by about (ω dτ)²/10L of the kinetic part: allow five times this random walk's rms.
+        turns = (self.samples + self.thermalization) * (self.sampler == "shell")
+        walk = math.sqrt(turns) / (2 * self.size)
+        return checks + self.compare_flow(curves, (fastest * self.dtau) ** 2 * (1 + walk))
+
+    def compare_blocks(self, curves: Curves) -> Check:
+        """The masses have no exact value, but their errors need blocks that are long enough."""
+        summed = [curves.one(f"summed_{axis}").estimate for axis in ("time", "space")]
+        rho = max(estimate.correlation for estimate in summed)
+        limit = 3.5 / math.sqrt(summed[0].blocks)
+        check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
+        reliable = all(estimate.reliable for estimate in summed)
+        return check.unless(1 if reliable else 8, self.samples, "the blocks are too short")
 
     def draw_aspect(self) -> float:
         return 0.33

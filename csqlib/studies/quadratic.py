@@ -15,7 +15,7 @@ from csqlib.flow import Flow, Integrator, require_stable
 from csqlib.manifold import DenseManifold, Manifold, require_dense
 from csqlib.samplers import Sampler, Start
 from csqlib.studies.base import Chained, Curves
-from csqlib.studies.values import Positive, Word
+from csqlib.studies.values import Frequency, Positive, Word
 from csqlib.verdicts import Check
 
 
@@ -25,7 +25,7 @@ class OscillatorKeys(BaseModel, defer_build=True):
     a: Positive = 0.1
     mass: Positive = 1.0
     hbar: Positive = 1.0
-    omega: Positive = 2.5
+    omega: Frequency = 2.5
 
     @property
     def oscillator(self) -> Oscillator:

@@ -222,7 +222,9 @@ class Spectrum(OscillatorKeys, Quadratic):
         for omega, height, r, flag in zip(seen, heights, lines.x, lines.flag, strict=True):
             name = f"$r={r:g}$" + (f"\n{flag}" if flag else "")
             offset = {"xytext": (0, 6), "textcoords": "offset points"}
-            ax.annotate(name, (omega, height), ha="center", fontsize="small", **offset)
+            ax.annotate(
+                name, (omega, height), ha="center", fontsize="small", in_layout=False, **offset
+            )
         floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / 12
         ax.set(yscale="log", ylim=(floor, 8 * max(heights.max(), floor)), xmargin=0.01)
         ax.set(xlabel=r"$\omega$", ylabel=rf"$|\langle q^{{{j}}}\rangle(\omega)|$")

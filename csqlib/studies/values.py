@@ -57,6 +57,15 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _bound(omega: float) -> float:
+    if omega <= 0:
+        raise ValueError(
+            f"{omega:g} is not positive: at 0 there is no ground state, and a periodic lattice is "
+            "singular; for a nearly free particle take a small value, such as 0.01"
+        )
+    return omega
+
+
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Listed = BeforeValidator(_listed)
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
@@ -65,6 +74,7 @@ Complex = Annotated[complex, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_real)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[Real, Field(gt=0)]
+Frequency = Annotated[Real, AfterValidator(_bound)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Seed = Annotated[Whole, Field(ge=0)]
 Links = Annotated[Whole, Field(ge=2, le=MAX_SITES)]

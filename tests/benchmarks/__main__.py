@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [rivals] [growth] [pipeline]: tables and a plot in results/benchmarks."""
+"""python -m tests.benchmarks [rivals] [growth] [pipeline]; it writes to results/benchmarks."""
 
 import os
 import subprocess

@@ -1,27 +1,28 @@
-/* The loop of csqlib/_stencil.py on a periodic lattice, for a C compiler. */
-static void step(double *restrict now, double *restrict old, long size, long width, double own,
-                 double hop, double quartic) {
-    for (long x = 1; x <= size; x++) {
-        now[x] = now[size * width + x];
-        now[(size + 1) * width + x] = now[width + x];
+/* The loop of csqlib/_stencil.py on a periodic lattice. At depth 1 it is the plain loop. */
+static inline void row(double *restrict out, const double *here, const double *before,
+                       const double *after, long size, double own, double hop, double quartic) {
+    for (long x = 0; x < size; x++) {
+        double phi = here[x];
+        double neighbours = (here[x - 1] + here[x + 1]) - (before[x] + after[x]);
+        out[x] = phi * (own - quartic * phi * phi) + (hop * neighbours - out[x]);
     }
-    for (long t = 1; t <= size; t++) {
-        now[t * width] = now[t * width + size];
-        now[t * width + size + 1] = now[t * width + 1];
-    }
-    for (long i = width; i < (size + 1) * width; i++) {
-        double phi = now[i];
-        double neighbours = (now[i - 1] + now[i + 1]) - (now[i - width] + now[i + width]);
-        old[i] = phi * (own - quartic * phi * phi) + (hop * neighbours - old[i]);
-    }
+    out[-1] = out[size - 1];
+    out[size] = out[0];
 }
 
-void verlet(double *now, double *old, long size, long width, long steps, double own, double hop,
-            double quartic) {
-    for (long n = 0; n < steps; n++) {
-        step(now, old, size, width, own, hop, quartic);
-        double *newest = old;
-        old = now;
-        now = newest;
+void verlet(double *first, double *second, long size, long width, long steps, long deepest,
+            double own, double hop, double quartic) {
+    double *fields[2] = {first, second};
+    for (long done = 0; done < steps; done += deepest) {
+        long depth = steps - done < deepest ? steps - done : deepest;
+        for (long front = 0; front < size + 2 * depth; front++) {
+            long step = front < size ? 0 : (front - size) / 2 + 1;
+            for (; step < depth && 2 * step <= front; step++) {
+                long t = front - step < size ? front - step : front - step - size;
+                double *now = fields[(done + step) & 1], *old = fields[(done + step + 1) & 1];
+                row(old + t * width, now + t * width, now + (t ? t - 1 : size - 1) * width,
+                    now + (t < size - 1 ? t + 1 : 0) * width, size, own, hop, quartic);
+            }
+        }
     }
 }

@@ -4,13 +4,13 @@ import ctypes
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 import csqlib
-from csqlib.phi4 import _aligned_fields
 from tests.benchmarks.timing import Contender, best, generator, require
 
 FLOW = csqlib.RealFlow()
@@ -25,18 +25,16 @@ def in_c(compiler):
         flags = "-O3", "-march=native", "-shared", "-fPIC"
         subprocess.run([compiler, *flags, source, "-o", library], check=True)
         verlet = ctypes.CDLL(library).verlet
-    verlet.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_long] * 3 + [ctypes.c_double] * 3
-    h, inside = FLOW.dtau, np.s_[1:-1, 1 : FLOW.size + 1]
-    before = START.x - h * START.p + h**2 / 2 * FLOW.force(START.x)
+    verlet.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_long] * 4 + [ctypes.c_double] * 3
+    h = FLOW.dtau
     factors = 2 - (h * FLOW.mass) ** 2, h**2, h**2 * FLOW.coupling
-    now, old = _aligned_fields(FLOW.size)
 
-    def work():
-        now[inside], old[inside] = START.x, before
-        verlet(now.ctypes.data, old.ctypes.data, FLOW.size, now.shape[1], STEPS, *factors)
-        return now[inside]
+    def work(depth):
+        fields, (now, old) = FLOW._leapfrog_fields(START)
+        verlet(now.ctypes.data, old.ctypes.data, FLOW.size, fields.shape[2], STEPS, depth, *factors)
+        return now
 
-    return Contender("the same loop in C", work, UNITS)
+    return best([Contender("the same loop in C", partial(work, d), UNITS) for d in (1, 6, 12)])
 
 
 def in_blackjax(by_hand):
@@ -65,7 +63,8 @@ def in_blackjax(by_hand):
         state = integrators.new_integrator_state(density, phi, pi)
         return jax.lax.fori_loop(0, STEPS, lambda _, s: step(s, FLOW.dtau), state).position
 
-    return Contender("BlackJAX velocity Verlet", lambda: np.asarray(evolve(*START)), UNITS)
+    name = "BlackJAX Verlet, " + ("force by hand" if by_hand else "autodiff")
+    return Contender(name, lambda: np.asarray(evolve(*START)), UNITS)
 
 
 def races():
@@ -75,7 +74,7 @@ def races():
     else:
         print("skipping the C loop: there is no compiler")
     if find_spec("blackjax"):
-        rivals.append((best([in_blackjax(False), in_blackjax(True)]), 8))
+        rivals += [(in_blackjax(by_hand), 8) for by_hand in (False, True)]
     for rival, _ in rivals:
         require(np.allclose(rival.work(), us.work(), rtol=0, atol=1e-5), rival.name)
     yield "φ⁴ site and step", us, rivals

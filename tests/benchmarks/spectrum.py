@@ -19,10 +19,11 @@ def ours():
 
     def work():
         nonlocal state
-        *_, (_, _, state) = blocks = list(csqlib.blocks(sampler, state, rng, observe, 4 * SAMPLES))
+        blocks = list(csqlib.blocks(sampler, state, rng, observe, 8 * SAMPLES))
+        state = blocks[-1].state
         return np.mean([block.means["moments"][:, 1:-1] for block in blocks], axis=0)
 
-    return Contender("csqlib", work, 4 * SAMPLES)
+    return Contender("csqlib", work, 8 * SAMPLES)
 
 
 def plain(batch):
@@ -54,7 +55,7 @@ def normals():
 
 
 def races():
-    us, rival = ours(), best([plain(batch) for batch in (4, 8, 16, 32, 64)])
+    us, rival = ours(), best([plain(batch) for batch in (4, 8, 16, 32, 64, 128)])
     t = RUN.a * np.arange(1, RUN.n_t)
     gaussian = csqlib.exact.Oscillator().fixed(t, RUN.n_t, RUN.q_initial, RUN.q_final)
     for contender, shell in (us, RUN.n_t - 1), (rival, None):

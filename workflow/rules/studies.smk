@@ -99,7 +99,7 @@ rule judge:
     conda:
         "../../envs/environment.yaml"
     shell:
-        '"$CSQ_PYTHON" "$CSQ_SCRIPTS/judge.py" {input:q} {log:q}'
+        '"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/judge.py" {input:q} {log:q}'
 
 
 rule gallery:
@@ -111,4 +111,4 @@ rule gallery:
     conda:
         "../../envs/environment.yaml"
     shell:
-        '"$CSQ_PYTHON" "$CSQ_SCRIPTS/gallery.py" docs/gallery {input:q} >{log:q}'
+        '"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/gallery.py" docs/gallery {input:q} >{log:q}'

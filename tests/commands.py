@@ -1,0 +1,48 @@
+"""Running the pipeline as a user would."""
+
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+
+from csqlib.pipeline.layout import WORKFLOW
+
+SCAN = """studies:
+  scan:
+    kind: propagator
+    boundary: vacuum
+    n_t: 16
+    chains: 1
+    samples: 30000
+    sweep: {omega: [2]}
+"""
+
+
+def command(*words, source=WORKFLOW, file="study.yaml"):
+    snakefile = ["-m", "snakemake", "-s", source / "Snakefile", "--configfile", file]
+    return [sys.executable, *snakefile, "--cores", "2", *words]
+
+
+def run(words, folder, status=0, env=None):
+    """What the command printed."""
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    done = subprocess.run(words, cwd=folder, env=os.environ | (env or {}), timeout=1500, **output)
+    assert done.returncode == status, done.stdout[-4000:]
+    return done.stdout
+
+
+def snakemake(folder, *words, status=0, env=None, **options):
+    return run(command(*words, **options), folder, status, env)
+
+
+def jobs(output):
+    """How many jobs of each rule were run, or would be."""
+    return Counter(re.findall(r"^(?:local)?rule (\w+):$", output, re.MULTILINE))
+
+
+def products(results):
+    """The bytes of everything that goes into a manuscript."""
+    files = [*results.glob("tables/*"), *results.glob("figures/*")]
+    files += [results / name for name in ("summary.csv", "definitions.tex", "provenance.json")]
+    return {str(file.relative_to(results)): file.read_bytes() for file in files}
