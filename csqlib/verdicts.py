@@ -99,7 +99,10 @@ def agreement(
     # Correlated blocks hide this factor of the variance, whether or not chance could explain it.
     rho = min(max(estimate.correlation, 0), 0.99)
     hidden = (1 + rho) / (1 - rho)
-    short = max(_SHORTEST_BLOCK * estimate.blocks / (samples * chains), 0 if estimate.reliable else 4 * hidden)
+    short = max(
+        _SHORTEST_BLOCK * estimate.blocks / (samples * chains),
+        0 if estimate.reliable else 4 * hidden,
+    )
     limit = (quantile + skew * (2 * quantile**2 + 1) / 6) * max(short, hidden) ** 0.5 * max(rare, 1)
     if estimate.blocks < 16:  # no error worth the name
         limit = math.inf

@@ -82,7 +82,7 @@ def test_nested_overrides_arrive_as_text(load):
 
 def test_own_studies_replace_the_shipped_ones_and_amendments_do_not(load):
     shipped = list(config.load([]).studies)
-    assert list(load("seed: 2").studies) == list(load("").studies) == shipped
+    assert list(load("seed: 2").studies) == shipped
     assert list(config.load([], {"studies": {"mine": {"kind": "field"}}}).studies) == ["mine"]
     amended = config.load([], {"studies": {"vacuum": {"n_t": "32"}}}).studies
     assert list(amended) == shipped and amended["vacuum"].points[0].run.n_t == 32
@@ -164,6 +164,7 @@ BOMB = "k0: &k0 [x, x]\n" + "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n}, ' * 9}]\n" 
         ("seed: 10", "seed: " + "[" * 5000, "nested past the limit"),
         ("seed: 10", "seed: [", "line \\d+: not valid YAML"),
         ("seed: 10", "results: a{b}", "line 2.*without braces"),
+        (CLEAN, "# nothing", "the file is empty"),
         (CLEAN, "- 1", "expected `key: value`"),
         (CLEAN, "studies:", "expected 1 to 100 named studies"),
         (CLEAN, "studies: {x: {kind: phi4, coupling: 0}}", "'x'.*coupling = 0.*run away"),

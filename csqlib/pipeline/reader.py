@@ -163,9 +163,10 @@ def read(path: Path) -> Document:
         raise ConfigError(f"{name}: nested past the limit of {_DEEPEST} levels") from None
     builder = _Builder(name)
     data = None if root is None else builder.build(root, ())
-    if not isinstance(data, dict | None):
-        raise ConfigError(f"{name}, line 1: expected `key: value` lines; see `csq example`")
-    builder.document.data = data or {}
+    if not isinstance(data, dict):
+        found = "the file is empty" if data is None else "line 1"
+        raise ConfigError(f"{name}: {found}: expected `key: value` lines; see `csq example`")
+    builder.document.data = data
     return builder.document
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -34,8 +35,9 @@ def _creating(path: str | Path, about: Mapping[str, Any]) -> Iterator[Any]:
             raise
         try:
             file.close()
-        except RuntimeError as error:  # h5py's own type for a failed flush
-            raise OSError(str(error)) from None
+        except RuntimeError as error:  # a failed flush, with its errno only in the text
+            code = re.search(r"errno = (\d+)", str(error))
+            raise OSError(int(code[1]) if code else 0, str(error)) from None
 
 
 def _damaged(path: str | Path, error: Exception) -> FileProblem:

@@ -253,7 +253,9 @@ class Chained(Run):
         # In equilibrium, the move is about 0.6 σ.
         settled = Check("thermalization", "pass", move, 4.0, f"settled to {move:.2g} σ, limit 4")
         if move > settled.limit:
-            advice = f"still moving by {move:.2g} σ; take thermalization = {4 * self.thermalization}"
+            advice = (
+                f"still moving by {move:.2g} σ; take thermalization = {4 * self.thermalization}"
+            )
             settled = replace(settled, verdict="inconclusive", detail=advice)
         detail = f"H drifts by {drift:.2g}, limit {drift_limit:.2g}"
         return [verdicts.bound("energy", drift, drift_limit, detail), settled]

@@ -115,36 +115,44 @@ class Propagator(OscillatorKeys, Quadratic):
         checks = [self.compare_curves(curve.observable, [curve]) for curve in (first, second)]
         return checks + self.compare_energy(curves, flow)
 
+    @property
+    def draw_details(self) -> bool:
+        """Whether there are too many periods to see single points without a close-up."""
+        return self.n_t > 256 or self.omega * self.a * self.n_t > 32 * math.pi
+
     def draw_aspect(self) -> float:
-        return 0.3 if self.boundary == "thermal" else 0.6
+        return 0.6 if self.draw_details else 0.31
 
     def draw(self, panel: SubFigure, table: Rows) -> None:
-        rows = table.of("two_point")[: plotting.MOST_POINTS]
-        periodic = self.boundary == "periodic"
+        periodic, rows = self.boundary == "periodic", table.of("two_point")[: plotting.MOST_POINTS]
         parts: list[plotting.Part] = ["imag"] if periodic else ["real", "imag"]
-        labels = "$t$", (r"Im$\,$" if periodic else "") + r"$\langle q(t)\,q(0)\rangle$"
-        grid = panel.add_gridspec(1 if self.boundary == "thermal" else 2, 2 + periodic)
-        ax = plotting.compared(panel, grid[0, :], rows.t, rows, parts, labels)
+        in_time = "$t$", (r"Im$\,$" if periodic else "") + r"$\langle q(t)\,q(0)\rangle$"
+        grid = panel.add_gridspec(1 + self.draw_details, 2 + periodic)
+
+        whole = grid[0, :] if self.draw_details else grid[0, :2]
+        ax = plotting.compared(panel, whole, rows.t, rows, parts, in_time)
         if self.boundary == "thermal":
             plotting.line(ax, rows.t, rows.reference.real, ls="--", color="0.5", label="continuum")
             plotting.line(ax, rows.t, rows.reference.imag, ls="--", color="0.5")
         plotting.legend(ax)
-        if self.boundary == "thermal":
-            return
 
-        shown = max(8, round(4 * math.pi / (self.omega * self.a)))  # two periods
-        plotting.compared(panel, grid[1, 0], rows.t[:shown], rows[:shown], parts, labels)
-        if not periodic:
-            plotting.compared(panel, grid[1, 1], rows.t[-shown:], rows[-shown:], parts, labels)
-            return
-        momenta = table.of("two_point_k")
-        rows = momenta.thinned()
+        if self.draw_details:
+            shown = max(8, round(4 * math.pi / (self.omega * self.a)))  # two periods
+            ends = [rows[:shown]] if periodic else [rows[:shown], table.of("two_point")[-shown:]]
+            for column, end in enumerate(ends):
+                plotting.compared(panel, grid[1, column], end.t, end, parts, in_time)
+        if periodic:
+            self.draw_momentum(panel, grid, table.of("two_point_k"))
+
+    def draw_momentum(self, panel: SubFigure, grid: Any, momenta: Rows) -> None:
         labels = "$k_0$", r"Im$\,\langle\tilde q(k_0)\,\tilde q(-k_0)\rangle$"
-        ax = plotting.compared(panel, grid[1, 1], rows.x, rows, parts, labels)
+        rows, cell = momenta.thinned(), grid[1, 1] if self.draw_details else grid[0, 2]
+        ax = plotting.compared(panel, cell, rows.x, rows, ["imag"], labels)
         plotting.symmetric_log(ax, rows.value.imag)
-        pole = np.argmax(abs(momenta.value))
-        rows = momenta[max(0, pole - 8) : pole + 9]
-        plotting.compared(panel, grid[1, 2], rows.x, rows, parts, (labels[0], "near the pole"))
+        if self.draw_details:
+            pole = np.argmax(abs(momenta.value))
+            rows = momenta[max(0, pole - 8) : pole + 9]
+            plotting.compared(panel, grid[1, 2], rows.x, rows, ["imag"], ("$k_0$", "near the pole"))
 
     @classmethod
     def draw_across(cls, runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]:

@@ -207,17 +207,17 @@ class Spectrum(OscillatorKeys, Quadratic):
 
     def draw_spectrum(self, ax: Any, table: Rows, j: int) -> None:
         rows, gap = table.of(f"spectrum_{j}"), table.of("gap").value[0].real
-        rows = rows[(rows.x > -0.6 * gap) & (rows.x < (j + 1) * gap)]
+        lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
+        seen = fits.alias(lines.value.real, self.a)
+        rows = rows[(rows.x > min(seen.min(), 0) - 0.6 * gap) & (rows.x < (j + 1) * gap)]
         ax.fill_between(rows.x, abs(rows.uncertainty), color="0.87", lw=0, label="noise")
         plotting.line(ax, rows.x, abs(rows.value), color="C0", lw=0.5, label="flow")
-        lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
         allowed, forbidden = amplitudes[j % 2 :: 2], amplitudes[1 - j % 2 :: 2]
-        seen = abs(fits.alias(lines.value.real, self.a))
         heights, errors = abs(allowed.value), abs(allowed.uncertainty)
         ax.errorbar(seen, heights, errors, **plotting.marks(1), label="fitted")
-        at = abs(fits.alias(lines.exact.real, self.a))
+        at = fits.alias(lines.exact.real, self.a)
         ax.plot(at, abs(allowed.exact), "o", mfc="none", mec="0.15", mew=0.6, ms=7, label="exact")
-        at = abs(fits.alias(forbidden.x * gap, self.a))
+        at = fits.alias(forbidden.x * gap, self.a)
         ax.plot(at, abs(forbidden.value), **plotting.marks(4), mec="k", label="forbidden")
         for omega, height, r, flag in zip(seen, heights, lines.x, lines.flag, strict=True):
             name = f"$r={r:g}$" + (f"\n{flag}" if flag else "")
@@ -226,7 +226,7 @@ class Spectrum(OscillatorKeys, Quadratic):
                 name, (omega, height), ha="center", fontsize="small", in_layout=False, **offset
             )
         floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / 12
-        ax.set(yscale="log", ylim=(floor, 8 * max(heights.max(), floor)), xmargin=0.01)
+        ax.set(yscale="log", ylim=(floor, 12 * max(heights.max(), floor)), xmargin=0.01)
         ax.set(xlabel=r"$\omega$", ylabel=rf"$|\langle q^{{{j}}}\rangle(\omega)|$")
 
 
