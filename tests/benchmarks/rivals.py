@@ -35,7 +35,7 @@ def run(folder):
 
 def draw(table, path):
     with style.context(style_sheets("paper")):
-        figure = Figure(figsize=(7, 3.4), layout="constrained")
+        figure = Figure(figsize=(7, 4.2), layout="constrained")
         ax = figure.subplots()
         names = table.work + ": " + table.ours + "\nbeside " + table.rival
         spread = [table.speedup - table.low, table.high - table.speedup]
@@ -44,5 +44,5 @@ def draw(table, path):
         ax.axvline(1, color="0.6", lw=0.6, zorder=0)
         ax.set(xscale="log", xlabel="the rival's time / ours")
         ax.invert_yaxis()
-        ax.legend()
+        ax.legend(loc="lower right", labelspacing=1)
         figure.savefig(path, dpi=200)
