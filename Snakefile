@@ -1,4 +1,4 @@
-"""Constrained symplectic quantization: `snakemake --cores N all`. Keys: config/README.md."""
+# Constrained symplectic quantization: `snakemake --cores N all`. Keys: config/README.md.
 
 from snakemake.utils import min_version
 

@@ -45,10 +45,11 @@ def test_blocks_far_shorter_than_the_memory_of_a_chain_are_inconclusive():
         assert agreement("", estimate, 1.0, samples=64 * 20).verdict == "inconclusive"
 
 
-def test_blocks_that_are_somewhat_too_short_raise_no_false_alarm():
+def test_blocks_that_are_somewhat_too_short_are_mostly_noticed():
+    """What 64 blocks can tell: errors are 3 times too small, and neighbours correlate by ½."""
     estimates = [jackknife(1 + mixed_chain(seed, 64 * 20)) for seed in range(200)]
     found = [agreement("", e, 1.0, samples=64 * 20, precision=1).verdict for e in estimates]
-    assert "fail" not in found and found.count("inconclusive") > 100
+    assert found.count("inconclusive") > 120 and found.count("fail") < 10
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The stages of one run, the same for every kind of study."""
+# The stages of one run, the same for every kind of study.
 
 
 wildcard_constraints:

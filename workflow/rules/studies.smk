@@ -1,4 +1,4 @@
-"""From runs to tables, figures and the summary."""
+# From runs to tables, figures and the summary.
 
 import re
 
