@@ -38,6 +38,8 @@ class Action:
         self.source = np.zeros(sites, complex) if source is None else np.asarray(source, complex)
         if self.source.shape != (sites,):
             raise ValueError(f"the source needs {sites} entries, not shape {self.source.shape}")
+        if not isinstance(pinned, Mapping | None):
+            raise TypeError("pinned maps sites to their values, such as {0: 1.0}")
         if outside := [site for site in pinned or {} if not -sites <= site < sites]:
             raise ValueError(f"pinned site {outside[0]} is not among the {sites} sites")
         self.pinned = {site % sites: value for site, value in (pinned or {}).items()}

@@ -55,6 +55,8 @@ def expectation(
     state, _ = thermalize(sampler, sampler.start(rng), rng)
     means = [block.means[""] for block in blocks(sampler, state, rng, observe, int(samples))]
     estimate = jackknife(means, derive)
+    if not np.isfinite(estimate.value).all():
+        raise ValueError("the observable, or what is derived from it, is not finite")
     if not estimate.reliable or samples < 1024:
         warnings.warn("the blocks are too short for honest errors: take more samples", stacklevel=2)
     return estimate

@@ -30,6 +30,8 @@ class Flow:
     def __init__(
         self, manifold: Manifold, integrator: Integrator = "leapfrog", dtau: float = 0.01
     ) -> None:
+        if not isinstance(manifold, Manifold):
+            raise TypeError("a Flow needs a manifold: pass stable_manifold(action)")
         if integrator not in ("leapfrog", "exact"):
             raise ValueError(f"the integrator is 'leapfrog' or 'exact', not {integrator!r}")
         if not manifold.sigma.size:

@@ -158,6 +158,8 @@ def takagi(action: Action) -> DenseManifold:
 
 def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
     """The stable manifold: by a fast transform where one is known, unless `dense` is asked for."""
+    if not isinstance(action, Action):
+        raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
     if dense or action._spectrum is None:
         return takagi(action)
     transform, eigenvalues = action._spectrum

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from csqlib._types import Array, State
+from csqlib.action import _require_positive
 from csqlib.samplers import Method, Readings, require_method
 
 
@@ -30,6 +31,9 @@ class RealFlow:
 
     def __post_init__(self) -> None:
         require_method(self.method)
+        _require_positive(size=self.size, a=self.a, hbar=self.hbar, dtau=self.dtau)
+        if not (0 <= self.coupling < math.inf and 0 <= self.mass < math.inf):
+            raise ValueError("coupling and mass must be finite, and not negative")
 
     def force(self, phi: Array) -> Array:
         """φ″, in plain NumPy: the check on the stencil, and what measurements use."""

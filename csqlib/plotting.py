@@ -184,13 +184,13 @@ def save(figure: Figure, path: Path, suffix: str) -> None:
 
 
 def compose(panels: Sequence[Panel]) -> Figure:
-    """Lay panels out at their full size, in as many columns as keeps the page upright."""
+    """Lay panels out at their full size, in columns that keep the shape of the style's page."""
     from matplotlib import rcParams
     from matplotlib.figure import Figure
 
-    width = rcParams["figure.figsize"][0]
+    width, height = rcParams["figure.figsize"]
     total = sum(panel.aspect for panel in panels)
-    columns = min(len(panels), max(1, round(math.sqrt(total / 1.3))))
+    columns = min(len(panels), max(1, round(math.sqrt(total * width / height))))
     starts = range(0, len(panels), columns)
     heights = [width * max(panel.aspect for panel in panels[i : i + columns]) for i in starts]
     figure = Figure(figsize=(width * columns, sum(heights)), layout="constrained")

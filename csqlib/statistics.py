@@ -29,7 +29,8 @@ class Estimate:
     @property
     def reliable(self) -> bool:
         """Whether neighbouring blocks are correlated by no more than chance allows."""
-        return self.blocks >= 16 and self.correlation < 3.5 / self.blocks**0.5
+        finite = bool(np.isfinite(self.error).all())
+        return finite and self.blocks >= 16 and self.correlation < 3.5 / self.blocks**0.5
 
 
 class _Scatter:

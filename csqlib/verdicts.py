@@ -115,7 +115,10 @@ def agreement(
     if not varied.any() and limit < math.inf:
         return check
     if peak:
-        reason = f"the median error is {relative:.2%} of the peak, not under {precision:.2%}"
+        error_is = (
+            "the median error is {:.2%} of the peak" if miss.size > 1 else "the error is {:.2%}"
+        )
+        reason = f"{error_is.format(relative)}, not under {precision:.2%}"
         check = check.unless((relative / precision) ** 2, samples, reason)
     check = check.unless(rare, samples, f"the tails of a moment of order {order} are too rare")
     short = max(short, _SHORTEST_BLOCK * 64 / samples) if short > 1 else short

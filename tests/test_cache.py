@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import pytest
 
 from csqlib.pipeline.layout import WORKFLOW
@@ -94,3 +95,28 @@ def test_a_truncated_chain_is_named_and_made_again(folder, finished):
     chain.unlink()
     assert jobs(snakemake(folder, "all"))["thermalize"] == 0
     assert products(folder / "results") == products(finished / "results")
+
+
+def test_the_results_folder_alone_tells_what_is_out_of_date(folder):
+    shutil.rmtree(folder / ".snakemake")
+    assert pending(folder) == {}
+    edit(folder / "study.yaml", "[2]", "[3]")
+    assert pending(folder) == dict.fromkeys(AFTER, 1)
+    assert "run `all` before the report" in snakemake(folder, "--report", "r.html", status=2)
+    assert "provenance are out of date" in snakemake(folder, "scan")
+
+    edit(folder / "study.yaml", "[3]", "[2]")
+    assert list(pending(folder)) == ["tabulate", "figure"]
+    edit(folder / "source" / "csqlib" / "_kernels.py", "_TILE = ", "_TILE = 8 + ")
+    assert list(pending(folder)) == AFTER
+    edit(folder / "study.yaml", "studies:", "keep_chains: true\nstudies:")
+    assert list(pending(folder)) == AFTER[2:]
+
+
+def test_a_chain_from_a_newer_csqlib_is_named_and_kept(folder):
+    (chain,) = folder.glob("results/runs/*/chain-0.h5")
+    with h5py.File(chain, "a") as file:
+        file.attrs.update(format_version=2, code="of a later release")
+    before = chain.read_bytes()
+    assert "chain-0.h5 has format version 2" in snakemake(folder, "all", status=1)
+    assert chain.read_bytes() == before

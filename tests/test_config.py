@@ -80,6 +80,12 @@ def test_nested_overrides_arrive_as_text(load):
     assert runs(changed) == runs(load(CLEAN.replace("128", "64").replace(", 2.5", "")))
 
 
+def test_an_override_of_a_swept_key_ends_its_sweep(load):
+    assert runs(load(CLEAN, studies={"Scan": {"omega": "3"}})) == runs(
+        load(CLEAN.replace("1.0, 2.5", "3"))
+    )
+
+
 def test_own_studies_replace_the_shipped_ones_and_amendments_do_not(load):
     shipped = list(config.load([]).studies)
     assert list(load("seed: 2").studies) == shipped
@@ -137,7 +143,7 @@ BOMB = "k0: &k0 [x, x]\n" + "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n}, ' * 9}]\n" 
         ("dtau: 0.001", "N_t: 64", "line 8.*'n_t' is repeated"),
         ("    n_t", "\tn_t", "line 7: a tab"),
         ("0.001", "0,001", "line 8.*dtau: 0,001 has a comma"),
-        ("[1.0, 2.5]", "[1,5, 2,5]", "line 10.*omega: 1,5 looks like a decimal comma"),
+        ("[1.0, 2.5]", "[1,5, 2,5]", "line 10.*1,5 looks like a decimal comma"),
         ("[1.0, 2.5]", "2,5", "line 10.*2,5 looks like a decimal comma"),
         ("0.001", ".nan", "line 8.*dtau.*not a finite number"),
         ("2.5", "inf", "line 10.*omega.*not a finite number"),

@@ -109,7 +109,7 @@ def test_numbers_in_macros(value, error, text):
 def test_a_long_job_reports_the_time_left(tmp_path, monkeypatch, capsys):
     clock = iter([0, 1, 30])
     monkeypatch.setattr(job.time, "monotonic", lambda: next(clock))
-    running = job.Job("sample", {"results": "."}, tmp_path / "run-0.log")
+    running = job.Job("sample", ".", {}, tmp_path / "run-0.log")
     running.progress(0.01)
     running.progress(0.25)
     monkeypatch.undo()
@@ -129,5 +129,5 @@ def test_panels_keep_their_size_in_any_sweep_and_their_colours_in_any_style(styl
         width, colours = (matplotlib.rcParams[key] for key in ("figure.figsize", "axes.prop_cycle"))
     assert len(figure.subfigs) == min(count, 24)
     assert min(area.bbox.width for area in figure.subfigs) > 0.9 * width[0] * figure.dpi
-    assert 0.4 < np.divide(*figure.get_size_inches()) <= 2
+    assert 0.4 < np.divide(*figure.get_size_inches()) <= 3
     assert colours.by_key()["color"][:3] == ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's

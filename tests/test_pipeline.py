@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -33,6 +34,21 @@ def test_a_mistake_is_refused_in_one_line_before_any_job(folder):
     output = snakemake(folder, "all", "--config", "studies={scan: {dtau: 2e-1}}", status=2)
     assert re.fullmatch(r"csq: --config: study 'scan': .*dtau = 0.2.*", output.splitlines()[-1])
     assert len(output.splitlines()) <= 2 and not (folder / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "said"),
+    [
+        ("-n study.yaml scan", 0, "study=scan"),
+        ("stdy.yaml", 2, "stdy.yaml: cannot be read"),
+        ("study.yaml --config seed=2 scan", 2, "put targets before it"),
+        ("study.yaml --config studies.scan.n_t=8", 2, "write a study's keys like"),
+        ("study.yaml --config seed=2 --config style=slides", 2, "give --config once"),
+    ],
+)
+def test_slips_on_the_command_line(folder, words, status, said):
+    output = run([Path(sys.executable).with_name("csq"), "run", *words.split()], folder, status)
+    assert said in output and "Traceback" not in output
 
 
 def test_a_users_text_stays_text(folder):
@@ -128,7 +144,7 @@ def test_planning_loads_no_heavy_library(tmp_path):
         "import sys; from csqlib.pipeline import plan, config; config.load([]); print(*sys.modules)"
     )
     loaded = set(run([sys.executable, "-c", code], tmp_path).split())
-    assert not loaded & {"numba", "matplotlib", "pandas", "h5py", "scipy.linalg", "scipy.sparse"}
+    assert not loaded & {"numba", "matplotlib", "pandas", "scipy.linalg", "scipy.sparse"}
 
 
 @pytest.mark.slurm

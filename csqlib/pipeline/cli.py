@@ -2,8 +2,11 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
+from importlib import metadata
+from itertools import takewhile
 from pathlib import Path
 
 from csqlib.pipeline import config, digest, identity
@@ -25,12 +28,39 @@ def _check(file: Path) -> str:
     return digest.aligned(rows) + f"{file} is valid: {count} run{'s' * (count > 1)}\n"
 
 
+def _take_file(words: list[str]) -> Path | None:
+    """FILE is the first word or, unless Snakemake is given files itself, any that ends in .yaml."""
+    theirs = any(word.startswith("--configfile") for word in words)
+    for index, word in enumerate(words):
+        path = Path(word)
+        if word.startswith("-") or path.suffix in _RESULTS or path.name == "provenance.json":
+            continue
+        yaml = path.suffix.lower() in (".yaml", ".yml") and "=" not in word
+        if index and yaml and not theirs and not words[index - 1].endswith("-partition-config"):
+            return Path(words.pop(index))
+        if not index and (yaml or path.suffix == ".json" or path.is_file()):
+            return Path(words.pop(0))
+    return None
+
+
+def _check_overrides(words: list[str]) -> None:
+    """Snakemake would keep only the last --config, and meet a malformed one with a traceback."""
+    starts = [index for index, word in enumerate(words) if word in ("--config", "-C")]
+    if len(starts) > 1:
+        raise ConfigError("give --config once, with all its KEY=VALUE pairs after it")
+    for word in takewhile(lambda w: w[:1] != "-", words[starts[0] + 1 :] if starts else []):
+        if not re.match(r"[A-Za-z_][\w-]*\w=", word):
+            raise ConfigError(
+                f"--config cannot take {word!r}: put targets before it, and write a study's keys "
+                "like 'studies={my_scan: {n_t: 64}}'"
+            )
+
+
 def _run(words: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
-    first = Path(words[0] if words and not words[0].startswith("-") else "")
-    target = first.suffix in _RESULTS or first.name == "provenance.json"
-    if not target and (first.suffix.lower() in (".yaml", ".yml", ".json") or first.is_file()):
-        os.environ[CONFIG_VARIABLE] = str(Path(words.pop(0)).absolute())
+    if file := _take_file(words):
+        os.environ[CONFIG_VARIABLE] = str(file.absolute())
+    _check_overrides(words)
     if "--slurm" in words:
         words[words.index("--slurm")] = f"--profile={WORKFLOW / 'workflow' / 'profiles' / 'slurm'}"
     cores = [] if any(word.startswith(_SIZING) for word in words) else ["--cores", "all"]
@@ -48,6 +78,7 @@ def _run(words: list[str]) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="csq", description="Constrained symplectic quantization.")
+    parser.add_argument("--version", action="version", version=metadata.version("csqlib"))
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser(
         "run",
@@ -62,15 +93,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands.add_parser("example", help="print a commented file to start from")
 
     words = list(sys.argv[1:] if arguments is None else arguments)
-    if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
-        _run(words[1:])
-    options = parser.parse_args(words)
     try:
-        example = WORKFLOW / "config" / "example.yaml"
-        print(
-            _check(options.file) if options.command == "check" else example.read_text("utf-8"),
-            end="",
-        )
+        if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
+            _run(words[1:])
+        options = parser.parse_args(words)
+        if options.command == "check":
+            print(_check(options.file), end="")
+        else:
+            print((WORKFLOW / "config" / "example.yaml").read_text("utf-8"), end="")
     except ConfigError as error:
         print(f"csq: {error}", file=sys.stderr)
         return 2

@@ -60,6 +60,7 @@ class Config:
     seed: int
     results: str
     style: str
+    keep_chains: bool
     studies: dict[str, Study]
 
     def resolved(self) -> dict[str, Any]:
@@ -85,9 +86,10 @@ def load(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> C
 
 def validate(document: Document) -> Config:
     data = document.data
-    _require_known(document, (), data, ["seed", "results", "style", "studies"])
+    _require_known(document, (), data, ["seed", "results", "style", "keep_chains", "studies"])
     seed = _typed(document, ("seed",), Seed, data.get("seed", 1))
     style = _choice(document, ("style",), data.get("style", "paper"), STYLES)
+    keep = _choice(document, ("keep_chains",), data.get("keep_chains", False), ["true", "false"])
     results = data.get("results", "results")
     if not isinstance(results, str | int) or not re.fullmatch(r"[^{}\x00-\x1f]+", str(results)):
         raise document.error(("results",), "results: expected a folder's path, without braces")
@@ -121,13 +123,16 @@ def validate(document: Document) -> Config:
         ):
             if count > limit:
                 raise document.error(key, f"{count} {what} in all are past the limit of {limit}")
-    return Config(seed, str(folder), style, found)
+    return Config(seed, str(folder), style, keep == "true", found)
 
 
 def _study(document: Document, key: Key, given: Any, seed: int) -> Study:
     if not isinstance(given, dict) or "kind" not in given:
         close = difflib.get_close_matches("kind", list(given) if isinstance(given, dict) else [], 1)
         hint = f" (is {close[0]!r} misspelt?)" if close else ""
+        hint = (
+            hint if isinstance(given, dict | None) else " (or is this a key, indented too little?)"
+        )
         raise document.error(key, f"needs a kind{hint}: one of {', '.join(studies.KINDS)}")
     kind = _choice(document, (*key, "kind"), given["kind"], studies.KINDS)
     model = studies.kind(kind)

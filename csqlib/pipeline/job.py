@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from csqlib._types import Arrays
 from csqlib.pipeline import identity
-from csqlib.pipeline.files import FileProblem
+from csqlib.pipeline.files import FileProblem, write_text
 from csqlib.pipeline.layout import Layout
 from csqlib.studies.base import Run
 
@@ -24,11 +24,11 @@ _PROGRESS_SECONDS = 10.0
 
 
 class Job:
-    """One job. Its task holds the results folder, the code's fingerprint, and a run or a config."""
+    """One job. Its task holds the code's fingerprint, and a run or a config."""
 
-    def __init__(self, stage: str, task: dict[str, Any], log: Path) -> None:
+    def __init__(self, stage: str, results: str, task: dict[str, Any], log: Path) -> None:
         self.stage, self.task, self.log = stage, task, log
-        self.layout = Layout(task["results"])
+        self.layout = Layout(results)
         self.chain: int = task.get("chain", 0)
         self.study: str = task.get("study", "")
         self._started = self._reported = time.monotonic()
@@ -76,12 +76,17 @@ class Job:
 
 
 def main(work: Callable[[Job], None]) -> NoReturn:
-    """Do the work of the running script, whose arguments are the task, as JSON, and the log."""
-    task, log = sys.argv[1:]
-    job, status = Job(Path(sys.argv[0]).stem, json.loads(task), Path(log)), 1
-    job.say(task, aloud=False)
+    """Do the work of the running script, whose arguments are [results, task] and the log."""
+    (results, task), log = json.loads(sys.argv[1]), sys.argv[2]
+    job, status = Job(Path(sys.argv[0]).stem, results, task, Path(log)), 1
+    job.say(json.dumps(task), aloud=False)
     try:
+        # An HDF5 file records its own task; the others need a record beside them.
+        record = Path(job.layout.record(job.stage, job.study or "all"))
+        record.unlink(missing_ok=True)
         work(job)
+        if "run" not in task:
+            write_text(record, json.dumps(task))
     except (FileProblem, OverflowError) as error:
         job.say(f"error: {error}")
     except MemoryError:

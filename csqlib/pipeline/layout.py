@@ -47,5 +47,8 @@ class Layout:
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")
 
+    def record(self, stage: str, name: str) -> str:
+        return self.file(".tasks", f"{stage}-{name}.json")
+
     def log(self, rule: str, name: str = "all") -> str:
         return self.file("logs", rule, f"{name}.log")

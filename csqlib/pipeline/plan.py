@@ -1,20 +1,20 @@
 """What the rules ask of a config: their inputs, their tasks and their resources."""
 
 import fcntl
-import hashlib
 import json
-import math
 import os
+import re
 import sys
+import tempfile
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from csqlib.pipeline import config, digest, identity
-from csqlib.pipeline.fingerprint import fingerprint
-from csqlib.pipeline.layout import PACKAGE, WORKFLOW, Layout, style_sheets
+from csqlib.pipeline import config, digest, identity, tasks
+from csqlib.pipeline.layout import PACKAGE, WORKFLOW, Layout
 from csqlib.pipeline.reader import ConfigError
-from csqlib.samplers import BLOCKS
+from csqlib.pipeline.resources import megabytes, minutes
 from csqlib.studies.base import Run
 
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
@@ -41,8 +41,11 @@ class Plan:
         runs = (point.run for study in self.studies.values() for point in study.points)
         self.runs = {identity.name(run): run for run in runs}
         self._workflow = workflow
+        if any(re.match("--report($|=)", word) for word in sys.argv) and self._is_outdated(
+            "summarize", {}
+        ):
+            _stop("the results are not from this config and code; run `all` before the report")
 
-        # These go by the environment, so that a moved installation is no reason to run again.
         in_conda = any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method)
         os.environ["CSQ_PYTHON"] = "python" if in_conda else sys.executable
         os.environ["CSQ_SCRIPTS"] = str(WORKFLOW / "scripts")
@@ -65,7 +68,8 @@ class Plan:
         return [self.layout.comparison(identity.name(run), run.chain_count) for run in runs]
 
     def tables(self, wildcards: Any) -> list[str]:
-        return [self.layout.table(name) for name in self._shown(wildcards.study)]
+        names = wildcards.study, self.studies[wildcards.study].beside
+        return [self.layout.table(name) for name in names if name]
 
     def figures(self, *names: str) -> list[str]:
         return [self.layout.figure(name, suffix) for name in names for suffix in ("pdf", "png")]
@@ -73,44 +77,35 @@ class Plan:
     def caption(self, wildcards: Any) -> str:
         return self.studies[wildcards.study].points[0].run.draw_caption
 
-    def _shown(self, study: str) -> list[str]:
-        return [study, *filter(None, [self.studies[study].beside])]
+    def _task(self, stage: str, wildcards: Any) -> tasks.Task:
+        named = dict(wildcards.items())
+        if "run" in named:
+            return tasks.of_run(stage, self.runs[named.pop("run")], **named)
+        if "study" in named:
+            return tasks.of_study(stage, self.config, named["study"])
+        return tasks.of_config(stage, self.config)
 
     def task(self, stage: str) -> Callable[[Any], str]:
-        """All that a job's result depends on. Snakemake runs the job again when this changes."""
+        return lambda wildcards: json.dumps([self.layout.root, self._task(stage, wildcards)])
 
-        def task(wildcards: Any) -> str:
-            named = dict(wildcards.items())
-            if "run" in named:
-                run = identity.describe(self.runs[named["run"]])
-                if run.pop("chains", None) and "chains" in named:
-                    run["chains"] = int(named["chains"])
-                chain = {"chain": int(named["chain"])} if "chain" in named else {}
-                content = {"run": run, "code": fingerprint(stage, run["kind"]), **chain}
-                return identity.canonical({"results": self.layout.root, **content})
-            content = self._study_task(stage, named["study"]) if named else self._whole_task(stage)
-            return json.dumps({"results": self.layout.root, **content})
+    def _is_outdated(self, stage: str, wildcards: Any) -> bool:
+        kept = self.config.keep_chains and stage in ("decompose", "thermalize", "sample")
+        return not kept and tasks.is_outdated(self.layout, stage, self._task(stage, wildcards))
 
-        return task
+    def changes(self, stage: str) -> Callable[[Any], list[str]]:
+        """An input that is newer than any result, for a job whose result is from another task."""
+        main = self._workflow.is_main_process  # a cluster job has been decided on already
+        return lambda wildcards: (
+            [self._fresh] if main and self._is_outdated(stage, wildcards) else []
+        )
 
-    def _study_task(self, stage: str, study: str) -> dict[str, Any]:
-        drawing = stage == "figure"
-        studies = {
-            name: dict(self.studies[name].resolved) for name in self._shown(study)[: 1 + drawing]
-        }
-        for name, keys in studies.items():
-            if name != study or not drawing:
-                keys.pop("beside", None)
-        content: dict[str, Any] = {"study": study, "config": {"studies": studies}}
-        content["code"] = fingerprint(stage, self.studies[study].kind)
-        if drawing:
-            content["config"]["style"] = self.config.style
-            sheets = b"".join(path.read_bytes() for path in style_sheets(self.config.style))
-            content["sheets"] = hashlib.sha256(sheets).hexdigest()[:16]
-        return content
-
-    def _whole_task(self, stage: str) -> dict[str, Any]:
-        return {"config": self.config.resolved(), "code": fingerprint(stage)}
+    @cached_property
+    def _fresh(self) -> str:
+        Path(".snakemake").mkdir(exist_ok=True)
+        self._folder = tempfile.TemporaryDirectory(prefix="csq-", dir=".snakemake")
+        file = Path(".snakemake", Path(self._folder.name).name, "new-parameters-or-code")
+        file.touch()
+        return str(file)
 
     def _runs_of(self, wildcards: Any) -> list[Run]:
         if run := wildcards.get("run"):
@@ -119,36 +114,12 @@ class Plan:
         return [point.run for name in names for point in self.studies[name].points]
 
     def memory(self, stage: str) -> Callable[[Any, int], int]:
-        """Megabytes, with room to spare; more on each further attempt."""
-
-        def memory(wildcards: Any, attempt: int) -> int:
-            costs = [run.cost() for run in self._runs_of(wildcards)]
-            sizes = [800 * cost.sites + 200 * cost.block_numbers for cost in costs]
-            dense = max(max(cost.dense, default=0) for cost in costs) ** 2
-            size = max(sizes) + dense * (150 if stage == "decompose" else 64)
-            if stage == "figure":
-                size = sum(sizes) + 30 * 10**6 * min(len(costs), 24)
-            return attempt * (500 + math.ceil(size / 1e6))
-
-        return memory
+        return lambda wildcards, attempt: attempt * megabytes(stage, self._runs_of(wildcards))
 
     def runtime(self, stage: str) -> Callable[[Any, int], int]:
-        """Minutes, at about a fifth of the speed of a current core."""
-
-        def runtime(wildcards: Any, attempt: int) -> int:
-            seconds = 0.0
-            for run in self._runs_of(wildcards):
-                cost, chains = run.cost(), int(wildcards.get("chains", 1))
-                seconds += 10 + 2e-4 * (cost.sites + cost.block_numbers)
-                seconds += {
-                    "decompose": 1.5e-8 * sum(sites**3 for sites in cost.dense),
-                    "thermalize": 4e-8 * cost.reading * run.thermalization,
-                    "sample": 4e-8 * cost.reading * cost.readings,
-                    "measure": 2e-6 * BLOCKS * chains * (cost.block_numbers + 10_000),
-                }.get(stage, 0)
-            return attempt * (5 + math.ceil(seconds / 60))
-
-        return runtime
+        return lambda wildcards, attempt: (
+            attempt * minutes(stage, self._runs_of(wildcards), int(wildcards.get("chains", 1)))
+        )
 
     def lock(self) -> None:
         """Hold the results folder. Unlike Snakemake's lock, this one ends with a killed process."""
@@ -171,4 +142,7 @@ class Plan:
         done = {j.wildcards.study for j in jobs if dag.finished(j) or not dag.needrun(j)}
         files = [self.layout.checks(name) for name in self.studies if name in done]
         rows = [row for file in files if Path(file).exists() for row in digest.read_checks(file)]
-        return f"\n{digest.in_short(rows)}Figures: {self.layout.file('figures')}" if rows else ""
+        words = f"\n{digest.in_short(rows)}Figures: {self.layout.file('figures')}" if rows else ""
+        if Path(self.layout.file("summary.csv")).exists() and self._is_outdated("summarize", {}):
+            words += "\nThe summary, macros and provenance are out of date; `all` refreshes them."
+        return words

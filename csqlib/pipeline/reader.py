@@ -52,6 +52,11 @@ class Document:
 def _merged(base: Any, top: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(top, dict)):
         return top
+    if "kind" in base and isinstance(sweep := base.get("sweep"), dict) and sweep.keys() & top:
+        # A later fixed value ends that key's sweep.
+        base = {key: value for key, value in base.items() if key != "sweep"}
+        if rest := {key: values for key, values in sweep.items() if key not in top}:
+            base["sweep"] = rest
     return base | {key: _merged(base.get(key), value) for key, value in top.items()}
 
 
@@ -131,8 +136,8 @@ class _Builder:
             telling = spaced or len(tight) < len(pairs) or re.match(r"0\d", b.value)
             if telling and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+|j)?", number):
                 message = (
-                    f"{key[-1] if key else 'config'}: {number} looks like a decimal comma; "
-                    "write decimals with a point, and put a space after a comma between values"
+                    f"{number} looks like a decimal comma; write numbers like 2.5 and 10000, "
+                    "and put a space after a comma between values"
                 )
                 raise self.refuse(a, key, message)
 

@@ -261,4 +261,11 @@ class Chained(Run):
         return [verdicts.bound("energy", drift, drift_limit, detail), settled]
 
     def compare_curves(self, name: str, curves: Sequence[Curve], **options: Any) -> Check:
-        return compare_curves(name, curves, self.samples, self.chains, **options)
+        return self.compare_advice(
+            compare_curves(name, curves, self.samples, self.chains, **options)
+        )
+
+    def compare_advice(self, check: Check) -> Check:
+        if check.verdict == "pass" or self.sampler == "shell":
+            return check
+        return check.noting("one trajectory may not be ergodic here: try sampler: shell")

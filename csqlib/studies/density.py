@@ -165,9 +165,11 @@ class Density(OscillatorKeys, Quadratic):
         return checks + self.compare_energy(curves, dynamics.flow)
 
     def draw_aspect(self) -> float:
-        return 0.62 * math.ceil(len(self.levels) / 3)
+        return 0.03 + 0.62 * math.ceil(len(self.levels) / 3)
 
     def draw(self, panel: SubFigure, table: Rows) -> None:
+        key = r"solid: predicted;  $r$: the classical stretch;  TV: the distance from $|\psi_n|^2$"
+        panel.supxlabel(key, fontsize="small")
         stretch = table.of("stretch")
         near = abs(abs(stretch.value) - 1) < 0.1
         groups = [group for group in (stretch[near], stretch[~near]) if group]

@@ -181,7 +181,7 @@ class Phi4(Chained):
         checks.append(
             verdicts.bound("domains", share, limit, f"{verdict}: minority share {share:.2g}")
         )
-        checks.append(self.compare_blocks(curves))
+        checks.append(self.compare_advice(self.compare_blocks(curves)))
         fastest = self.fastest(self.coupling * curves.number("field_squared"))
         # What leapfrog keeps differs from H by a term in dτ² πᵀV″π. Each turn of π moves
         # that by about (ω dτ)²/10L of the kinetic part: allow five times this random walk's rms.

@@ -216,10 +216,13 @@ class Spectrum(OscillatorKeys, Quadratic):
         heights, errors = abs(allowed.value), abs(allowed.uncertainty)
         ax.errorbar(seen, heights, errors, **plotting.marks(1), label="fitted")
         at = fits.alias(lines.exact.real, self.a)
-        ax.plot(at, abs(allowed.exact), "o", mfc="none", mec="0.15", mew=0.6, ms=7, label="exact")
+        ax.plot(at, abs(allowed.exact), "o", mfc="none", mec="0.15", mew=0.6, ms=8, label="exact")
         at = fits.alias(forbidden.x * gap, self.a)
         ax.plot(at, abs(forbidden.value), **plotting.marks(4), mec="k", label="forbidden")
-        for omega, height, r, flag in zip(seen, heights, lines.x, lines.flag, strict=True):
+        clear = heights > 5 * errors
+        for omega, height, r, flag in zip(
+            seen[clear], heights[clear], lines.x[clear], lines.flag[clear], strict=True
+        ):
             name = f"$r={r:g}$" + (f"\n{flag}" if flag else "")
             offset = {"xytext": (0, 6), "textcoords": "offset points"}
             ax.annotate(

@@ -11,12 +11,15 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 MAX_SITES = 2**22
 MAX_LEVEL = 30
+_SYMBOLS = {"lambda": "coupling", "l": "size", "m": "mass", "eps": "epsilon", "ω": "omega"}
 
 
 def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """A message for a misspelt word: the nearest known one, or else all of them."""
-    close = difflib.get_close_matches(word, list(known), 1)
+    known = list(known)
+    close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
     remedy = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
+    remedy = "put a space after the colon" if ":" in word else remedy
     return f"unknown {what} {word[:40]!r}; {remedy}"
 
 
@@ -25,7 +28,7 @@ def _number(value: Any) -> complex:
         raise ValueError("expected one number; to try several, list them under sweep")
     words = str(value).strip().replace("−", "-")
     if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?j?", words):
-        raise ValueError(f"{words} has a comma; write decimals with a point, and no separators")
+        raise ValueError(f"{words} has a comma; write numbers like 2.5 and 10000")
     try:
         compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())
         number = complex(re.sub(r"(?<=\d)i$", "j", re.sub(r"\.(?=nan|inf)", "", compact)))

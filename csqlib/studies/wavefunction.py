@@ -236,7 +236,8 @@ class Wavefunction(OscillatorKeys, Quadratic):
         for t, top, bottom in zip(self.draw_times, axes[0], axes[-1], strict=True):
             top.set_title(f"$t = {t:g}$")
             bottom.set_xlabel("$q$")
-        panel.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        axes[0, 0].plot([], [], " ", label="in the corners: infidelity")
+        panel.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 
 def _compare_overlap(psi: Array, other: Array) -> float:

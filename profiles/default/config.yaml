@@ -2,3 +2,4 @@
 scheduler: greedy # the default one starts a solver for every batch of jobs
 rerun-incomplete: true
 nolock: true # the Snakefile takes a lock of its own, which a killed run does not leave behind
+rerun-triggers: [mtime] # changed parameters and code are read off the results themselves

@@ -9,6 +9,8 @@ wildcard_constraints:
 
 rule decompose:
     """The dense route's decomposition, shared by the run's chains and stages."""
+    input:
+        plan.changes("decompose"),
     output:
         layout.modes("{run}"),
     log:
@@ -29,6 +31,7 @@ rule thermalize:
     """A chain's equilibrated state."""
     input:
         plan.modes,
+        plan.changes("thermalize"),
     output:
         layout.state("{run}", "{chain}"),
     log:
@@ -50,6 +53,7 @@ rule sample:
     input:
         plan.modes,
         layout.state("{run}", "{chain}"),
+        plan.changes("sample"),
     output:
         layout.chain("{run}", "{chain}"),
     log:
@@ -71,6 +75,7 @@ rule measure:
     input:
         plan.modes,
         plan.chains,
+        plan.changes("measure"),
     output:
         layout.estimates("{run}", "{chains}"),
     log:
@@ -91,6 +96,7 @@ rule compare_to_exact:
     input:
         plan.modes,
         layout.estimates("{run}", "{chains}"),
+        plan.changes("compare"),
     output:
         layout.comparison("{run}", "{chains}"),
     log:

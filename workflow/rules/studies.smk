@@ -16,6 +16,7 @@ rule tabulate:
     """A study's plotted numbers and checks."""
     input:
         plan.comparisons,
+        plan.changes("tabulate"),
     output:
         layout.table("{study}"),
         layout.checks("{study}"),
@@ -37,6 +38,7 @@ rule figure:
     """A study's figure, whatever its verdicts."""
     input:
         plan.tables,
+        plan.changes("figure"),
     output:
         layout.figure("{study}", "pdf"),
         report(
@@ -65,6 +67,7 @@ rule summarize:
     input:
         plan.figures(*plan.studies),
         [layout.checks(study) for study in plan.studies],
+        plan.changes("summarize"),
     output:
         report(
             layout.file("summary.csv"),
