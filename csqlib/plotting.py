@@ -190,7 +190,8 @@ def compose(panels: Sequence[Panel]) -> Figure:
 
     width, height = rcParams["figure.figsize"]
     total = sum(panel.aspect for panel in panels)
-    columns = min(len(panels), max(1, round(math.sqrt(total * width / height))))
+    tall = sum(2 * panel.aspect > panels[0].aspect for panel in panels)
+    columns = min(tall, max(1, round(math.sqrt(total * width / height))))
     starts = range(0, len(panels), columns)
     heights = [width * max(panel.aspect for panel in panels[i : i + columns]) for i in starts]
     figure = Figure(figsize=(width * columns, sum(heights)), layout="constrained")

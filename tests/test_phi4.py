@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 from csqlib import RealFlow, State, exact
 from csqlib.phi4 import stagger
-from tests.simulate import simulate, verdicts
+from csqlib.studies.base import Curves
+from tests.simulate import make, sampled, simulate, verdicts
 
 SMALL = {"size": 16, "chains": 1, "samples": 2048, "thermalization": 256}
 FREE = SMALL | {"mass": 3, "coupling": 0, "sampler": "shell"}
@@ -82,3 +83,26 @@ def test_a_runaway_ends_in_words():
     for steps in 2000, 100_000:  # the second overflows
         with pytest.raises(OverflowError, match=r"ran away.*coupling = 0"):
             flow.evolve(flow.start(np.random.default_rng(1)), steps)
+
+
+def test_chains_that_condense_with_opposite_signs_do_not_cancel():
+    run = make("phi4", **SMALL | {"samples": 256})
+    chain = sampled(run, {}, 0)
+    mirrored = chain | {"blocks/field": -chain["blocks/field"]}
+    alone, both = (Curves(run.measure({}, chains)) for chains in ([chain], [chain, mirrored]))
+    assert both.number("condensate") == pytest.approx(alone.number("condensate"))
+    assert both.one("two_point_space").estimate.value[0] == pytest.approx(347, rel=0.05)
+
+
+def test_the_free_flow_returns_its_mass_in_both_directions():
+    curves, _ = simulate("phi4", **FREE | {"samples": 16384})
+    for name in "mass_time", "mass_space":
+        mass = curves.one(name).estimate
+        assert abs(mass.value - 3) < 4 * mass.error < 0.4
+
+
+def test_the_contact_term_has_leapfrogs_bias_at_a_coarse_step():
+    curves, checks = simulate("phi4", size=48, dtau=0.15, chains=1, samples=16384)
+    contact = curves.one("contact_space")
+    assert abs(contact.bias[1]) > 3 * contact.estimate.error[1]
+    assert checks["schwinger_dyson"].verdict == "pass"

@@ -206,3 +206,32 @@ def test_the_grid_follows_a_distant_packet():
     assert checks["psi_far"].verdict == "pass"
     for psi in curves.all("psi"):
         assert np.trapezoid(abs(psi.estimate.value) ** 2, psi.x) == pytest.approx(1, abs=0.02)
+
+
+def test_round_off_in_a_large_action_is_no_fail():
+    states = {"p": {"center": 400}}
+    assert verdicts("wavefunction", times=[1, 9], samples=4096, states=states)["psi_p"] == "pass"
+
+
+@pytest.mark.parametrize("kind", ["density", "paths"])
+def test_snapshots_from_the_wrong_modes_fail(kind, monkeypatch):
+    right = quadratic.DenseManifold.at
+
+    def wrong(self, sites):
+        part = right(self, sites)
+        part.vectors *= 1.2
+        return part
+
+    monkeypatch.setattr(quadratic.DenseManifold, "at", wrong)
+    assert verdicts(kind, n_t=64, reading="snapshot", samples=20_000)["density_1"] == "fail"
+
+
+def test_a_large_bias_is_reported_with_its_pass():
+    check = simulate("propagator", n_t=64, dtau=0.1, samples=20_000)[1]["two_point"]
+    assert check.verdict == "pass" and "computed bias is" in check.detail
+
+
+def test_noise_in_the_distance_is_its_bias():
+    (distance,) = simulate("density", n_t=64, levels=0, times=0, samples=5000)[0].all("distance")
+    assert distance.exact < 1e-3 < distance.bias
+    assert abs(distance.estimate.value - distance.bias) < 2 * distance.estimate.error

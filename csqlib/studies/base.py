@@ -193,7 +193,11 @@ def compare_curves(
     )
     correlation = float(np.mean([estimate.correlation for estimate in estimates]))
     joined = Estimate(value, error, estimates[0].blocks, correlation)
-    return verdicts.agreement(name, joined, target, samples=samples, chains=chains, **options)
+    check = verdicts.agreement(name, joined, target, samples=samples, chains=chains, **options)
+    bias, peak = (max(np.abs(getattr(c, part)).max() for c in curves) for part in ("bias", "exact"))
+    if bias > 0.05 * peak > 0:
+        return check.noting(f"the sampler's computed bias is {bias / peak:.0%} of the peak")
+    return check
 
 
 class Chained(Run):
@@ -258,6 +262,7 @@ class Chained(Run):
             )
             settled = replace(settled, verdict="inconclusive", detail=advice)
         detail = f"H drifts by {drift:.2g}, limit {drift_limit:.2g}"
+        detail += "; take a smaller dtau" if drift > drift_limit else ""
         return [verdicts.bound("energy", drift, drift_limit, detail), settled]
 
     def compare_curves(self, name: str, curves: Sequence[Curve], **options: Any) -> Check:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from csqlib import plotting, states
@@ -142,7 +143,10 @@ class Density(OscillatorKeys, Quadratic):
         stretch = theory.stretch(self.a * np.array(self.sites), self.n_t)
         curves.one("stretch").exact = stretch[1:]
         ideal = theory.snapshot_variance(self.n_t)[self.sites] * (self.reading == "snapshot")
-        smear, shell = self.smear(dynamics), self.compare_shell(dynamics.flow)
+        # A snapshot's variance is the independent one, plus leapfrog's excess.
+        excess = self.compare_excess(dynamics.flow) @ self.cuts(dynamics).vectors.real ** 2
+        smear = ideal + excess if self.reading == "snapshot" else self.smear(dynamics)
+        shell = self.compare_shell(dynamics.flow)
         checks = []
         for level, widths in zip(self.levels, self.bin_widths(dynamics), strict=True):
             histograms = curves.all("initial_density", level) + curves.all("density", level)
@@ -191,7 +195,7 @@ class Density(OscillatorKeys, Quadratic):
             plotting.points(ax, rows.x, rows, index=index, label=label, markersize=1.8)
         rows = table.of("initial_density", level)
         plotting.line(ax, rows.x, rows.exact.real, ls="--", lw=0.9, zorder=3, label=r"$|\psi_n|^2$")
-        ax.set_ylim(0, ax.get_ylim()[1] * (1.2 + 0.16 * min(len(cuts), 7)))
+        ax.set_ylim(0, ax.get_ylim()[1] * (1.18 ** (1 + min(len(cuts), 7))))
         if len(cuts) <= 7:
             ax.legend(loc="upper left", fontsize="small")
 
@@ -208,4 +212,8 @@ def _compare_distance(histogram: Curve, width: float) -> Curve:
         width * np.linalg.norm(estimate.error[estimate.value < stationary]) * abs(1 - inside) ** 0.5
     )
     distance = replace(estimate, value=np.array(value), error=np.array(error))
-    return Curve("distance", distance, histogram.t, state=histogram.state, exact=exact)
+    # Noise raises the distance wherever the two densities are within an error of each other.
+    z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-30)
+    rise = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * scipy.special.ndtr(-z)
+    bias = width * estimate.error @ rise
+    return Curve("distance", distance, histogram.t, state=histogram.state, exact=exact, bias=bias)

@@ -162,8 +162,8 @@ class Field(Quadratic):
     def draw_across(cls, runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]:
         if beside is None or not beside.of("mass_time"):
             return []
-        flows = {"constrained flow,\nfree field": [table for _, table in runs]}
-        flows["real flow,\n" + r"$\lambda\varphi^4$"] = [beside]
+        flows = {"constrained flow, free field": [table for _, table in runs]}
+        flows[r"real flow, $\lambda\varphi^4$"] = [beside]
 
         def draw(panel: SubFigure) -> None:
             ax = panel.subplots()
@@ -180,7 +180,11 @@ class Field(Quadratic):
                         level = np.full(len(rows), height + 0.3 * index - 0.15)
                         ax.errorbar(ratio, level, xerr=error, **plotting.marks(index), label=label)
             ax.set(xlabel="fitted mass / input mass", ylim=(1.6, -0.6))
-            ax.set_yticks([0, 1], list(flows))
+            ax.set_yticks([])
+            for height, name in enumerate(flows):
+                ax.text(
+                    0.5, height, name, transform=ax.get_yaxis_transform(), ha="center", va="center"
+                )
             ax.legend(loc="upper right", ncols=2)
 
         return [Panel("", 0.17, draw)]

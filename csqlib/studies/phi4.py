@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 import pydantic
@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 class Phi4(Chained):
     draw_caption = (
         "The connected correlator of the original, real flow: it alternates from one time slice "
-        "to the next and decays in space. Neither fitted mass is the input mass."
+        "to the next and decays in space. The masses are fitted to the summed correlators, as for "
+        "the free field under the constrained flow."
     )
 
     size: Annotated[Whole, pydantic.Field(ge=4, le=1024)] = 128
@@ -52,7 +53,9 @@ class Phi4(Chained):
                 f"size = {self.size} is odd, so the field cannot alternate around periodic time; "
                 f"take size = {self.size + 1}"
             )
-        require_stable(self.dtau, self.fastest(max(4 / self.a**2 - self.mass**2, 0)))
+        # λφ² from the condensate and from fluctuations; its peaks are about six times its mean.
+        mean = max(4 / self.a**2 - self.mass**2, 0) + math.sqrt(self.coupling * self.hbar) / self.a
+        require_stable(self.dtau, self.fastest(6 * mean))
 
     def fastest(self, interaction: float) -> float:
         """The highest frequency in τ where λφ² has this value."""
@@ -93,10 +96,9 @@ class Phi4(Chained):
         return scipy.fft.irfft(power, length)[: self.distances] / pairs
 
     def correlators(self, phi: Array) -> Array:
-        """C(t,0), C(0,x), and each summed over the other direction: in time, that is χ's sum."""
-        flipped = phi.swapaxes(1, 2)
-        slices, columns = phi.sum(axis=2)[:, None], stagger(phi).sum(axis=1)[:, None]
-        summed = [self.along(line, line) / self.size for line in (slices, columns)]
+        """C(t,0), C(0,x), Σ_x C, Σ_t C, and Σ_t (−1)^t C, which is χ's sum and the larger."""
+        flipped, lines = phi.swapaxes(1, 2), (phi.sum(2), phi.sum(1), stagger(phi).sum(1))
+        summed = [self.along(line[:, None], line[:, None]) / self.size for line in lines]
         return np.array([self.along(flipped, flipped), self.along(phi, phi), *summed])
 
     def observer(self, dynamics: RealFlow, rng: Generator) -> Observer:
@@ -114,20 +116,22 @@ class Phi4(Chained):
         return observe
 
     def measure_connected(self, mean: Arrays) -> Arrays:
-        time, space, in_time, in_space = mean["correlators"] - self.correlators(mean["field"][None])
+        connected = mean["correlators"] - self.correlators(mean["field"][None])
+        time, space, in_time, in_space, staggered = connected
         signs = (-1.0) ** np.arange(self.distances)
         # The fit stops at four links, where the signal has long gone under the noise.
-        up, down = (fits.curvature(c[:5], self.a).real for c in (in_time, in_space))
+        up, down, slowest = (fits.curvature(c[:5], self.a).real for c in connected[2:])
         return {
             "two_point_time": time,
             "two_point_space": space,
             "summed_time": in_time,
             "summed_space": in_space,
+            "staggered_space": staggered,
             "anisotropy_space": signs * time - space,
             "mass_time": np.array(fits.signed_root(-up)),
             "mass_space": np.array(fits.signed_root(down)),
-            "decay_rate": np.array(math.acosh(max(1, 1 + self.a**2 * down / 2)) / self.a),
-            "condensate": abs(stagger(mean["field"]).mean()),
+            "decay_rate": np.array(math.acosh(max(1, 1 + self.a**2 * slowest / 2)) / self.a),
+            "condensate": stagger(mean["field"]).mean(),
             "field_squared": mean["correlators"][1, 0],
             "temperature": mean["temperature"],
             "contact_time": mean["virial"][0] / mean["temperature"],
@@ -146,7 +150,8 @@ class Phi4(Chained):
         return float(np.median(shares))
 
     def measure(self, modes: Arrays, chains: Sequence[Chain]) -> list[Curve]:
-        found = jackknife_named(Blocks(chains), self.measure_connected, debias=True)
+        aligned = Blocks([_measure_aligned(chain) for chain in chains])
+        found = jackknife_named(aligned, self.measure_connected, debias=True)
         curves = [Curve.along_axis(name, estimate, self.a) for name, estimate in found.items()]
         domains = Curve.plain("domains", max(map(self.measure_domains, chains)))
         return [*curves, domains, *self.measure_flow(chains)]
@@ -158,6 +163,10 @@ class Phi4(Chained):
             contact.exact = 1.0 * (np.arange(contact.estimate.value.size) == 0)
             # Leapfrog's virial theorem holds for the momentum at half steps, π + F dτ/2.
             contact.bias = self.dtau**2 / 4 * curves.one(f"force_{axis}").estimate.value
+            if (
+                self.sampler == "trajectory"
+            ):  # without turns, ⟨π_x π_y⟩ = −dτ² ⟨F_x F_y⟩/6 for x ≠ y
+                contact.bias[1:] /= 3
         curves.one("decay_rate").reference = 2 / self.a * math.asinh(self.mass * self.a / 2)
         contacts = [curves.one("contact_time"), curves.one("contact_space")]
         checks = [self.compare_curves("schwinger_dyson", contacts)]
@@ -191,7 +200,7 @@ class Phi4(Chained):
 
     def compare_blocks(self, curves: Curves) -> Check:
         """The masses have no exact value, but their errors need blocks that are long enough."""
-        summed = [curves.one(f"summed_{axis}").estimate for axis in ("time", "space")]
+        summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
         rho = max(estimate.correlation for estimate in summed)
         limit = 3.5 / math.sqrt(summed[0].blocks)
         check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
@@ -199,10 +208,10 @@ class Phi4(Chained):
         return check.unless(1 if reliable else 8, self.samples, "the blocks are too short")
 
     def draw_aspect(self) -> float:
-        return 0.33
+        return 0.3
 
     def draw(self, panel: SubFigure, table: Rows) -> None:
-        time, space, summed = panel.subplots(1, 3)
+        time, space, summed = panel.subplots(1, 3, width_ratios=[1, 1, 0.9])
         for index, (ax, axis) in enumerate(((time, "time"), (space, "space"))):
             rows = table.of(f"two_point_{axis}")[:9]
             x = rows.x if index else rows.t
@@ -212,24 +221,54 @@ class Phi4(Chained):
             else:
                 plotting.line(ax, x, rows.exact.real, label="free formula")
             mass = plotting.quote(table.of(f"mass_{axis}"))
-            plotting.points(ax, x, rows, index=index, label=f"fitted $m = {mass}$")
+            plotting.points(ax, x, rows, index=index, label=f"fit ${mass}$")
             ax.legend(loc="upper right", title=f"input $m = {self.mass:g}$")
             ax.set(xlabel="$x$" if index else "$t$", ylabel="$C(0,x)$" if index else "$C(t,0)$")
 
-        rows = table.of("summed_space")[:5]
-        rate, sums = table.of("decay_rate"), table.of("summed_time")[:5]
-        top = abs(rows.value[0])
-        plotting.line(summed, rows.x, top * np.exp(-rate.value[0].real * rows.x), label="fit")
-        free = top * np.exp(-rate.reference[0].real * rows.x)
-        plotting.line(summed, rows.x, free, ls="--", label="input $m$")
-        for index, (part, label) in enumerate(
-            ((sums, r"$|\Sigma_x\,C|$"), (rows, r"$\Sigma_t\,(-1)^t\,C$"))
-        ):
-            style = plotting.marks(index) | {"mfc": "none", "markersize": 3 + 2.5 * index}
-            summed.errorbar(rows.x, abs(part.value), part.uncertainty.real, **style, label=label)
-        summed.set(xlabel="$t$ or $x$", ylabel="summed correlator", yscale="log")
-        summed.set_ylim(top * 2e-4, top * 3)
-        summed.legend(loc="lower left")
+        self.draw_summed(summed, table)
+
+    def draw_summed(self, ax: Any, table: Rows) -> None:
+        rate, rows = table.of("decay_rate"), table.of("staggered_space")[:5]
+        top, fitted, free = abs(rows.value[0]), rate.value[0].real, rate.reference[0].real
+        plotting.line(
+            ax, rows.x, top * np.exp(-fitted * rows.x), label=f"rate ${plotting.quote(rate)}$"
+        )
+        plotting.line(
+            ax, rows.x, top * np.exp(-free * rows.x), ls="--", label=f"input $m$: ${free:.3g}$"
+        )
+        sums = {
+            "summed_time": r"$|\Sigma_x\,C|$",
+            "staggered_space": r"$\Sigma_t\,(-1)^t\,C$",
+            "summed_space": r"$\Sigma_t\,C$",
+        }
+        for index, (name, label) in enumerate(sums.items()):
+            part = table.of(name)[:5]
+            clear = abs(part.value) > 2 * part.uncertainty.real
+            style = plotting.marks(index) | {"mfc": "none", "markersize": 5.5 if index == 1 else 3}
+            ax.errorbar(
+                rows.x[clear],
+                abs(part.value[clear]),
+                part.uncertainty.real[clear],
+                **style,
+                label=label,
+            )
+        ax.set(xlabel="$t$ or $x$", ylabel="summed correlator", yscale="log")
+        ax.set_ylim(top * 1e-3, top * 2)
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+class _Signed:
+    def __init__(self, rows: Any, sign: float) -> None:
+        self.rows, self.sign = rows, sign
+
+    def __getitem__(self, index: int) -> Array:
+        return self.sign * self.rows[index]
+
+
+def _measure_aligned(chain: Chain) -> Chain:
+    """The chain under φ → −φ if its condensate is negative, so that chains do not cancel."""
+    condensate = sum(stagger(field).sum() for field in chain["blocks/field"])
+    return {**chain, "blocks/field": _Signed(chain["blocks/field"], math.copysign(1, condensate))}
 
 
 def _neighbour_means(first: Array, second: Array) -> Array:

@@ -44,6 +44,13 @@ class Propagator(OscillatorKeys, Quadratic):
             self.beta = 1.0
         if self.boundary == "periodic":
             self.oscillator._require_regular("periodic", self.n_t)
+        else:
+            # The constant path is held by the state or by the imaginary branch alone.
+            held = self.omega * (
+                self.beta * self.hbar * self.omega if self.boundary == "thermal" else 1
+            )
+            if held * self.mass / self.cost().sites < 1e-11 * self.a * fastest**2:
+                raise ValueError(f"omega = {self.omega:g} is singular to round-off here; raise it")
         self.require_runnable(fastest, "n_t or beta" if self.boundary == "thermal" else "n_t")
 
     def idle_keys(self) -> dict[str, str]:

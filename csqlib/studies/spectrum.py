@@ -43,6 +43,15 @@ class Spectrum(OscillatorKeys, Quadratic):
     def settle(self) -> None:
         self.oscillator._require_regular("fixed", self.n_t)
         self.require_runnable(self.fastest)
+        ends = abs(self.q_initial) + abs(self.q_final)
+        size = (ends + self.oscillator.length) / abs(
+            np.sin(self.oscillator.kappa * self.a * self.n_t)
+        )
+        if self.powers[-1] * abs(np.log10(size)) > 60:
+            raise ValueError(
+                f"powers up to {self.powers[-1]} of q ≈ {size:.1g} are past the limits "
+                "of 1e-60 and 1e60; take lower powers, or rescale the units"
+            )
 
     def cost(self) -> Cost:
         return Cost(self.n_t, 2 * self.n_t * len(self.powers), 3 * self.n_t, self.samples)

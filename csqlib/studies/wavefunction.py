@@ -165,7 +165,12 @@ class Wavefunction(OscillatorKeys, Quadratic):
             for psi in psis:
                 psi.exact = theory.wavefunction(psi.x, float(psi.t), **dict(state))
                 psi.bias = biased[name, float(psi.t)] - ideal[name, float(psi.t)]
-            agrees = self.compare_curves(f"psi_{name}", psis, order=len(state.amplitudes) - 1)
+            # Round-off in the phase S_cl/ħ grows with the state's action.
+            length = self.oscillator.length
+            quanta = (state.center / length) ** 2 + (state.momentum * length / self.hbar) ** 2
+            floor = 1e-12 * quanta * max(abs(psi.exact).max() for psi in psis)
+            order = len(state.amplitudes) - 1
+            agrees = self.compare_curves(f"psi_{name}", psis, order=order, floor=floor)
             checks.append(self.compare_infidelity(agrees, psis, curves))
         return checks + self.compare_energy(curves, flow)
 
@@ -236,8 +241,9 @@ class Wavefunction(OscillatorKeys, Quadratic):
         for t, top, bottom in zip(self.draw_times, axes[0], axes[-1], strict=True):
             top.set_title(f"$t = {t:g}$")
             bottom.set_xlabel("$q$")
-        axes[0, 0].plot([], [], " ", label="in the corners: infidelity")
-        panel.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        handles, labels = axes[0, 0].get_legend_handles_labels()
+        handles, labels = [*handles, *axes[0, 0].plot([], [], " ")], [*labels, "corner: infidelity"]
+        panel.legend(handles, labels, loc="outside lower center", ncols=5)
 
 
 def _compare_overlap(psi: Array, other: Array) -> float:
