@@ -24,7 +24,7 @@ studies:
     sweep: {reading: [mean, snapshot]}
   phi4_free: {kind: phi4, size: 16, mass: 3, coupling: 0, sampler: shell, chains: 1, samples: 2048}
   constraint: {kind: constraint, n_t: 64}
-  ergodicity: {kind: ergodicity, n_t: 64, samples: 10000}
+  ergodicity: {kind: ergodicity, n_t: 64, samples: 20000}
   vacuum: {kind: propagator, boundary: vacuum, n_t: 64, chains: 1}
   thermal:
     kind: propagator

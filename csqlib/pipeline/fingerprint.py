@@ -28,6 +28,7 @@ _FIRST_USE = {
     "pipeline/reader": "tabulate",
     "plotting": "figure",
     "pipeline/job": "summarize",
+    "pipeline/resources": "summarize",
 }
 # The same for the definitions of a study's module, by the first word of their name.
 _FIRST_USE_OF_NAME = {"measure": "measure", "compare": "compare", "draw": "figure"}

@@ -18,6 +18,11 @@ def megabytes(stage: str, runs: Sequence[Run]) -> int:
     return 500 + math.ceil(size / 1e6)
 
 
+def dense_seconds(run: Run) -> float:
+    """The decomposition's time on a current core."""
+    return 1.7e-9 * sum(sites**3 for sites in run.cost().dense)
+
+
 def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:
     """At about a fifth of the speed of a current core."""
     seconds = 0.0
@@ -26,7 +31,7 @@ def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:
         reading = 4e-8 * cost.reading * max(1, math.log2(cost.sites) - 12)  # out of cache
         seconds += 10 + 2e-4 * (cost.sites + cost.block_numbers)
         seconds += {
-            "decompose": 1.5e-8 * sum(sites**3 for sites in cost.dense),
+            "decompose": 5 * dense_seconds(run),
             "thermalize": (reading + 2e-4) * run.thermalization,
             "sample": reading * cost.readings,
             "measure": 2e-6 * BLOCKS * chains * (cost.block_numbers + 10_000),

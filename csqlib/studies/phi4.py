@@ -224,6 +224,7 @@ class Phi4(Chained):
             plotting.points(ax, x, rows, index=index, label=f"fit ${mass}$")
             ax.legend(loc="upper right", title=f"input $m = {self.mass:g}$")
             ax.set(xlabel="$x$" if index else "$t$", ylabel="$C(0,x)$" if index else "$C(t,0)$")
+            ax.set_xticks(x[::2])
 
         self.draw_summed(summed, table)
 
