@@ -176,11 +176,27 @@ def fewer(panels: Sequence[Panel]) -> list[Panel]:
 
 
 def save(figure: Figure, path: Path, suffix: str) -> None:
-    """Write the same bytes every time, and keep the layout for the next format."""
+    """Write the same bytes every time."""
     metadata = {"CreationDate": None} if suffix == "pdf" else {}
-    dpi = min(200, 4000 / max(figure.get_size_inches()))
-    figure.savefig(path, format=suffix, metadata=metadata, dpi=dpi)
-    figure.set_layout_engine("none")
+    figure.savefig(path, format=suffix, metadata=metadata)
+
+
+def _lay_out(figure: Figure) -> None:
+    """Solve the layout once, and round it: the solver's last bits depend on memory addresses."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+    from matplotlib.transforms import Bbox
+
+    def rounded(fractions: Any) -> Any:
+        return np.rint(np.multiply(fractions, 2**20)) / 2**20 + 0.0  # a PDF tells −0 from 0
+
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    for area in figure.subfigs:
+        area.bbox_relative.set_points(rounded(area.bbox_relative.get_points()))
+        for label in area.texts:
+            label.set_position(rounded(label.get_position()))
+    for ax in figure.axes:
+        ax.set_position(Bbox(rounded(ax.get_position(original=True).get_points())))
 
 
 def compose(panels: Sequence[Panel]) -> Figure:
@@ -194,11 +210,13 @@ def compose(panels: Sequence[Panel]) -> Figure:
     columns = min(tall, max(1, round(math.sqrt(total * width / height))))
     starts = range(0, len(panels), columns)
     heights = [width * max(panel.aspect for panel in panels[i : i + columns]) for i in starts]
-    figure = Figure(figsize=(width * columns, sum(heights)), layout="constrained")
+    size = width * columns, sum(heights)
+    figure = Figure(figsize=size, dpi=min(200, 4000 / max(size)), layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for index, panel in enumerate(panels):
         area = figure.add_subfigure(grid[divmod(index, columns)])
         if panel.title:
             area.suptitle(title(panel.title), x=0.005, ha="left", fontweight="bold")
         panel.draw(area)
+    _lay_out(figure)
     return figure

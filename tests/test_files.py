@@ -1,6 +1,7 @@
 """Storage, tables and macros."""
 
 import errno
+import io
 import re
 
 import h5py
@@ -131,3 +132,24 @@ def test_panels_keep_their_size_in_any_sweep_and_their_colours_in_any_style(styl
     assert min(area.bbox.width for area in figure.subfigs) > 0.9 * width[0] * figure.dpi
     assert 0.4 < np.divide(*figure.get_size_inches()) <= 3
     assert colours.by_key()["color"][:3] == ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's
+
+
+def test_round_off_in_the_layout_solver_moves_nothing():
+    import matplotlib
+
+    def draw(area):
+        left, right = area.subplots(1, 2, width_ratios=[1.3, 1])
+        area.colorbar(left.pcolormesh(ROWS[:, :5]), ax=left)
+        right.set(xlabel="t", ylabel="q")
+        area.supxlabel("a key")
+
+    def places(pad):
+        pads = {f"figure.constrained_layout.{side}_pad": pad for side in "hw"}
+        with matplotlib.rc_context(pads):
+            figure = plotting.compose([plotting.Panel("title", h, draw) for h in (0.7, 0.3)])
+        plotting.save(figure, io.BytesIO(), "pdf")
+        boxes = [part.bbox.extents for part in (*figure.subfigs, *figure.axes)]
+        texts = [text.get_position() for area in figure.subfigs for text in area.texts]
+        return np.array(boxes).tobytes() + np.array(texts).tobytes()
+
+    assert places(0.04) == places(0.04 + 1e-14) != places(0.041)
