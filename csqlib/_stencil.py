@@ -5,42 +5,62 @@ import numpy as np
 from csqlib._jit import kernel, wide_vectors
 from csqlib._types import Array
 
-RIM = 8  # ghost cells before a row: a cache line, so that its sites start on one
-SPARE = 2  # rows after a field, which keep the two fields off the same cache sets
-_DEPTH = 12  # steps of one sweep; the rows that they work on fit into the L1 cache
+_BAND = 4096  # cells of one flat loop: enough to hide its set-up
+_DEPTH = 8  # steps of one sweep; the bands that they work on fit into the L2 cache
+
+
+def lay_out(now: Array, before: Array, wrap: bool) -> tuple[Array, Array]:
+    """Two fields with their ghost cells, and a view of their sites.
+
+    Ghosts hold the far side of the lattice or, at an open edge, the edge itself, which cuts the
+    link. Rows start on cache lines, so a row's left ghost is the last cell of the row above.
+    """
+    size = len(now)
+    rows, width = size + 2, (size + 9) // 8 * 8
+    memory = np.zeros(2 * rows * width + 8)
+    fields = memory[-memory.ctypes.data % 64 // 8 :][: memory.size - 8].reshape(2, rows, width)
+    first, last = (-1, 0) if wrap else (0, -1)
+    inside = fields[:, 1:-1, :size]
+    inside[0], inside[1] = now, before
+    fields[0, 0, :size], fields[0, -1, :size] = now[first], now[last]
+    fields[0, :size, -1], fields[0, 1:-1, size] = now[:, first], now[:, last]
+    return fields, inside
 
 
 @kernel("void(f8[:, :, ::1], i8, f8, f8, f8, b1)")
 def verlet(fields: Array, steps: int, own: float, hop: float, quartic: float, wrap: bool) -> None:
     """Leapfrog as φ(τ+dτ) = 2φ(τ) − φ(τ−dτ) + dτ² F(φ), which leaves φ in fields[steps % 2].
 
-    A sweep over the rows carries several steps, each one row behind the step before, so that a row
-    is fetched once for all of them. Ghost cells hold the far side of a row or, at an open edge, the
-    edge itself, which cuts the link.
+    A band of rows is one flat loop, which runs over their ghosts too and then mends them. A sweep
+    carries several steps, each one band behind the step before, so that a band is fetched once.
     """
     wide_vectors()
-    size, width, flat = fields.shape[1] - SPARE, fields.shape[2], fields.reshape(-1)
-    field = flat.size // 2
+    size, width, flat = fields.shape[1] - 2, fields.shape[2], fields.reshape(-1)
+    field, rows = flat.size // 2, -(-_BAND // width)
+    bands = -(-size // rows)
     first, last = (size - 1, 0) if wrap else (0, size - 1)
-    one = np.uint64(1)  # unsigned indices need no test for wrapping around
+    one, down = np.uint64(1), np.uint64(width)  # unsigned indices need no test for wrapping around
     for done in range(0, steps, _DEPTH):
         depth = min(_DEPTH, steps - done)
-        for front in range(size + 2 * depth):
-            for step in range(max(0, (front - size) // 2 + 1), min(depth, front // 2 + 1)):
-                t = front - step
-                while t >= size:
-                    t -= size
-                newest = (done + step) % 2
-                now, old = newest * field + RIM, (1 - newest) * field + RIM
-                here, out = np.uint64(now + t * width), np.uint64(old + t * width)
-                before = np.uint64(now + (t - 1 if t else first) * width)
-                after = np.uint64(now + (t + 1 if t < size - 1 else last) * width)
-                for x in range(np.uint64(size)):
+        for front in range(bands + 2 * depth):
+            for step in range(max(0, (front - bands) // 2 + 1), min(depth, front // 2 + 1)):
+                top = (front - step) % bands * rows
+                bottom, newest = min(top + rows, size), (done + step) % 2
+                now, old = newest * field + width, (1 - newest) * field + width
+                here, out = np.uint64(now + top * width), np.uint64(old + top * width)
+                for x in range(np.uint64((bottom - top - 1) * width + size)):
                     phi = flat[here + x]
                     sides = flat[here + x - one] + flat[here + x + one]
-                    neighbours = sides - (flat[before + x] + flat[after + x])
+                    neighbours = sides - (flat[here + x - down] + flat[here + x + down])
                     flat[out + x] = phi * (own - quartic * phi * phi) + (
                         hop * neighbours - flat[out + x]
                     )
-                flat[out - one] = flat[out + np.uint64(first)]
-                flat[out + np.uint64(size)] = flat[out + np.uint64(last)]
+                for t in range(top, bottom):
+                    row = np.uint64(old + t * width)
+                    flat[row - one] = flat[row + np.uint64(first)]
+                    flat[row + np.uint64(size)] = flat[row + np.uint64(last)]
+                for ghost, t in (-1, first), (size, last):
+                    if top <= t < bottom:
+                        copy, row = np.uint64(old + ghost * width), np.uint64(old + t * width)
+                        for x in range(np.uint64(size)):
+                            flat[copy + x] = flat[row + x]

@@ -69,7 +69,7 @@ class RealFlow:
         if not phi.shape == pi.shape == (self.size, self.size):
             raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
         h = self.dtau
-        fields, inside = self._leapfrog_fields(state)
+        fields, inside = _stencil.lay_out(phi, self._step_back(state), self.periodic)
         factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
         _stencil.verlet(fields, steps, *factors, self.periodic)
         phi, before = inside[steps % 2], inside[1 - steps % 2]
@@ -102,15 +102,6 @@ class RealFlow:
             fields.append(state)
         return Readings(state, np.array(fields), steps * self.dtau)
 
-    def _leapfrog_fields(self, state: State) -> tuple[Array, Array]:
-        """φ now and one step earlier as the stencil lays them out, and a view of their sites."""
-        from csqlib._stencil import RIM, SPARE
-
-        shape = 2, self.size + SPARE, (self.size // RIM + 2) * RIM
-        memory = np.empty(math.prod(shape) + RIM)
-        fields = memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
-        inside, (phi, pi) = fields[:, : self.size, RIM : RIM + self.size], state
-        inside[0], inside[1] = phi, phi - self.dtau * (pi - self.dtau / 2 * self.force(phi))
-        ghosts = [-1, 0] if self.periodic else [0, -1]
-        fields[0][: self.size, [RIM - 1, RIM + self.size]] = phi[:, ghosts]
-        return fields, inside
+    def _step_back(self, state: State) -> Array:
+        """φ one leapfrog step earlier."""
+        return state.x - self.dtau * (state.p - self.dtau / 2 * self.force(state.x))

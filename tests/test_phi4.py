@@ -12,8 +12,8 @@ FREE = SMALL | {"mass": 3, "coupling": 0, "sampler": "shell"}
 
 
 @pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize("size", [2, 4, 7, 8, 23, 40])
-@pytest.mark.parametrize("steps", [0, 1, 12, 37])
+@pytest.mark.parametrize("size", [2, 4, 6, 7, 8, 23, 65, 128, 231])  # from 1 band to many
+@pytest.mark.parametrize("steps", [0, 1, 8, 37])
 def test_the_stencil_is_the_plain_leapfrog(size, steps, periodic):
     flow = RealFlow(size, a=0.8, mass=1.2, coupling=0.3, periodic=periodic)
     start = phi, pi = State(*np.random.default_rng(1).standard_normal((2, size, size)))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import csqlib
+from csqlib._stencil import lay_out
 from tests.benchmarks.timing import Contender, best, generator, require
 
 FLOW = csqlib.RealFlow()
@@ -25,16 +26,18 @@ def in_c(compiler):
         flags = "-O3", "-march=native", "-shared", "-fPIC"
         subprocess.run([compiler, *flags, source, "-o", library], check=True)
         verlet = ctypes.CDLL(library).verlet
-    verlet.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_long] * 4 + [ctypes.c_double] * 3
+    verlet.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_long] * 5 + [ctypes.c_double] * 3
     h = FLOW.dtau
     factors = 2 - (h * FLOW.mass) ** 2, h**2, h**2 * FLOW.coupling
 
-    def work(depth):
-        fields, (now, old) = FLOW._leapfrog_fields(START)
-        verlet(now.ctypes.data, old.ctypes.data, FLOW.size, fields.shape[2], STEPS, depth, *factors)
+    def work(*blocking):
+        fields, (now, old) = lay_out(START.x, FLOW._step_back(START), wrap=True)
+        sizes = FLOW.size, fields.shape[2], STEPS, *blocking
+        verlet(now.ctypes.data, old.ctypes.data, *sizes, *factors)
         return now
 
-    return best([Contender("the same loop in C", partial(work, d), UNITS) for d in (1, 6, 12)])
+    forms = [partial(work, rows, depth) for rows in (1, 4, 32, 128) for depth in (1, 8)]
+    return best([Contender("the same loop in C", form, UNITS) for form in forms])
 
 
 def in_blackjax(by_hand):
