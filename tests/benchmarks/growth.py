@@ -1,7 +1,6 @@
 """Time and memory against N_t and the samples, each for a whole study on one core."""
 
 import json
-import math
 import tempfile
 from pathlib import Path
 
@@ -17,23 +16,35 @@ SIZES = [(1024, 200_000), (1024, 2_000_000), (10_240, 20_000), (10_243, 20_000)]
 SIZES += [(102_400, 2048), (102_407, 2048), (2**20, 256)]
 
 
-def nanoseconds_per_site(study):
-    """Of one sample: its stretch and its observables, without start-up and storage."""
-    sampler, rng, batch = study.dynamics({}), generator(), max(1, 2**17 // study.n_t)
-    state, observe = sampler.start(rng), study.observer(sampler, rng)
+def whole(study):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.json").write_text(json.dumps({"studies": {"growth": study}}))
+        return measured(folder, "-c1", "--configfile", "study.json", cold=False)
+
+
+def sampling(run):
+    """Stretches and their observables, without start-up and storage."""
+    sampler, rng, batch = run.dynamics({}), generator(), max(1, 2**17 // run.n_t)
+    state, observe = sampler.start(rng), run.observer(sampler, rng)
     np.empty(2**21)  # as `csqlib.blocks` does
-    one = Contender("", lambda: observe(sampler.advance(state, batch, rng).x), batch * study.n_t)
-    return 1e9 * np.median(race([one], 40))
+    batches = max(1, 2**22 // (batch * run.n_t))  # so that the first one's cold cache is no matter
+
+    def work():
+        for _ in range(batches):
+            observe(sampler.advance(state, batch, rng).x)
+
+    return Contender("", work, batches * batch * run.n_t)
 
 
 def run(_):
-    rows = []
-    for kind in "propagator", "spectrum":
-        for n_t, samples in SIZES:
-            study = {"kind": kind, "n_t": n_t, "samples": samples, "chains": 1}
-            with tempfile.TemporaryDirectory() as folder:
-                Path(folder, "study.json").write_text(json.dumps({"studies": {"growth": study}}))
-                row = measured(folder, "-c1", "--configfile", "study.json", cold=False)
-            cost = nanoseconds_per_site(identity.restore(study))
-            rows.append(study | row | {"ns_per_site": cost, "over_log2_n": cost / math.log2(n_t)})
-    return pd.DataFrame(rows).drop(columns="chains")
+    studies = [
+        {"kind": kind, "n_t": n_t, "samples": samples, "chains": 1}
+        for kind in ("propagator", "spectrum")
+        for n_t, samples in SIZES
+    ]
+    # The pipelines go first, since a child's peak memory starts from its parent's.
+    table = pd.DataFrame([study | whole(study) for study in studies])
+    seconds = race([sampling(identity.restore(study)) for study in studies])
+    table["ns_per_site"] = 1e9 * np.median(seconds, axis=1)
+    table["over_log2_n"] = table.ns_per_site / np.log2(table.n_t)
+    return table.drop(columns="chains")

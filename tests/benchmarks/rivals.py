@@ -44,5 +44,5 @@ def draw(table, path):
         ax.axvline(1, color="0.6", lw=0.6, zorder=0)
         ax.set(xscale="log", xlabel="the rival's time / ours")
         ax.invert_yaxis()
-        ax.legend(loc="lower right", labelspacing=1)
+        figure.legend(loc="outside upper right", ncols=2, borderpad=0.6)
         figure.savefig(path, dpi=200)
