@@ -30,7 +30,12 @@ class Estimate:
     def reliable(self) -> bool:
         """Whether neighbouring blocks are correlated by no more than chance allows."""
         finite = bool(np.isfinite(self.error).all())
-        return finite and self.blocks >= 16 and self.correlation < 3.5 / self.blocks**0.5
+        return finite and self.blocks >= 16 and self.correlation < self._chance
+
+    @property
+    def _chance(self) -> float:
+        """The most that independent blocks correlate by: 3.5 standard deviations."""
+        return 3.5 / self.blocks**0.5
 
 
 class _Scatter:

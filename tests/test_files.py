@@ -130,7 +130,7 @@ def test_panels_keep_their_size_in_any_sweep_and_their_colours_in_any_style(styl
         width, colours = (matplotlib.rcParams[key] for key in ("figure.figsize", "axes.prop_cycle"))
     assert len(figure.subfigs) == min(count, 24)
     assert min(area.bbox.width for area in figure.subfigs) > 0.9 * width[0] * figure.dpi
-    assert 0.4 < np.divide(*figure.get_size_inches()) <= 3
+    assert 0.4 < np.divide(*figure.get_size_inches()) <= {"paper": 2, "slides": 3}[style]
     assert colours.by_key()["color"][:3] == ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's
 
 

@@ -130,9 +130,8 @@ def _study(document: Document, key: Key, given: Any, seed: int) -> Study:
     if not isinstance(given, dict) or "kind" not in given:
         close = difflib.get_close_matches("kind", list(given) if isinstance(given, dict) else [], 1)
         hint = f" (is {close[0]!r} misspelt?)" if close else ""
-        hint = (
-            hint if isinstance(given, dict | None) else " (or is this a key, indented too little?)"
-        )
+        if not isinstance(given, dict | None):
+            hint = " (or is this a key, indented too little?)"
         raise document.error(key, f"needs a kind{hint}: one of {', '.join(studies.KINDS)}")
     kind = _choice(document, (*key, "kind"), given["kind"], studies.KINDS)
     model = studies.kind(kind)

@@ -163,9 +163,8 @@ class Phi4(Chained):
             contact.exact = 1.0 * (np.arange(contact.estimate.value.size) == 0)
             # Leapfrog's virial theorem holds for the momentum at half steps, π + F dτ/2.
             contact.bias = self.dtau**2 / 4 * curves.one(f"force_{axis}").estimate.value
-            if (
-                self.sampler == "trajectory"
-            ):  # without turns, ⟨π_x π_y⟩ = −dτ² ⟨F_x F_y⟩/6 for x ≠ y
+            # Without turns, ⟨π_x π_y⟩ = −dτ² ⟨F_x F_y⟩/6 for x ≠ y.
+            if self.sampler == "trajectory":
                 contact.bias[1:] /= 3
         curves.one("decay_rate").reference = 2 / self.a * math.asinh(self.mass * self.a / 2)
         contacts = [curves.one("contact_time"), curves.one("contact_space")]
@@ -202,7 +201,7 @@ class Phi4(Chained):
         """The masses have no exact value, but their errors need blocks that are long enough."""
         summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
         rho = max(estimate.correlation for estimate in summed)
-        limit = 3.5 / math.sqrt(summed[0].blocks)
+        limit = summed[0]._chance
         check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
         reliable = all(estimate.reliable for estimate in summed)
         return check.unless(1 if reliable else 8, self.samples, "the blocks are too short")
