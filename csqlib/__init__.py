@@ -5,14 +5,17 @@ The names in `__all__`, and in `exact.__all__`, are the public interface. All el
 
 from csqlib import exact
 from csqlib._types import State
-from csqlib.action import Action, Oscillator, free_field
-from csqlib.estimate import expectation
-from csqlib.flow import Flow
-from csqlib.literal import hamiltonian, literal_leapfrog, to_sites
-from csqlib.manifold import Manifold, stable_manifold
-from csqlib.phi4 import RealFlow
-from csqlib.samplers import Sampler, blocks, thermalize
-from csqlib.statistics import Estimate, jackknife
+from csqlib.actions.action import Action
+from csqlib.actions.fields import free_field
+from csqlib.actions.oscillator import Oscillator
+from csqlib.expectation import expectation
+from csqlib.flat.flow import Flow
+from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
+from csqlib.flat.manifold import Manifold, stable_manifold
+from csqlib.flat.sampler import Sampler
+from csqlib.real.flow import RealFlow
+from csqlib.statistics.blocks import blocks, thermalize
+from csqlib.statistics.jackknife import Estimate, jackknife
 
 __all__ = [
     "Action",

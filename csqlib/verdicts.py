@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from csqlib.statistics import Estimate
+from csqlib.statistics.jackknife import Estimate
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 

@@ -62,10 +62,10 @@ def test_one_more_value_or_chain_computes_only_what_is_new(folder, change):
         ("workflow/styles/paper.mplstyle", "font.size: 9", "font.size: 10", "figure"),
         ("csqlib/studies/propagator.py", "near the pole", "at the pole", "figure"),
         ("../study.yaml", "studies:", "style: slides\nstudies:", "figure"),
-        ("csqlib/exact.py", "math.atan2", "np.arctan2", "compare_to_exact"),
-        ("csqlib/statistics.py", "1e-26", "1e-25", "measure"),
+        ("csqlib/exact/oscillator.py", "math.atan2", "np.arctan2", "compare_to_exact"),
+        ("csqlib/statistics/jackknife.py", "1e-26", "1e-25", "measure"),
         ("csqlib/studies/propagator.py", '"mixed"', '"cross"', "thermalize"),
-        ("csqlib/_stencil.py", "_DEPTH = ", "_DEPTH = 1 + ", None),
+        ("csqlib/real/stencil.py", "_DEPTH = ", "_DEPTH = 1 + ", None),
     ],
 )
 def test_an_edit_reruns_from_the_first_stage_that_it_touches(folder, file, old, new, first):
@@ -79,7 +79,11 @@ def test_an_edited_kernel_resamples_with_the_new_code_and_the_fail_is_named(fold
     now, before = products(folder / "results"), products(finished / "results")
     assert [name for name in now if now[name] != before[name]] in ([], ["provenance.json"])
 
-    edit(source / "csqlib" / "_kernels.py", "if average else x[n]", "if average else 2 * x[n]")
+    edit(
+        source / "csqlib" / "flat" / "kernels.py",
+        "if average else x[n]",
+        "if average else 2 * x[n]",
+    )
     for _ in range(2):
         output = snakemake(folder, "all", source=source, status=1)
         assert "fail: scan (omega = 2.0), two_point: largest pull" in output
@@ -107,7 +111,7 @@ def test_the_results_folder_alone_tells_what_is_out_of_date(folder):
 
     edit(folder / "study.yaml", "[3]", "[2]")
     assert list(pending(folder)) == ["tabulate", "figure"]
-    edit(folder / "source" / "csqlib" / "_kernels.py", "_TILE = ", "_TILE = 8 + ")
+    edit(folder / "source" / "csqlib" / "flat" / "kernels.py", "_TILE = ", "_TILE = 8 + ")
     assert list(pending(folder)) == AFTER
     edit(folder / "study.yaml", "studies:", "keep_chains: true\nstudies:")
     assert list(pending(folder)) == AFTER[2:]

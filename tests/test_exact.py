@@ -50,6 +50,8 @@ def test_a_predicted_histogram_has_its_norm_and_variance(stretch, variance, mode
 
 
 def test_exact_results_import_nothing_from_the_sampling_side():
-    tree = ast.parse(Path(exact.__file__).read_text(encoding="utf-8"))
+    files = Path(exact.__file__).parent.glob("*.py")
+    tree = ast.parse("".join(file.read_text(encoding="utf-8") for file in files))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in modules if name.startswith("csqlib")} == {"csqlib._types"}
+    ours = {name.split(".")[1] for name in modules if name.startswith("csqlib")}
+    assert ours == {"_types", "exact"}

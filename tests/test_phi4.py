@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csqlib import RealFlow, State, exact
-from csqlib.phi4 import stagger
+from csqlib import RealFlow, State
+from csqlib.exact.fields import real_flow_correlator
+from csqlib.real.flow import stagger
 from csqlib.studies.base import Curves
 from tests.simulate import make, sampled, simulate, verdicts
 
@@ -39,7 +40,7 @@ def test_the_free_formula_is_the_inverse_hessian(periodic):
     hessian = np.array([-flow.force(unit.reshape(6, 6)).ravel() for unit in np.eye(36)])
     inverse = 0.5 / 0.9**2 * np.linalg.inv(hessian).reshape(6, 6, 6, 6)
     in_time = [np.einsum("sxtx->st", inverse).diagonal(d).mean() / 6 for d in range(4)]
-    assert_allclose(exact.real_flow_correlator(6, 0.9, 3, 0.5, periodic)[:4, 0], in_time)
+    assert_allclose(real_flow_correlator(6, 0.9, 3, 0.5, periodic)[:4, 0], in_time)
 
 
 @pytest.mark.parametrize("keys", [SMALL, FREE], ids=["condensed", "free"])
@@ -62,10 +63,10 @@ def test_a_wrong_mass_fails_the_free_formula():
 
 
 def test_a_stencil_with_the_wrong_coupling_fails(monkeypatch):
-    from csqlib import _stencil
+    from csqlib.real import stencil
 
-    right = _stencil.verlet
-    monkeypatch.setattr(_stencil, "verlet", lambda *a: right(*a[:4], 1.02 * a[4], a[5]))
+    right = stencil.verlet
+    monkeypatch.setattr(stencil, "verlet", lambda *a: right(*a[:4], 1.02 * a[4], a[5]))
     found = verdicts("phi4", **SMALL)
     assert found["schwinger_dyson"] == found["energy"] == "fail"
 

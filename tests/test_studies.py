@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csqlib import Flow, Oscillator, Sampler, State, action, exact, manifold
+from csqlib import Flow, Oscillator, Sampler, State, exact
+from csqlib.actions import fields
+from csqlib.flat import manifold
 from csqlib.studies import constraint, quadratic
 from tests.simulate import simulate, verdicts
 
@@ -189,8 +191,8 @@ def test_the_field_returns_its_mass_and_fails_with_the_wrong_sign_of_epsilon(mon
     assert {check.verdict for check in checks.values()} == {"pass"}
     assert_allclose([curves.number("mass_time"), curves.number("mass_space")], 1.3, rtol=0.01)
     assert verdicts("field", **keys, judged_as={"mass": 1.02 * 1.3})["mass_time"] == "fail"
-    right = action._field_eigenvalues
-    monkeypatch.setattr(action, "_field_eigenvalues", lambda *a: right(*a).conj())
+    right = fields.field_eigenvalues
+    monkeypatch.setattr(fields, "field_eigenvalues", lambda *a: right(*a).conj())
     assert verdicts("field", **keys)["two_point_time"] == "fail"
 
 

@@ -20,8 +20,8 @@ STAGES = (
 
 # The first stage whose results a module can change. Any other counts wherever it is imported.
 _FIRST_USE = {
-    "statistics": "measure",
-    "fits": "measure",
+    "statistics/jackknife": "measure",
+    "statistics/fits": "measure",
     "exact": "compare",
     "verdicts": "compare",
     "pipeline/config": "tabulate",
@@ -52,6 +52,8 @@ def _parsed(path: Path) -> tuple[list[str], ast.Module, list[str]]:
         for part in "body", "orelse", "handlers", "finalbody", "cases":
             pending += getattr(node, part, [])
     modules = {name[7:].replace(".", "/") for name in names if name.startswith("csqlib.")}
+    if "exact" in modules:
+        modules |= {"exact/oscillator", "exact/moments", "exact/fields"}
     return source.split("\n"), tree, [m for m in modules if (PACKAGE / f"{m}.py").is_file()]
 
 
@@ -75,7 +77,9 @@ def fingerprint(stage: str, kind: str | None = None) -> str:
     texts = {"": _parsed(script)[0]}
     pending = _parsed(script)[2] + ([f"studies/{kind}"] if kind else [])
     for module in pending:
-        if module not in texts and not _later(_FIRST_USE.get(module), stage):
+        if module not in texts and not _later(
+            _FIRST_USE.get(module) or _FIRST_USE.get(module[:5]), stage
+        ):
             path = PACKAGE / f"{module}.py"
             lines, _, imports = _parsed(path)
             texts[module] = _study_lines(path, stage) if module.startswith("studies/") else lines

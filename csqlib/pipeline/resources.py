@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from csqlib.samplers import BLOCKS
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.studies.base import Run
 
 

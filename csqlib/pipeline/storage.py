@@ -13,7 +13,7 @@ import numpy as np
 
 from csqlib._types import Arrays
 from csqlib.pipeline.files import FileProblem, replacing
-from csqlib.statistics import Estimate
+from csqlib.statistics.jackknife import Estimate
 from csqlib.studies.base import Curve, Curves
 from csqlib.verdicts import Check
 

@@ -15,10 +15,12 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from csqlib import samplers, verdicts
+from csqlib import verdicts
 from csqlib._types import Array, Arrays, Progress, State
+from csqlib.flat.sampler import Method
 from csqlib.plotting import Panel, Rows
-from csqlib.statistics import Estimate
+from csqlib.statistics import blocks
+from csqlib.statistics.jackknife import Estimate
 from csqlib.studies.values import Positive, Samples, Seed, Whole, Word
 from csqlib.verdicts import Check
 
@@ -142,7 +144,7 @@ class Run(BaseModel):
         return {}
 
     @abstractmethod
-    def dynamics(self, modes: Arrays) -> samplers.Dynamics: ...
+    def dynamics(self, modes: Arrays) -> blocks.Dynamics: ...
 
     @abstractmethod
     def first_state(self, dynamics: Any, rng: Generator) -> State: ...
@@ -150,7 +152,7 @@ class Run(BaseModel):
     def thermalize(self, modes: Arrays, rng: Generator, progress: Progress) -> Arrays:
         dynamics = self.dynamics(modes)
         state = self.first_state(dynamics, rng)
-        state, history = samplers.thermalize(dynamics, state, rng, self.thermalization, progress)
+        state, history = blocks.thermalize(dynamics, state, rng, self.thermalization, progress)
         return {"x": state.x, "p": state.p, "history": history}
 
     @abstractmethod
@@ -203,7 +205,7 @@ def compare_curves(
 class Chained(Run):
     """A run that averages over blocks of independent chains."""
 
-    sampler: Annotated[samplers.Method, Word] = "shell"
+    sampler: Annotated[Method, Word] = "shell"
     chains: Annotated[Whole, Field(ge=1, le=1000)] = 2
     samples: Samples = 100_000
 
@@ -227,8 +229,8 @@ class Chained(Run):
     ) -> Iterator[Arrays]:
         dynamics = self.dynamics(modes)
         observe = self.observer(dynamics, rng)
-        thinning = int(np.clip(self.cost().sites // 1024, 4, samplers.BLOCKS))
-        stream = samplers.blocks(dynamics, state, rng, observe, self.samples, progress)
+        thinning = int(np.clip(self.cost().sites // 1024, 4, blocks.BLOCKS))
+        stream = blocks.blocks(dynamics, state, rng, observe, self.samples, progress)
         for index, block in enumerate(stream):
             yield {f"blocks/{name}": v for name, v in self.reduce(dynamics, block.means).items()}
             energies = dynamics.energies(block.state)

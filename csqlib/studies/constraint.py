@@ -12,11 +12,12 @@ from numpy.random import Generator
 
 from csqlib import plotting, verdicts
 from csqlib._types import Arrays, Progress, State
-from csqlib.flow import Flow, require_stable
-from csqlib.literal import hamiltonian, literal_leapfrog, to_sites
-from csqlib.manifold import stable_manifold
+from csqlib.actions.oscillator import require_regular
+from csqlib.flat.flow import Flow, require_stable
+from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
+from csqlib.flat.manifold import stable_manifold
+from csqlib.flat.sampler import Sampler
 from csqlib.plotting import Rows
-from csqlib.samplers import Sampler
 from csqlib.studies.base import Chain, Cost, Curve, Curves, Run
 from csqlib.studies.quadratic import OscillatorKeys
 from csqlib.studies.values import Links
@@ -40,7 +41,7 @@ class Constraint(OscillatorKeys, Run):
     n_t: Annotated[Links, pydantic.Field(ge=8)] = 1024
 
     def settle(self) -> None:
-        self.oscillator._require_regular("periodic", self.n_t)
+        require_regular(self.oscillator, "periodic", self.n_t)
         require_stable(self.dtau, self.fastest)
 
     @property

@@ -11,13 +11,15 @@ import numpy as np
 import scipy
 from numpy.random import Generator
 
-from csqlib import plotting, states
+from csqlib import plotting
 from csqlib._types import Array, Arrays
-from csqlib.action import Action
-from csqlib.manifold import DenseManifold, takagi
+from csqlib.actions import states
+from csqlib.actions.action import Action
+from csqlib.actions.oscillator import require_regular
+from csqlib.flat.manifold import DenseManifold, takagi
+from csqlib.flat.sampler import Sampler
 from csqlib.plotting import Rows
-from csqlib.samplers import Sampler
-from csqlib.statistics import jackknife_named
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked
 from csqlib.studies.values import Levels, Links, Samples, Times, Word
@@ -47,7 +49,7 @@ class Density(OscillatorKeys, Quadratic):
         return 1, 2, 4, 1.15, 1.35, 2.75
 
     def settle(self) -> None:
-        self.oscillator._require_regular("fixed_free", self.n_t)
+        require_regular(self.oscillator, "fixed_free", self.n_t)
         self.require_runnable(self.fastest)
         end, period = self.n_t * self.a, 2 * math.pi / self.oscillator.kappa
         self.times = self.on_sites(
@@ -91,7 +93,7 @@ class Density(OscillatorKeys, Quadratic):
 
     def smear(self, dynamics: Sampler) -> Array:
         """⟨(Re δq)²⟩ of the readings at each cut."""
-        return dynamics._reading_variance() @ self.cuts(dynamics).vectors.real ** 2
+        return dynamics.reading_variance() @ self.cuts(dynamics).vectors.real ** 2
 
     def bin_widths(self, dynamics: Sampler) -> Array:
         """By level and cut: fine enough for the nodes, and the bins reach 12 times the rms."""

@@ -10,13 +10,15 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csqlib import exact, plotting, samplers, verdicts
+from csqlib import exact, plotting, verdicts
 from csqlib._types import Array, Arrays, Progress, State
-from csqlib.flow import Flow, Integrator, require_stable
-from csqlib.manifold import DenseManifold, stable_manifold
+from csqlib.actions.oscillator import require_regular
+from csqlib.flat.flow import Flow, Integrator, require_stable
+from csqlib.flat.manifold import DenseManifold, stable_manifold
+from csqlib.flat.sampler import Sampler
 from csqlib.plotting import Rows
-from csqlib.samplers import Sampler
-from csqlib.statistics import jackknife_named
+from csqlib.statistics import blocks
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Run, compare_curves
 from csqlib.studies.quadratic import OscillatorKeys
 from csqlib.studies.values import Links, Samples, Word
@@ -49,7 +51,7 @@ class Ergodicity(OscillatorKeys, Run):
     samples: Samples = 40_000
 
     def settle(self) -> None:
-        self.oscillator._require_regular("periodic", self.n_t)
+        require_regular(self.oscillator, "periodic", self.n_t)
         if self.integrator == "leapfrog":
             require_stable(self.dtau, self.fastest)
 
@@ -77,14 +79,14 @@ class Ergodicity(OscillatorKeys, Run):
         starts = single.start(rng, "random"), single.start(rng, "equipartition"), state
         for index, (way, start) in enumerate(zip(_WAYS, starts, strict=True)):
             sampler = shell if way == "shell" else single
-            energies = (start.p**2 + (shell.flow._scale * start.x) ** 2) / (2 * self.hbar)
+            energies = (start.p**2 + (shell.flow.scale * start.x) ** 2) / (2 * self.hbar)
             yield {"mode_energies": energies, "running": self.running_error(sampler, start, rng)}
             for means, size in self.moments(sampler, start, rng, _ORDERS):
                 yield {f"blocks/{way}": means} | ({} if index else {"block_size": np.array(size)})
             progress((index + 1) / (len(_WAYS) + 0.5))
         for modes_count in _SHELL_SIZES:
             sampler = self.small_shell(shell.flow, modes_count)
-            start, _ = samplers.thermalize(sampler, sampler.start(rng), rng, self.thermalization)
+            start, _ = blocks.thermalize(sampler, sampler.start(rng), rng, self.thermalization)
             for means, _size in self.moments(sampler, start, rng, _SHELL_ORDERS):
                 yield {f"blocks/shell_of_{modes_count}": means.mean(axis=1)}
 
@@ -94,7 +96,7 @@ class Ergodicity(OscillatorKeys, Run):
         def observe(x: Array) -> Arrays:
             return {"": _ratios(sampler, x, orders).sum(axis=1)}
 
-        for block in samplers.blocks(sampler, state, rng, observe, self.samples):
+        for block in blocks.blocks(sampler, state, rng, observe, self.samples):
             yield block.means[""], block.size
 
     def running_error(self, sampler: Sampler, state: State, rng: Generator) -> Array:

@@ -10,13 +10,15 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csqlib import exact, fits, plotting
+from csqlib import exact, plotting
 from csqlib._types import Array, Arrays
-from csqlib.action import Action, _field_eigenvalues, free_field
-from csqlib.manifold import Manifold, stable_manifold
+from csqlib.actions.action import Action
+from csqlib.actions.fields import field_eigenvalues, free_field
+from csqlib.flat.manifold import Manifold, stable_manifold
+from csqlib.flat.sampler import Sampler, square_sums
 from csqlib.plotting import Panel, Rows
-from csqlib.samplers import Sampler, square_sums
-from csqlib.statistics import jackknife_named
+from csqlib.statistics import fits
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import Quadratic
 from csqlib.studies.values import NonNegative, Positive, Samples, Whole
@@ -42,7 +44,7 @@ class Field(Quadratic):
     samples: Samples = 50_000
 
     def settle(self) -> None:
-        eigenvalues = _field_eigenvalues(self.n_t, self.n_x, self.a, self.mass, self.epsilon)
+        eigenvalues = field_eigenvalues(self.n_t, self.n_x, self.a, self.mass, self.epsilon)
         self.require_runnable(math.sqrt(abs(eigenvalues).max()) / self.a)
 
     def cost(self) -> Cost:

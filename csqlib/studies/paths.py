@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.random import Generator
 
-from csqlib import plotting, states
+from csqlib import plotting
 from csqlib._types import Arrays, Progress, State
-from csqlib.manifold import DenseManifold, takagi
+from csqlib.actions import states
+from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.plotting import Rows
-from csqlib.statistics import Estimate
+from csqlib.statistics.jackknife import Estimate
 from csqlib.studies.base import Chain, Curve, Curves
 from csqlib.studies.density import Density
 from csqlib.studies.quadratic import packed

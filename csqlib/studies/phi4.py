@@ -11,13 +11,15 @@ import pydantic
 import scipy
 from numpy.random import Generator
 
-from csqlib import exact, fits, plotting, verdicts
+from csqlib import plotting, verdicts
 from csqlib._types import Array, Arrays, State
-from csqlib.flow import require_stable
-from csqlib.phi4 import RealFlow, stagger
+from csqlib.exact.fields import real_flow_correlator
+from csqlib.flat.flow import require_stable
+from csqlib.flat.sampler import Method
 from csqlib.plotting import Rows
-from csqlib.samplers import Method
-from csqlib.statistics import jackknife_named
+from csqlib.real.flow import RealFlow, stagger
+from csqlib.statistics import fits
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Chained, Cost, Curve, Curves, Observer
 from csqlib.studies.values import NonNegative, Positive, Samples, Whole, Word
 from csqlib.verdicts import Check
@@ -177,7 +179,7 @@ class Phi4(Chained):
             checks.append(self.compare_curves("isotropy", [anisotropy], peak=peak))
         if not self.coupling:
             keys = self.size, self.a, self.mass, self.hbar, self.periodic
-            ideal, biased = (exact.real_flow_correlator(*keys, dtau) for dtau in (0, self.dtau))
+            ideal, biased = (real_flow_correlator(*keys, dtau) for dtau in (0, self.dtau))
             n, excess = self.distances, biased - ideal
             time.exact, time.bias = ideal[:n, 0], excess[:n, 0]
             space.exact, space.bias = ideal[0, :n], excess[0, :n]
@@ -201,7 +203,7 @@ class Phi4(Chained):
         """The masses have no exact value, but their errors need blocks that are long enough."""
         summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
         rho = max(estimate.correlation for estimate in summed)
-        limit = summed[0]._chance
+        limit = summed[0].chance
         check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
         reliable = all(estimate.reliable for estimate in summed)
         return check.unless(1 if reliable else 8, self.samples, "the blocks are too short")

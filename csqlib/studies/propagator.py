@@ -11,11 +11,12 @@ from numpy.random import Generator
 
 from csqlib import plotting
 from csqlib._types import Array, Arrays
-from csqlib.action import Action
-from csqlib.manifold import Manifold, stable_manifold, takagi
+from csqlib.actions.action import Action
+from csqlib.actions.oscillator import imaginary_links, require_regular
+from csqlib.flat.manifold import Manifold, stable_manifold, takagi
+from csqlib.flat.sampler import Sampler, square_sums
 from csqlib.plotting import Panel, Rows
-from csqlib.samplers import Sampler, square_sums
-from csqlib.statistics import jackknife_named
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked
 from csqlib.studies.values import Links, Positive, Word
@@ -38,12 +39,12 @@ class Propagator(OscillatorKeys, Quadratic):
     def settle(self) -> None:
         fastest = self.fastest
         if self.boundary == "thermal":
-            h = self.beta * self.hbar / self.oscillator._imaginary_links(self.beta)
+            h = self.beta * self.hbar / imaginary_links(self.oscillator, self.beta)
             fastest = max(fastest, math.sqrt(self.mass * (4 / h + h * self.omega**2) / self.a))
         else:
             self.beta = 1.0
         if self.boundary == "periodic":
-            self.oscillator._require_regular("periodic", self.n_t)
+            require_regular(self.oscillator, "periodic", self.n_t)
         else:
             # The constant path is held by the state or by the imaginary branch alone.
             held = self.omega * (
@@ -59,7 +60,7 @@ class Propagator(OscillatorKeys, Quadratic):
     def cost(self) -> Cost:
         if self.boundary == "periodic":
             return Cost(self.n_t, self.n_t, self.n_t, self.samples)
-        closed = 2 * self.n_t + self.oscillator._imaginary_links(self.beta)
+        closed = 2 * self.n_t + imaginary_links(self.oscillator, self.beta)
         sites = closed if self.boundary == "thermal" else self.n_t + 1
         return Cost(sites, 2 * sites, sites, self.samples, (sites,))
 

@@ -10,10 +10,10 @@ from pydantic import BaseModel
 
 from csqlib import exact
 from csqlib._types import Array, Arrays, State
-from csqlib.action import Oscillator
-from csqlib.flow import Flow, Integrator, require_stable
-from csqlib.manifold import DenseManifold, Manifold, require_dense
-from csqlib.samplers import Sampler, Start
+from csqlib.actions.oscillator import Oscillator
+from csqlib.flat.flow import Flow, Integrator, require_stable
+from csqlib.flat.manifold import DenseManifold, Manifold, require_dense
+from csqlib.flat.sampler import Sampler, Start
 from csqlib.studies.base import Chained, Curves
 from csqlib.studies.values import Frequency, Positive, Word
 from csqlib.verdicts import Check

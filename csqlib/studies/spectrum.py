@@ -9,12 +9,14 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csqlib import exact, fits, plotting
+from csqlib import exact, plotting
 from csqlib._types import Array, Arrays
-from csqlib.manifold import Manifold, stable_manifold
+from csqlib.actions.oscillator import require_regular
+from csqlib.flat.manifold import Manifold, stable_manifold
+from csqlib.flat.sampler import Sampler, power_sums
 from csqlib.plotting import Rows
-from csqlib.samplers import Sampler, power_sums
-from csqlib.statistics import jackknife_named
+from csqlib.statistics import fits
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic
 from csqlib.studies.values import Links, Listed, Real, Samples, Sorted, Whole
@@ -41,7 +43,7 @@ class Spectrum(OscillatorKeys, Quadratic):
     samples: Samples = 1_000_000
 
     def settle(self) -> None:
-        self.oscillator._require_regular("fixed", self.n_t)
+        require_regular(self.oscillator, "fixed", self.n_t)
         self.require_runnable(self.fastest)
         ends = abs(self.q_initial) + abs(self.q_final)
         size = (ends + self.oscillator.length) / abs(

@@ -11,12 +11,13 @@ import pydantic
 import scipy
 from numpy.random import Generator
 
-from csqlib import exact, plotting, states
+from csqlib import exact, plotting
 from csqlib._types import Array, Arrays
-from csqlib.manifold import DenseManifold, takagi
+from csqlib.actions import states
+from csqlib.flat.manifold import DenseManifold, takagi
+from csqlib.flat.sampler import Sampler, power_sums
 from csqlib.plotting import Rows
-from csqlib.samplers import Sampler, power_sums
-from csqlib.statistics import jackknife_named
+from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies import values
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from csqlib.pipeline import identity
-from csqlib.samplers import _BATCH_NUMBERS
+from csqlib.statistics.blocks import BATCH_NUMBERS
 from tests.benchmarks.pipeline import measured
 from tests.benchmarks.timing import Contender, generator, race
 
@@ -25,7 +25,7 @@ def whole(study):
 
 def sampling(run):
     """Stretches and their observables, without start-up and storage."""
-    sampler, rng, batch = run.dynamics({}), generator(), max(1, _BATCH_NUMBERS // run.n_t)
+    sampler, rng, batch = run.dynamics({}), generator(), max(1, BATCH_NUMBERS // run.n_t)
     state, observe = sampler.start(rng), run.observer(sampler, rng)
     np.empty(2**21)  # as `csqlib.blocks` does
     batches = max(1, 2**22 // (batch * run.n_t))  # so that the first one's cold cache is no matter

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import csqlib
-from csqlib._stencil import lay_out
+from csqlib.real.stencil import lay_out
 from tests.benchmarks.timing import Contender, best, generator, require
 
 FLOW = csqlib.RealFlow()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from csqlib._types import Array, State
-from csqlib.action import Action
-from csqlib.manifold import Manifold
+from csqlib.actions.action import Action
+from csqlib.flat.manifold import Manifold
 
 
 def to_sites(manifold: Manifold, state: State) -> State:

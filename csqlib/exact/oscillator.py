@@ -1,4 +1,4 @@
-"""Closed forms of the lattice path integrals. Nothing here is shared with the sampling side.
+"""Closed forms of the harmonic oscillator's lattice path integrals.
 
 Times are t = ℓa and T = n_t·a; κ is the lattice frequency and Ω_lat = sin(κa)/a.
 """
@@ -6,32 +6,13 @@ Times are t = ℓa and T = n_t·a; κ is the lattice frequency and Ω_lat = sin(
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from csqlib._types import Array
-
-__all__ = ["Oscillator", "field_propagator", "gaussian_moment", "shell_factor"]
-
-
-def shell_factor(order: int, modes: int) -> float:
-    """What a shell of N modes does to a moment of order 2r: N^r / (N(N+1)…(N+r−1))."""
-    return math.prod(modes / (modes + k) for k in range(order // 2))
-
-
-def gaussian_moment(
-    power: int, mean: ArrayLike, variance: ArrayLike, modes: int | None = None
-) -> Array:
-    """⟨(mean + δ)^power⟩ for a Gaussian δ or, given `modes`, for δ on a shell of so many."""
-    total: Any = 0
-    for k in range(0, power + 1, 2):
-        pairings = float(math.comb(power, k) * math.prod(range(k - 1, 0, -2)))
-        weight = pairings * (shell_factor(k, modes) if modes else 1)
-        total = total + weight * np.asarray(mean) ** (power - k) * np.asarray(variance) ** (k // 2)
-    return total
+from csqlib.exact.moments import gaussian_moment
 
 
 def _hermite_function(n: int, z: Array) -> Array:
@@ -192,33 +173,3 @@ class Oscillator:
         )
         chirp = np.exp(1j * ((big_p / big_q).real * y**2 / 2 + p_t * y) / self.hbar)
         return shape * chirp / (math.sqrt(abs(big_q)) * np.linalg.norm(amplitudes))
-
-
-def field_propagator(
-    n_t: int, n_x: int, a: float, mass: float, epsilon: float, hbar: float = 1.0
-) -> Array:
-    """⟨φ̃(k) φ̃(−k)⟩ = iħ / (a²(k̂₀² − k̂₁² − m² + iε)), in the FFT's order.
-
-    Its inverse FFT is ⟨φ(t,x) φ(0,0)⟩.
-    """
-    cos_0, cos_1 = (np.cos(2 * np.pi * np.arange(n) / n) for n in (n_t, n_x))
-    return 1j * hbar / (2 * (cos_1 - cos_0[:, None]) - a**2 * (mass**2 - 1j * epsilon))
-
-
-def real_flow_correlator(
-    size: int, a: float, mass: float, hbar: float, periodic: bool, dtau: float = 0.0
-) -> Array:
-    """C(t,x) of the free real flow, averaged over origins: C(k) = ħ / (a²(m² + k̂₁² − k̂₀²)).
-
-    It exists for m > 2/a. With `dtau`, each mode has leapfrog's excess.
-    """
-    n = np.arange(size)
-    if periodic:
-        k = 2 * np.pi * n / size
-        pairs = np.cos(np.outer(k, n)) / size
-    else:  # cosine modes, with their products averaged over the size − n pairs at distance n
-        k = np.pi * n / size
-        edge = np.sin(np.outer(k[1:], n)) / np.outer(np.sin(k[1:]), size - n)
-        pairs = np.vstack([np.ones(size), np.cos(np.outer(k[1:], n)) - edge]) / size
-    omega2 = mass**2 + 2 * (np.cos(k)[:, None] - np.cos(k)) / a**2
-    return pairs.T @ (hbar / (a**2 * omega2 * (1 - omega2 * dtau**2 / 4))) @ pairs

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from csqlib._types import Array
-from csqlib.action import Oscillator
+from csqlib.actions.oscillator import Oscillator
 
 
 def _polynomial(amplitudes: Sequence[complex]) -> "np.polynomial.Hermite":

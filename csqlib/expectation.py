@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csqlib._types import Array, Arrays
-from csqlib.action import Action
-from csqlib.flow import Flow
-from csqlib.manifold import Manifold, stable_manifold
-from csqlib.samplers import Sampler, blocks, thermalize
-from csqlib.statistics import Estimate, jackknife
+from csqlib.actions.action import Action
+from csqlib.flat.flow import Flow
+from csqlib.flat.manifold import Manifold, stable_manifold
+from csqlib.flat.sampler import Sampler
+from csqlib.statistics.blocks import blocks, thermalize
+from csqlib.statistics.jackknife import Estimate, jackknife
 
 
 def expectation(

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from csqlib._types import Array, State
-from csqlib.manifold import Manifold
+from csqlib.flat.manifold import Manifold
 
 Integrator = Literal["leapfrog", "exact"]
 
@@ -38,15 +38,15 @@ class Flow:
             raise ValueError("every site is pinned, so there is nothing to sample")
         self.manifold, self.integrator, self.dtau = manifold, integrator, dtau
         self.frequencies = omega = np.sqrt(manifold.sigma / manifold.cell)
-        self._quarter_period = float(math.pi / (2 * omega.min()))  # of the slowest mode
+        self.quarter_period = float(math.pi / (2 * omega.min()))  # of the slowest mode
         rate, self._gamma = omega, np.ones_like(omega)
         if integrator == "leapfrog":
             require_stable(dtau, omega.max())
             half_angle = np.arcsin(omega * dtau / 2)
             rate, self._gamma = 2 * half_angle / dtau, np.cos(half_angle)
         root = np.sqrt(manifold.sigma)
-        self._scale = self._gamma * root
-        self._modes = np.array([rate / math.tau, self._scale, 1 / self._scale, 1 / (omega * root)])
+        self.scale = self._gamma * root
+        self._modes = np.array([rate / math.tau, self.scale, 1 / self.scale, 1 / (omega * root)])
 
     @property
     def excess(self) -> Array:
@@ -61,21 +61,21 @@ class Flow:
         """The state after τ, which may be negative. Leapfrog takes round(τ/dτ) steps."""
         if self.integrator == "leapfrog":
             tau = round(tau / self.dtau) * self.dtau
-        return self._run(state, np.array([tau], float))[0]
+        return self.run(state, np.array([tau], float))[0]
 
-    def _run(
+    def run(
         self,
         state: State,
         stretches: Array,
         directions: Array | None = None,
         average: bool = False,
     ) -> tuple[State, Array]:
-        """The last state, and a reading of x for each stretch; see `_kernels.rotate`."""
-        from csqlib import _kernels
+        """The last state, and a reading of x for each stretch; see `kernels.rotate`."""
+        from csqlib.flat import kernels
 
         x, p = np.array(state.x, float), np.array(state.p, float)
         if not x.shape == p.shape == self.frequencies.shape:
             raise ValueError(f"x and p need {self.frequencies.size} entries each, one for a mode")
         rows = np.empty((stretches.size, x.size)) if directions is None else directions
-        _kernels.rotate(x, p, self._modes, stretches, rows, directions is not None, average)
+        kernels.rotate(x, p, self._modes, stretches, rows, directions is not None, average)
         return State(x, p), rows

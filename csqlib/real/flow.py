@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from csqlib._checks import require_positive
 from csqlib._types import Array, State
-from csqlib.action import _require_positive
-from csqlib.samplers import Method, Readings, require_method
+from csqlib.flat.sampler import Method, require_method
+from csqlib.statistics.blocks import Readings
 
 
 def stagger(field: Array) -> Array:
@@ -31,7 +32,7 @@ class RealFlow:
 
     def __post_init__(self) -> None:
         require_method(self.method)
-        _require_positive(size=self.size, a=self.a, hbar=self.hbar, dtau=self.dtau)
+        require_positive(size=self.size, a=self.a, hbar=self.hbar, dtau=self.dtau)
         if not (0 <= self.coupling < math.inf and 0 <= self.mass < math.inf):
             raise ValueError("coupling and mass must be finite, and not negative")
 
@@ -63,15 +64,15 @@ class RealFlow:
 
     def evolve(self, state: State, steps: int) -> State:
         """The state after so many leapfrog steps. A runaway raises an OverflowError."""
-        from csqlib import _stencil
+        from csqlib.real import stencil
 
         phi, pi = state
         if not phi.shape == pi.shape == (self.size, self.size):
             raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
         h = self.dtau
-        fields, inside = _stencil.lay_out(phi, self._step_back(state), self.periodic)
+        fields, inside = stencil.lay_out(phi, self._step_back(state), self.periodic)
         factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
-        _stencil.verlet(fields, steps, *factors, self.periodic)
+        stencil.verlet(fields, steps, *factors, self.periodic)
         phi, before = inside[steps % 2], inside[1 - steps % 2]
         # Far beyond both the free fluctuations and the condensate.
         scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)

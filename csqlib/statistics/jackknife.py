@@ -30,10 +30,10 @@ class Estimate:
     def reliable(self) -> bool:
         """Whether neighbouring blocks are correlated by no more than chance allows."""
         finite = bool(np.isfinite(self.error).all())
-        return finite and self.blocks >= 16 and self.correlation < self._chance
+        return finite and self.blocks >= 16 and self.correlation < self.chance
 
     @property
-    def _chance(self) -> float:
+    def chance(self) -> float:
         """The most that independent blocks correlate by: 3.5 standard deviations."""
         return 3.5 / self.blocks**0.5
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from csqlib._types import Array
-from csqlib.action import Action
+from csqlib.actions.action import Action, Diagonalized
 
 MAX_DENSE_SITES = 5000
 
@@ -88,15 +88,15 @@ class SineManifold(Manifold):
         )
 
     def fluctuation(self, x: Array) -> Array:
-        from csqlib import _kernels
+        from csqlib.flat import kernels
 
         if x.shape[-1] != self.sigma.size:  # the kernels do not check their bounds
             raise ValueError(f"x has {x.shape[-1]} entries a row, for {self.sigma.size} modes")
         rows = np.require(x, float, ["C", "W"]).reshape(-1, self.sigma.size)
         folded = np.empty((len(rows), self.sigma.size + 1), complex)
-        _kernels.fold(rows, self._weights, folded.view(float))
+        kernels.fold(rows, self._weights, folded.view(float))
         out = np.empty((len(rows), self.saddle.size), complex)
-        _kernels.unfold(scipy.fft.fft(folded, overwrite_x=True), out)
+        kernels.unfold(scipy.fft.fft(folded, overwrite_x=True), out)
         return out.reshape(*x.shape[:-1], -1)
 
     def amplitudes(self, fluctuation: Array) -> Array:
@@ -160,8 +160,7 @@ def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
     """The stable manifold: by a fast transform where one is known, unless `dense` is asked for."""
     if not isinstance(action, Action):
         raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
-    if dense or action._spectrum is None:
+    if dense or not isinstance(action, Diagonalized):
         return takagi(action)
-    transform, eigenvalues = action._spectrum
-    kind = HartleyManifold if transform == "hartley" else SineManifold
-    return kind(eigenvalues, action.saddle(), action.cell)
+    kind = HartleyManifold if action.transform == "hartley" else SineManifold
+    return kind(action.eigenvalues, action.saddle(), action.cell)

@@ -1,0 +1,1 @@
+"""Actions: contours, boundaries, states and fields become a kernel, a source and a potential."""

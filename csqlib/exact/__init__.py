@@ -1,0 +1,7 @@
+"""Exact answers. Nothing here is shared with the sampling side."""
+
+from csqlib.exact.fields import field_propagator
+from csqlib.exact.moments import gaussian_moment, shell_factor
+from csqlib.exact.oscillator import Oscillator
+
+__all__ = ["Oscillator", "field_propagator", "gaussian_moment", "shell_factor"]

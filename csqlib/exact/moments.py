@@ -1,0 +1,26 @@
+"""Moments of a Gaussian, and of a coordinate of a shell."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csqlib._types import Array
+
+
+def shell_factor(order: int, modes: int) -> float:
+    """What a shell of N modes does to a moment of order 2r: N^r / (N(N+1)…(N+r−1))."""
+    return math.prod(modes / (modes + k) for k in range(order // 2))
+
+
+def gaussian_moment(
+    power: int, mean: ArrayLike, variance: ArrayLike, modes: int | None = None
+) -> Array:
+    """⟨(mean + δ)^power⟩ for a Gaussian δ or, given `modes`, for δ on a shell of so many."""
+    total: Any = 0
+    for k in range(0, power + 1, 2):
+        pairings = float(math.comb(power, k) * math.prod(range(k - 1, 0, -2)))
+        weight = pairings * (shell_factor(k, modes) if modes else 1)
+        total = total + weight * np.asarray(mean) ** (power - k) * np.asarray(variance) ** (k // 2)
+    return total

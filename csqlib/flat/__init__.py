@@ -1,0 +1,1 @@
+"""The paper's flat stable manifold of a quadratic action, and the flow on it."""

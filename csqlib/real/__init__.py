@@ -1,0 +1,1 @@
+"""The original, real flow of the paper's Figure 1."""

@@ -1,0 +1,1 @@
+"""From a chain to numbers with errors: blocks, the jackknife and fits."""
