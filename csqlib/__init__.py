@@ -4,9 +4,8 @@ The names in `__all__`, and in `exact.__all__`, are the public interface. All el
 """
 
 from csqlib import exact
-from csqlib._types import State
 from csqlib.actions.action import Action
-from csqlib.actions.fields import free_field
+from csqlib.actions.fields import free_field, thermal_field
 from csqlib.actions.oscillator import Oscillator
 from csqlib.expectation import expectation
 from csqlib.flat.flow import Flow
@@ -16,6 +15,7 @@ from csqlib.flat.sampler import Sampler
 from csqlib.real.flow import RealFlow
 from csqlib.statistics.blocks import blocks, thermalize
 from csqlib.statistics.jackknife import Estimate, jackknife
+from csqlib.types import State
 
 __all__ = [
     "Action",
@@ -34,6 +34,7 @@ __all__ = [
     "jackknife",
     "literal_leapfrog",
     "stable_manifold",
+    "thermal_field",
     "thermalize",
     "to_sites",
 ]

@@ -2,62 +2,91 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from csqlib._types import Array, Arrays
-from csqlib.actions.action import Action
+from csqlib.actions.action import Action, choose_hbar, snapshot
+from csqlib.checks import whole
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import Manifold, stable_manifold
-from csqlib.flat.sampler import Sampler
+from csqlib.flat.sampler import Canonical
 from csqlib.statistics.blocks import blocks, thermalize
 from csqlib.statistics.jackknife import Estimate, jackknife
+from csqlib.statistics.observables import Summed, holomorphy, rows
+from csqlib.types import Array
+
+Function = Callable[[Array], ArrayLike]
 
 
 def expectation(
     action: Action | Manifold,
-    observable: Callable[[Array], ArrayLike],
+    observable: Function,
     *,
-    samples: int = 100_000,
-    hbar: float = 1.0,
-    seed: int | np.random.Generator = 1,
-    derive: Callable[[Array], ArrayLike] | None = None,
+    samples: int | None = None,
+    hbar: float | None = None,
+    seed: int | Generator = 1,
+    derive: Function | None = None,
 ) -> Estimate:
-    """⟨observable⟩ in the weight e^{iS/ħ}, from one `shell` chain of the exact flow.
+    """⟨observable⟩ in the weight e^{iS/ħ}. Any reason to doubt the result is a warning.
 
     `observable` takes complex configurations, one a row, and gives a result for each row. It has to
     be holomorphic in q: no conjugates or absolute values. `derive` is applied to the mean, under
-    the jackknife. Pass the `stable_manifold` in place of the action to decompose it only once.
+    the jackknife. `hbar` is the action's unless given.
+
+    A quadratic action gets one chain of 100,000 `samples` on its flat manifold; pass that in its
+    place to decompose it only once. One with a potential gets a pilot, and then a chain of 20,000
+    on each of two curved manifolds.
     """
-    if samples < 2 or samples % 1:
-        raise ValueError(f"samples must be a whole number, at least 2, not {samples}")
-    manifold = action if isinstance(action, Manifold) else stable_manifold(action)
-
-    rows = 2  # evaluated at once: few at first, then as many as keep the results small
-
-    def observe(x: Array) -> Arrays:
-        nonlocal rows
-        total: Any = 0
-        while len(x):
-            q, x = manifold.configuration(x[:rows]), x[rows:]
-            results = np.asarray(observable(q))
-            if results.shape[:1] != q.shape[:1]:
-                raise ValueError(
-                    f"the observable got {len(q)} configurations, one a row, and gave the shape "
-                    f"{results.shape}; index sites as q[:, site]"
-                )
-            total, rows = total + results.sum(axis=0), max(1, 2**18 // max(1, results[0].size))
-        return {"": total}
-
-    rng = np.random.default_rng(seed)
-    sampler = Sampler(Flow(manifold, "exact"), "shell", hbar)
-    state, _ = thermalize(sampler, sampler.start(rng), rng)
-    means = [block.means[""] for block in blocks(sampler, state, rng, observe, int(samples))]
-    estimate = jackknife(means, derive)
+    curved = not isinstance(action, Manifold) and bool(snapshot(action).potential)
+    samples = whole("samples", (20_000 if curved else 100_000) if samples is None else samples, 2)
+    hbar, rng = choose_hbar(action, hbar), np.random.default_rng(seed)
+    if isinstance(action, Action) and curved:
+        estimate, doubts = _on_curved(action, observable, samples, hbar, rng, derive)
+    else:
+        manifold = action if isinstance(action, Manifold) else stable_manifold(action)
+        estimate, doubts = _on_flat(manifold, observable, samples, hbar, rng, derive)
     if not np.isfinite(estimate.value).all():
         raise ValueError("the observable, or what is derived from it, is not finite")
     if not estimate.reliable or samples < 1024:
-        warnings.warn("the blocks are too short for honest errors: take more samples", stacklevel=2)
+        doubts.append("the blocks are too short for honest errors: take more samples")
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return estimate
+
+
+def _on_flat(
+    manifold: Manifold,
+    f: Function,
+    samples: int,
+    hbar: float,
+    rng: Generator,
+    derive: Function | None,
+) -> tuple[Estimate, list[str]]:
+    sampler = Canonical(Flow(manifold, "exact"), hbar)
+    state, _ = thermalize(sampler, sampler.start(rng), rng)
+    doubts = holomorphy(f, manifold.configuration(sampler.advance(state, 4, rng).x))
+    total = Summed(lambda x: {"": f(manifold.configuration(x))})
+    found = list(blocks(sampler, state, rng, total, samples))
+    return jackknife([b.means[""] for b in found], derive, weights=[b.size for b in found]), doubts
+
+
+def _on_curved(
+    action: Action, f: Function, samples: int, hbar: float, rng: Generator, derive: Function | None
+) -> tuple[Estimate, list[str]]:
+    from csqlib.curved import chain, gaussian, guards, pilot, weight  # these load numba
+
+    best = gaussian.best_gaussian(weight.Weight.of(action, hbar))
+    total, pair = Summed(lambda z: {"": f(best.weight.configuration(z))}), []
+    rows(f(best.weight.configuration(np.tile(best.mean, (2, best.weight.n_x)))), 2)  # fail early
+    for tuning in pilot.pilot(best, rng):
+        sampler = chain.Chain(best, tuning)
+        state, _ = thermalize(sampler, sampler.start(), rng)
+        means = [b.means for b in blocks(sampler, state, rng, sampler.observer(total), samples)]
+        pair.append({name: np.array([block[name] for block in means]) for name in means[0]})
+    doubts = holomorphy(f, best.weight.configuration(sampler.advance(state, 16, rng).x["z"][::4]))
+    figures = guards.figures(pair)
+    doubts += [g.words(figures[n]) for n, g in guards.GUARDS.items() if g.trips(figures[n])]
+    return replace(jackknife(guards.combined(pair)[""], derive), sign=figures["sign"]), doubts

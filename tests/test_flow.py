@@ -78,7 +78,7 @@ def test_an_averaged_reading_is_the_mean_over_the_steps():
     flow = Flow(stable_manifold(Oscillator().fixed_free(9, 1.0)))
     state = Sampler(flow).start(np.random.default_rng(1), "random")
     path = [flow.evolve(state, step * flow.dtau).x for step in range(301)]
-    _, (mean,) = flow.run(state, np.array([300 * flow.dtau]), average=True)
+    _, (mean,) = flow.rotation.run(state, np.array([300 * flow.dtau]), average=True)
     assert_allclose(mean, np.trapezoid(path, axis=0) / 300, atol=1e-12)
 
 

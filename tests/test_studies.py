@@ -98,7 +98,7 @@ def test_leapfrogs_bias_is_real_and_computed(monkeypatch):
 def test_the_shells_bias_is_real_and_computed(monkeypatch):
     keys = {"n_t": 8, "powers": [4], "samples": 100_000}
     assert verdicts("spectrum", **keys)["moment_4"] == "pass"
-    monkeypatch.setattr(exact, "shell_factor", lambda order, modes: 1)
+    monkeypatch.setattr(exact.moments, "shell_factor", lambda order, modes: 1)
     assert verdicts("spectrum", **keys)["moment_4"] == "fail"
 
 

@@ -1,69 +1,86 @@
-"""Quadratic actions: contours, boundaries and states become a kernel K and a source J."""
+"""The action: a kernel K, a source J and a polynomial potential U."""
 
+import hashlib
+import warnings
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal, Protocol
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from csqlib._checks import require_positive
-from csqlib._types import Array
+from csqlib.actions.potential import Potential, checked, polynomial
+from csqlib.checks import require_positive, whole
+from csqlib.types import Array, Matrix
 
 
 class Action:
-    """S = ½ qᵀK q + Jᵀq, with the weight e^{iS/ħ}.
+    """S = ½ qᵀK q + Jᵀq − Σ w_i U(q_i), with the weight e^{iS/ħ}.
 
     `kernel` is complex symmetric (Kᵀ = K), dense or sparse. `pinned` maps sites to fixed values.
     `cell` is the volume of a site, a^d: it enters H = cell·Σ|π|² + 2 Im S, and sets the unit of τ.
+    `potential` maps powers to the coefficients of U, and the `weights` w are `cell` unless given.
+    `hbar` is the ħ that samplers take unless they are given one. Every argument is copied.
     """
+
+    thermal = False  # whether the contour ends at −iβħ, so that K contains ħ
 
     def __init__(
         self,
-        kernel: Any,
+        kernel: Matrix | ArrayLike,
         source: ArrayLike | None = None,
         *,
         pinned: Mapping[int, complex] | None = None,
         cell: float = 1.0,
+        potential: Potential | None = None,
+        weights: ArrayLike | None = None,
+        hbar: float = 1.0,
     ) -> None:
-        kernel = kernel.tocsr() if scipy.sparse.issparse(kernel) else np.asarray(kernel)
-        if kernel.ndim != 2 or kernel.shape[0] != kernel.shape[1] or not kernel.shape[0]:
-            raise ValueError(f"the kernel must be a square matrix, not of shape {kernel.shape}")
-        sites = kernel.shape[0]
-        self.kernel, self.cell = kernel, cell
-        self.source = np.zeros(sites, complex) if source is None else np.asarray(source, complex)
+        require_positive(cell=cell, hbar=hbar)
+        self.kernel, self.cell, self.hbar = _symmetric(kernel), cell, hbar
+        sites = self.kernel.shape[0]
+        self.source = np.zeros(sites, complex) if source is None else np.array(source, complex)
         if self.source.shape != (sites,):
             raise ValueError(f"the source needs {sites} entries, not shape {self.source.shape}")
+        weights = np.asarray(cell if weights is None else weights)
+        if weights.shape not in ((), (sites,)):
+            raise ValueError(f"the weights need {sites} entries, not shape {weights.shape}")
+        self.weights = np.full(sites, weights, complex)
+        self.potential = checked(potential)
         if not isinstance(pinned, Mapping | None):
             raise TypeError("pinned maps sites to their values, such as {0: 1.0}")
         if outside := [site for site in pinned or {} if not -sites <= site < sites]:
             raise ValueError(f"pinned site {outside[0]} is not among the {sites} sites")
-        self.pinned = {site % sites: value for site, value in (pinned or {}).items()}
-        largest = abs(kernel).max()
-        if not np.isfinite([largest, self.source.sum(), *self.pinned.values()]).all():
-            raise ValueError("the kernel, the source and the pinned values must be finite")
-        if abs(kernel - kernel.T).max() > 1e-12 * largest:
-            raise ValueError("the kernel must be symmetric, Kᵀ = K (not Hermitian): use (K + Kᵀ)/2")
-        require_positive(cell=cell)
+        self.pinned = {whole("a site", i) % sites: value for i, value in (pinned or {}).items()}
+        if len(self.pinned) < len(pinned or {}):
+            raise ValueError("a site is pinned twice, once from each end; keep one")
+        if not np.isfinite([self.source.sum(), self.weights.sum(), *self.pinned.values()]).all():
+            raise ValueError("the source, the weights and the pinned values must be finite")
 
     def __call__(self, q: Array) -> complex:
         """S[q], for one configuration of all sites."""
-        return complex(q @ (self.kernel @ q / 2 + self.source))
+        quadratic = complex(q @ (self.kernel @ q / 2 + self.source))
+        if not self.potential:
+            return quadratic
+        return quadratic - complex(np.sum(self.weights * polynomial(self.potential)(q)))
 
     @property
     def free(self) -> Array:
         """The sites that are integrated over."""
-        return np.delete(np.arange(self.source.size), list(self.pinned))
+        return np.delete(np.arange(len(self.source)), list(self.pinned))
 
     def gradient(self, q: Array) -> Array:
-        """∂S/∂q = K q + J, and zero at pinned sites."""
+        """∂S/∂q = K q + J − w U′(q), and zero at pinned sites."""
         gradient = self.kernel @ q + self.source
+        if self.potential:
+            gradient = gradient - self.weights * polynomial(self.potential).deriv()(q)
         gradient[list(self.pinned)] = 0
         return gradient
 
     def saddle(self) -> Array:
-        """The classical path q_cl, where ∂S/∂q = 0 at every free site."""
-        q = np.zeros(self.source.size, complex)
+        """The classical path q_cl of a quadratic action, where ∂S/∂q = 0 at every free site."""
+        require_quadratic(self, "saddle()")
+        q = np.zeros(len(self.source), complex)
         q[list(self.pinned)] = list(self.pinned.values())
         free = self.free
         force = self.gradient(q)[free]
@@ -73,16 +90,96 @@ class Action:
 
 
 class Diagonalized(Action):
-    """An action whose kernel has these eigenvalues under a known real orthogonal transform."""
+    """An action whose kernel had these eigenvalues, under a known real orthogonal transform."""
 
     def __init__(
-        self, transform: Literal["hartley", "sine"], eigenvalues: Array, kernel: Any, **rest: Any
+        self, action: Action, transform: Literal["hartley", "sine"], eigenvalues: Array
     ) -> None:
-        super().__init__(kernel, **rest)
-        self.transform, self.eigenvalues = transform, eigenvalues
+        vars(self).update(vars(action))
+        self.transform, self.eigenvalues, self._made_for = transform, eigenvalues, self._digest()
+
+    def _digest(self) -> bytes:
+        kernel = scipy.sparse.csr_array(self.kernel)
+        digest = hashlib.sha1(usedforsecurity=False)
+        for part in kernel.data, kernel.indices, kernel.indptr, self.free:
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.digest()
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether the kernel and the free sites are still those that the eigenvalues are for."""
+        return self._digest() == self._made_for
 
 
-def _solve(kernel: Any, force: Array) -> Array:
+def snapshot(action: Action) -> Action:
+    """A checked copy of the members as they are now, since a caller may have written to them."""
+    if not isinstance(action, Action):
+        raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
+    names = "pinned", "cell", "potential", "weights", "hbar"
+    copy = Action(action.kernel, action.source, **{name: getattr(action, name) for name in names})
+    copy.thermal = action.thermal
+    return copy
+
+
+class _HasHbar(Protocol):
+    hbar: float
+    thermal: bool
+
+
+def choose_hbar(owner: _HasHbar, given: float | None) -> float:
+    """The ħ to sample an action or its manifold with."""
+    if given is None:
+        return owner.hbar
+    require_positive(hbar=given)
+    if owner.thermal and abs(given / owner.hbar - 1) > 1e-12:
+        warnings.warn(
+            f"this contour ends at −iβħ for hbar = {owner.hbar:g}, so hbar = {given:g} samples it "
+            f"at {owner.hbar / given:g} times its beta; build the action with the same hbar",
+            stacklevel=3,
+        )
+    return given
+
+
+def require_quadratic(action: Action, what: str) -> None:
+    if checked(action.potential):
+        raise ValueError(
+            f"{what} is for quadratic actions, and this one has a potential; "
+            "expectation(action, …) samples it"
+        )
+
+
+def damps(imaginary_part: Array, scale: float) -> bool:
+    """Whether a dense Im K has no negative direction, along which |e^{iS/ħ}| would grow."""
+    try:
+        np.linalg.cholesky(imaginary_part + (1e-12 * scale or 1) * np.eye(len(imaginary_part)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def warn_of_divergence() -> None:
+    warnings.warn(
+        "the integral diverges: |e^{iS/ħ}| grows along a real direction, so a result is at best "
+        "its analytic continuation; check the sign of Im K, and of Im w",
+        stacklevel=4,
+    )
+
+
+def _symmetric(given: Matrix | ArrayLike) -> Matrix:
+    """A copy in double precision."""
+    sparse = scipy.sparse.issparse(given)
+    kernel = scipy.sparse.csr_array(given) if sparse else np.asarray(given)
+    if kernel.ndim != 2 or kernel.shape[0] != kernel.shape[1] or not kernel.shape[0]:
+        raise ValueError(f"the kernel must be a square matrix, not of shape {kernel.shape}")
+    kernel = kernel.astype(complex if kernel.dtype.kind in "cO" else float, copy=True)
+    if not np.isfinite(largest := abs(kernel).max()):
+        raise ValueError("the kernel must be finite")
+    if abs(kernel - kernel.T).max() > 1e-12 * largest:
+        raise ValueError("the kernel must be symmetric, Kᵀ = K (not Hermitian): use (K + Kᵀ)/2")
+    return kernel
+
+
+def _solve(kernel: Matrix, force: Array) -> Array:
     if isinstance(kernel, np.ndarray):
         return np.linalg.solve(kernel, force)
     if scipy.sparse.triu(kernel, 2).nnz:

@@ -1,14 +1,15 @@
 """Scalar fields in 1+1 dimensions. Site (t, x) is t·n_x + x."""
 
-from typing import Any
+import math
 
 import numpy as np
 import scipy
 
-from csqlib._checks import require_positive
-from csqlib._types import Array
 from csqlib.actions.action import Action, Diagonalized
-from csqlib.actions.oscillator import momentum_squared
+from csqlib.actions.contours import chain, momentum_squared, thermal_links
+from csqlib.actions.potential import Potential, checked, require_confining
+from csqlib.checks import require_positive, whole
+from csqlib.types import Array, Matrix
 
 
 def field_eigenvalues(n_t: int, n_x: int, a: float, mass: float, epsilon: float) -> Array:
@@ -24,17 +25,49 @@ def field_eigenvalues(n_t: int, n_x: int, a: float, mass: float, epsilon: float)
     return eigenvalues
 
 
+def _stiffness(n: int) -> Matrix:
+    """−a²Δ on a ring of n sites."""
+    eye = scipy.sparse.eye_array
+    difference = eye(n, k=1) + eye(n, k=1 - n) - eye(n)
+    return difference.T @ difference
+
+
 def free_field(
     n_t: int = 128, n_x: int = 128, a: float = 0.5, mass: float = 1.0, epsilon: float = 0.1
 ) -> Action:
     """S = ½a² Σ [(∂₀φ)² − (∂₁φ)² − (m² − iε) φ²], periodic in 1+1. Site (t, x) is t·n_x + x."""
+    n_t, n_x = whole("n_t", n_t, 1), whole("n_x", n_x, 1)
     eigenvalues = field_eigenvalues(n_t, n_x, a, mass, epsilon)
+    kernel = scipy.sparse.kronsum(-_stiffness(n_x), _stiffness(n_t))
+    kernel = kernel - a**2 * (mass**2 - 1j * epsilon) * scipy.sparse.eye_array(n_t * n_x)
+    return Diagonalized(Action(kernel, cell=a**2), "hartley", eigenvalues)
+
+
+def thermal_field(
+    n_t: int = 32,
+    n_x: int = 8,
+    a: float = 0.1,
+    a_x: float = 0.2,
+    mass: float = 1.0,
+    beta: float = 0.4,
+    potential: Potential | None = None,
+    hbar: float = 1.0,
+) -> Action:
+    """H = Σ a_x [½π² + ½((φ_{x+1} − φ_x)/a_x)² + ½m²φ² + U(φ)], on the triangle contour.
+
+    Space is periodic, and site (t, x) is t·n_x + x, with n_t links forward from t = 0. The kernel
+    is a_x [K_t ⊗ 1 − diag(w) ⊗ (−Δ)], for the K_t of an oscillator of inertia 1 and frequency m.
+    """
+    n_x, potential = whole("n_x", n_x, 1), checked(potential)
+    require_positive(a_x=a_x)
+    if not 0 <= mass < math.inf:
+        raise ValueError(f"mass must be finite, and not negative, not {mass}")
+    require_confining(potential, mass**2, "mass")
+    in_time, w = chain(thermal_links(n_t, a, beta, hbar, "triangle"), True, 1.0, mass)
     sparse = scipy.sparse
-
-    def stiffness(n: int) -> Any:
-        difference = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n) - sparse.eye_array(n)
-        return difference.T @ difference
-
-    kernel = sparse.kronsum(-stiffness(n_x), stiffness(n_t))
-    kernel = kernel - a**2 * (mass**2 - 1j * epsilon) * sparse.eye_array(n_t * n_x)
-    return Diagonalized("hartley", eigenvalues, kernel, cell=a**2)
+    kernel = sparse.kron(in_time, sparse.eye_array(n_x))
+    kernel = a_x * (kernel - sparse.kron(sparse.diags_array(w), _stiffness(n_x) / a_x**2))
+    weights = a_x * np.repeat(w, n_x)
+    action = Action(kernel, cell=a * a_x, potential=potential, weights=weights, hbar=hbar)
+    action.thermal = True
+    return action

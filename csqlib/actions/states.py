@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csqlib._types import Array
 from csqlib.actions.oscillator import Oscillator
+from csqlib.types import Array
 
 
 def _polynomial(amplitudes: Sequence[complex]) -> "np.polynomial.Hermite":

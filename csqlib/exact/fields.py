@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csqlib._types import Array
+from csqlib.types import Array
 
 
 def field_propagator(

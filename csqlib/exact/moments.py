@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csqlib._types import Array
+from csqlib.types import Array
 
 
 def shell_factor(order: int, modes: int) -> float:

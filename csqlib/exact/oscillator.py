@@ -11,8 +11,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from csqlib._types import Array
 from csqlib.exact.moments import gaussian_moment
+from csqlib.types import Array
 
 
 def _hermite_function(n: int, z: Array) -> Array:
@@ -44,6 +44,11 @@ class Oscillator:
     mass: float = 1.0
     omega: float = 2.5
     hbar: float = 1.0
+    potential: None = None  # so that the fields of a `csqlib.Oscillator` can be passed on
+
+    def __post_init__(self) -> None:
+        if self.potential:
+            raise ValueError("these closed forms are for the harmonic oscillator: no potential")
 
     @property
     def omega_lattice(self) -> float:

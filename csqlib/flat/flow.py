@@ -1,12 +1,13 @@
 """The constrained flow in intrinsic time τ, mode by mode."""
 
+import copy
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from csqlib._types import Array, State
 from csqlib.flat.manifold import Manifold
+from csqlib.types import Array, State
 
 Integrator = Literal["leapfrog", "exact"]
 
@@ -17,6 +18,54 @@ def require_stable(dtau: float, fastest: float) -> None:
             f"dtau = {dtau:g} makes leapfrog unstable: the fastest mode has ω ≈ {fastest:.4g} and "
             f"needs 0 < dtau < 2/ω = {2 / fastest:.4g}; take dtau = {0.2 / fastest:.1g}"
         )
+
+
+class Rotation(NamedTuple):
+    """The tables of a flow."""
+
+    made_from: tuple[Array, float, Integrator, float]
+    quarter_period: float  # of the slowest mode
+    gamma: Array
+    scale: Array  # γ√σ
+    modes: Array  # for `kernels.rotate`
+
+    @classmethod
+    def of(cls, manifold: Manifold, integrator: Integrator, dtau: float) -> "Rotation":
+        if not isinstance(manifold, Manifold):
+            raise TypeError("a Flow needs a manifold: pass stable_manifold(action)")
+        if integrator not in ("leapfrog", "exact"):
+            raise ValueError(f"the integrator is 'leapfrog' or 'exact', not {integrator!r}")
+        sigma = np.array(manifold.sigma, float)
+        if not sigma.size:
+            raise ValueError("every site is pinned, so there is nothing to sample")
+        omega, root = np.sqrt(sigma / manifold.cell), np.sqrt(sigma)
+        rate, gamma = omega, np.ones_like(omega)
+        if integrator == "leapfrog":
+            require_stable(dtau, omega.max())
+            half_angle = np.arcsin(omega * dtau / 2)
+            rate, gamma = 2 * half_angle / dtau, np.cos(half_angle)
+        modes = np.array([rate / math.tau, gamma * root, 1 / (gamma * root), 1 / (omega * root)])
+        made_from = sigma, manifold.cell, integrator, dtau
+        return cls(made_from, float(math.pi / (2 * omega.min())), gamma, modes[1], modes)
+
+    def run(
+        self,
+        state: State,
+        stretches: Array,
+        directions: Array | None = None,
+        average: bool = False,
+        length: float = 0.0,
+    ) -> tuple[State, Array]:
+        """The last state, and a reading of x for each stretch; see `kernels.rotate`."""
+        from csqlib.flat import kernels
+
+        x, p = np.array(state.x, float), np.array(state.p, float)
+        if not x.shape == p.shape == self.scale.shape:
+            raise ValueError(f"x and p need {self.scale.size} entries each, one for a mode")
+        rows = np.empty((stretches.size, x.size)) if directions is None else directions
+        turn = directions is not None
+        kernels.rotate(x, p, self.modes, stretches, rows, turn, bool(average), length)
+        return State(x, p), rows
 
 
 class Flow:
@@ -30,28 +79,32 @@ class Flow:
     def __init__(
         self, manifold: Manifold, integrator: Integrator = "leapfrog", dtau: float = 0.01
     ) -> None:
-        if not isinstance(manifold, Manifold):
-            raise TypeError("a Flow needs a manifold: pass stable_manifold(action)")
-        if integrator not in ("leapfrog", "exact"):
-            raise ValueError(f"the integrator is 'leapfrog' or 'exact', not {integrator!r}")
-        if not manifold.sigma.size:
-            raise ValueError("every site is pinned, so there is nothing to sample")
         self.manifold, self.integrator, self.dtau = manifold, integrator, dtau
-        self.frequencies = omega = np.sqrt(manifold.sigma / manifold.cell)
-        self.quarter_period = float(math.pi / (2 * omega.min()))  # of the slowest mode
-        rate, self._gamma = omega, np.ones_like(omega)
-        if integrator == "leapfrog":
-            require_stable(dtau, omega.max())
-            half_angle = np.arcsin(omega * dtau / 2)
-            rate, self._gamma = 2 * half_angle / dtau, np.cos(half_angle)
-        root = np.sqrt(manifold.sigma)
-        self.scale = self._gamma * root
-        self._modes = np.array([rate / math.tau, self.scale, 1 / self.scale, 1 / (omega * root)])
+        self._rotation = Rotation.of(manifold, integrator, dtau)
+
+    @property
+    def rotation(self) -> Rotation:
+        """What a stretch does to the modes. It follows the members, which a caller may change."""
+        sigma, *rest = self._rotation.made_from
+        now = [self.manifold.cell, self.integrator, self.dtau]
+        if rest != now or not np.array_equal(sigma, self.manifold.sigma):
+            self._rotation = Rotation.of(self.manifold, self.integrator, self.dtau)
+        return self._rotation
+
+    @property
+    def frequencies(self) -> Array:
+        """ω of each mode."""
+        return np.sqrt(self.manifold.sigma / self.manifold.cell)
+
+    @frequencies.setter
+    def frequencies(self, omega: Array) -> None:
+        self.manifold = copy.copy(self.manifold)
+        self.manifold.sigma = self.manifold.cell * np.square(omega)
 
     @property
     def excess(self) -> Array:
         """The fraction 1/γ² − 1 by which the integrator raises each ⟨x_n²⟩."""
-        return 1 / self._gamma**2 - 1
+        return 1 / self.rotation.gamma**2 - 1
 
     def energies(self, state: State) -> tuple[float, float]:
         """The kinetic and the potential part of H."""
@@ -61,21 +114,4 @@ class Flow:
         """The state after τ, which may be negative. Leapfrog takes round(τ/dτ) steps."""
         if self.integrator == "leapfrog":
             tau = round(tau / self.dtau) * self.dtau
-        return self.run(state, np.array([tau], float))[0]
-
-    def run(
-        self,
-        state: State,
-        stretches: Array,
-        directions: Array | None = None,
-        average: bool = False,
-    ) -> tuple[State, Array]:
-        """The last state, and a reading of x for each stretch; see `kernels.rotate`."""
-        from csqlib.flat import kernels
-
-        x, p = np.array(state.x, float), np.array(state.p, float)
-        if not x.shape == p.shape == self.frequencies.shape:
-            raise ValueError(f"x and p need {self.frequencies.size} entries each, one for a mode")
-        rows = np.empty((stretches.size, x.size)) if directions is None else directions
-        kernels.rotate(x, p, self._modes, stretches, rows, directions is not None, average)
-        return State(x, p), rows
+        return self.rotation.run(state, np.array([tau], float))[0]

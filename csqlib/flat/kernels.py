@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csqlib._jit import inline, kernel, wide_vectors
-from csqlib._types import Array
+from csqlib.types import Array
 
 # Taylor coefficients in r², highest first, of sin(πr/2)/r and cos(πr/2): exact to round-off for
 # |r| ≤ ½.
@@ -38,7 +38,7 @@ def _norm2(v: Array) -> float:
     return total
 
 
-@kernel("void(f8[::1], f8[::1])")
+@kernel
 def box_muller(first: Array, second: Array) -> None:
     """Turn log u and v, for uniform u and v, into two independent unit Gaussians, in place."""
     wide_vectors()
@@ -48,20 +48,28 @@ def box_muller(first: Array, second: Array) -> None:
         first[n], second[n] = radius * c, radius * s
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], b1, b1)")
+@kernel
 def rotate(
-    x: Array, p: Array, modes: Array, stretches: Array, rows: Array, turn: bool, average: bool
+    x: Array,
+    p: Array,
+    modes: Array,
+    stretches: Array,
+    rows: Array,
+    turn: bool,
+    average: bool,
+    fresh: float,
 ) -> None:
     """Take (x, p) through the stretches of τ, each a rotation of every mode's (scale·x, p).
 
-    With `turn`, p first takes the direction of that stretch's row, at unchanged length. The row
-    then receives x at the stretch's end or, with `average`, its mean −Δp/(force·Δτ).
+    With `turn`, p first takes the direction of that stretch's row, at unchanged length; or, if
+    `fresh` is not 0, becomes that multiple of the row. The row then receives x at the stretch's end
+    or, with `average`, its mean −Δp/(force·Δτ).
     """
     wide_vectors()
     cycles, scale, inverse, compliance = modes[0], modes[1], modes[2], modes[3]
     for i in range(stretches.size):
         row, tau = rows[i], stretches[i]
-        length = math.sqrt(_norm2(p) / _norm2(row)) if turn else 0.0
+        length = math.sqrt(_norm2(p) / _norm2(row)) if turn and not fresh else fresh
         rate = 1 / tau
         for n in range(x.size):
             c, s = _cos_sin(cycles[n] * tau)
@@ -70,7 +78,7 @@ def rotate(
             row[n] = (before - p[n]) * compliance[n] * rate if average else x[n]
 
 
-@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@kernel
 def fold(x: Array, weights: Array, out: Array) -> None:
     """out_n = u_n x_n + w_n x_{N−n} for n = 1…N−1, with u, w and out as (re, im) pairs."""
     u_re, u_im, w_re, w_im = weights[0], weights[1], weights[2], weights[3]
@@ -84,7 +92,7 @@ def fold(x: Array, weights: Array, out: Array) -> None:
             target[2 * n + 1] = u_im[n] * row[n] + w_im[n] * mirror
 
 
-@kernel("void(c16[:, ::1], c16[:, ::1])")
+@kernel
 def unfold(y: Array, out: Array) -> None:
     """Sine sums F from the FFT y: F_2k = i(y_k − y_−k) and F_2k+1 − F_2k−1 = y_k + y_−k."""
     size = np.uint64(y.shape[1])
@@ -118,7 +126,7 @@ def _square(re: Array, im: Array) -> None:
         re[n], im[n] = re[n] * re[n] - im[n] * im[n], 2 * re[n] * im[n]
 
 
-@kernel("c16[:, ::1](f8[:, ::1], f8[::1], i8[::1])")
+@kernel
 def power_sums(fluctuation: Array, saddle: Array, powers: Array) -> Array:
     """Σ_rows (saddle + fluctuation)^j for each of the rising powers j, from (re, im) pairs."""
     wide_vectors()

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from csqlib._types import Array, State
 from csqlib.actions.action import Action
+from csqlib.checks import whole
 from csqlib.flat.manifold import Manifold
+from csqlib.types import Array, State
 
 
 def to_sites(manifold: Manifold, state: State) -> State:
@@ -27,8 +28,10 @@ def literal_leapfrog(
     seeds the unstable directions and the flow runs away.
     """
     q, pi = state
+    steps = whole("steps", steps)
+    dtau = dtau if steps >= 0 else -dtau
     kick = 0.5j * dtau / action.cell
-    for _ in range(steps):
+    for _ in range(abs(steps)):
         pi = pi + kick * action.gradient(q)
         q = q + dtau * pi.conj()
         pi = pi + kick * action.gradient(q)

@@ -6,8 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from csqlib._types import Array
-from csqlib.actions.action import Action, Diagonalized
+from csqlib.actions.action import (
+    Action,
+    Diagonalized,
+    damps,
+    require_quadratic,
+    snapshot,
+    warn_of_divergence,
+)
+from csqlib.types import Array
 
 MAX_DENSE_SITES = 5000
 
@@ -17,6 +24,8 @@ class Manifold(ABC):
 
     So S = S_cl + (i/2) Σ σ_n x_n², and ⟨x_n²⟩ = ħ/σ_n gives ⟨δq δqᵀ⟩ = iħK⁻¹.
     """
+
+    hbar, thermal = 1.0, False  # the action's
 
     def __init__(self, sigma: Array, saddle: Array, cell: float) -> None:
         self.sigma, self.saddle, self.cell = sigma, saddle, cell
@@ -143,6 +152,8 @@ def takagi(action: Action) -> DenseManifold:
     require_dense(n)
     kernel = action.kernel[free][:, free]
     kernel = kernel if isinstance(kernel, np.ndarray) else kernel.toarray()
+    if not damps(kernel.imag, abs(kernel).max(initial=0)):
+        warn_of_divergence()
     hessian = np.block([[kernel.imag, kernel.real], [kernel.real, -kernel.imag]]).astype(float)
     values, pairs = scipy.linalg.eigh(hessian.T, overwrite_a=True, driver="evd")
     sigma = values[n:]
@@ -158,9 +169,15 @@ def takagi(action: Action) -> DenseManifold:
 
 def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
     """The stable manifold: by a fast transform where one is known, unless `dense` is asked for."""
-    if not isinstance(action, Action):
-        raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
-    if dense or not isinstance(action, Diagonalized):
-        return takagi(action)
-    kind = HartleyManifold if action.transform == "hartley" else SineManifold
-    return kind(action.eigenvalues, action.saddle(), action.cell)
+    now = snapshot(action)
+    require_quadratic(now, "stable_manifold")
+    manifold: Manifold
+    if dense or not (isinstance(action, Diagonalized) and action.unchanged):
+        manifold = takagi(now)
+    else:
+        if action.eigenvalues.imag.min() < 0:
+            warn_of_divergence()
+        kind = HartleyManifold if action.transform == "hartley" else SineManifold
+        manifold = kind(action.eigenvalues, now.saddle(), now.cell)
+    manifold.hbar, manifold.thermal = now.hbar, now.thermal
+    return manifold

@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from csqlib._types import Array, Arrays, State
+from csqlib.actions.action import choose_hbar
+from csqlib.checks import whole
 from csqlib.flat.flow import Flow
 from csqlib.statistics.blocks import Readings
+from csqlib.types import Array, Arrays, State
 
 Method = Literal["shell", "trajectory"]
 Start = Literal["equipartition", "random"]
@@ -43,13 +45,12 @@ class Sampler:
 
     flow: Flow
     method: Method = "shell"
-    hbar: float = 1.0
+    hbar: float = None  # type: ignore[assignment]  # the manifold's, unless given
     average: bool = False
 
     def __post_init__(self) -> None:
         require_method(self.method)
-        if not 0 < self.hbar < math.inf:
-            raise ValueError(f"hbar must be positive and finite, not {self.hbar}")
+        object.__setattr__(self, "hbar", choose_hbar(self.flow.manifold, self.hbar))
 
     def start(self, rng: Generator, how: Start = "equipartition") -> State:
         """The saddle with 2ħ in each mode's momentum, or a random point of the shell."""
@@ -60,7 +61,7 @@ class Sampler:
             raise ValueError(f"the start is 'equipartition' or 'random', not {how!r}")
         point = rng.standard_normal((2, modes))
         point *= math.sqrt(2 * self.hbar * modes) / np.linalg.norm(point)
-        return State(point[0] / self.flow.scale, point[1])
+        return State(point[0] / self.flow.rotation.scale, point[1])
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
         """Take `count` stretches.
@@ -68,15 +69,15 @@ class Sampler:
         Each is ½ to 1½ quarter periods of the slowest mode. That mode carries most of the noise,
         and forgets its amplitude in a quarter period; the spread keeps the others off resonance.
         """
-        flow = self.flow
-        middle = flow.quarter_period * (1 + self.average * _LONG_STRETCH)
-        half = flow.quarter_period / 2
+        flow, rotation, count = self.flow, self.flow.rotation, whole("count", count, 0)
+        middle = rotation.quarter_period * (1 + self.average * _LONG_STRETCH)
+        half = rotation.quarter_period / 2
         stretches = rng.uniform(middle - half, middle + half, count)
         if flow.integrator == "leapfrog":
             stretches = np.ceil(stretches / flow.dtau) * flow.dtau
         shell = self.method == "shell"
-        directions = gaussians(rng, count, flow.frequencies.size) if shell else None
-        return Readings(*flow.run(state, stretches, directions, self.average), stretches)
+        directions = gaussians(rng, count, rotation.scale.size) if shell else None
+        return Readings(*rotation.run(state, stretches, directions, self.average), stretches)
 
     def energies(self, state: State) -> tuple[float, float]:
         """The kinetic and the potential part of H."""
@@ -86,9 +87,32 @@ class Sampler:
         """⟨x_n²⟩ of the readings in equilibrium, the integrator's excess included."""
         flow = self.flow
         if self.average:  # x̄ = −Δp/(ω√σ Δτ), and ⟨Δp²⟩ = 2ħ
-            phase = _LONG_STRETCH * flow.quarter_period * flow.frequencies
+            phase = _LONG_STRETCH * flow.rotation.quarter_period * flow.frequencies
             return 2 * self.hbar / (flow.manifold.sigma * phase**2)
         return self.hbar / flow.manifold.sigma * (1 + flow.excess)
+
+
+@dataclass(frozen=True)
+class Canonical:
+    """The same flow with a new Gaussian momentum before each stretch.
+
+    It leaves the shell, and so samples e^{iS/ħ} itself, without the shell's bias.
+    """
+
+    flow: Flow
+    hbar: float
+
+    def start(self, rng: Generator) -> State:
+        return State(*np.zeros((2, self.flow.frequencies.size)))
+
+    def advance(self, state: State, count: int, rng: Generator) -> Readings:
+        rotation = self.flow.rotation
+        stretches = rotation.quarter_period * rng.uniform(0.5, 1.5, count)
+        momenta = gaussians(rng, count, rotation.scale.size)
+        return Readings(*rotation.run(state, stretches, momenta, False, self.hbar**0.5), stretches)
+
+    def energies(self, state: State) -> tuple[float, float]:
+        return self.flow.energies(state)
 
 
 def square_sums(x: Array) -> Arrays:

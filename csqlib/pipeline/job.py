@@ -11,11 +11,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from csqlib._types import Arrays
 from csqlib.pipeline import identity
 from csqlib.pipeline.files import FileProblem, write_text
 from csqlib.pipeline.layout import Layout
 from csqlib.studies.base import Run
+from csqlib.types import Arrays
 
 if TYPE_CHECKING:
     from csqlib.pipeline.config import Config

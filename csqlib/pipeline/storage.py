@@ -11,10 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from csqlib._types import Arrays
 from csqlib.pipeline.files import FileProblem, replacing
 from csqlib.statistics.jackknife import Estimate
 from csqlib.studies.base import Curve, Curves
+from csqlib.types import Arrays
 from csqlib.verdicts import Check
 
 FORMAT_VERSION = 1

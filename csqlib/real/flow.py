@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from csqlib._checks import require_positive
-from csqlib._types import Array, State
+from csqlib.checks import require_positive, whole
 from csqlib.flat.sampler import Method, require_method
 from csqlib.statistics.blocks import Readings
+from csqlib.types import Array, State
 
 
 def stagger(field: Array) -> Array:
@@ -32,7 +32,8 @@ class RealFlow:
 
     def __post_init__(self) -> None:
         require_method(self.method)
-        require_positive(size=self.size, a=self.a, hbar=self.hbar, dtau=self.dtau)
+        object.__setattr__(self, "size", whole("size", self.size, 1))
+        require_positive(a=self.a, hbar=self.hbar, dtau=self.dtau)
         if not (0 <= self.coupling < math.inf and 0 <= self.mass < math.inf):
             raise ValueError("coupling and mass must be finite, and not negative")
 
@@ -63,16 +64,21 @@ class RealFlow:
         return State(phi, pi * math.sqrt((self.hbar * self.size**2 - potential) / kinetic))
 
     def evolve(self, state: State, steps: int) -> State:
-        """The state after so many leapfrog steps. A runaway raises an OverflowError."""
+        """The state after so many leapfrog steps, or before. A runaway raises an OverflowError."""
         from csqlib.real import stencil
 
-        phi, pi = state
+        if (steps := whole("steps", steps)) < 0:
+            phi, pi = self.evolve(State(state.x, -np.asarray(state.p)), -steps)
+            return State(phi, -pi)
+        phi, pi = state = State(np.asarray(state.x, float), np.asarray(state.p, float))
         if not phi.shape == pi.shape == (self.size, self.size):
             raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
         h = self.dtau
         fields, inside = stencil.lay_out(phi, self._step_back(state), self.periodic)
-        factors = 2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling
-        stencil.verlet(fields, steps, *factors, self.periodic)
+        own, hop, quartic = np.array(
+            [2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling], float
+        )
+        stencil.verlet(fields, steps, own, hop, quartic, bool(self.periodic))
         phi, before = inside[steps % 2], inside[1 - steps % 2]
         # Far beyond both the free fluctuations and the condensate.
         scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)
@@ -92,7 +98,9 @@ class RealFlow:
 
         The field forgets itself within one, but its modes trade energy only over some tens of a.
         """
-        steps = np.ceil(rng.uniform(2, 6, count) * self.a / self.dtau).astype(int)
+        steps = np.ceil(rng.uniform(2, 6, whole("count", count, 0)) * self.a / self.dtau).astype(
+            int
+        )
         fields = []
         for stretch in steps:
             if self.method == "shell":

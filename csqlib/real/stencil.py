@@ -3,7 +3,7 @@
 import numpy as np
 
 from csqlib._jit import kernel, wide_vectors
-from csqlib._types import Array
+from csqlib.types import Array
 
 _BAND = 4096  # cells of one flat loop: enough to hide its set-up
 _DEPTH = 8  # steps of one sweep; the bands that they work on fit into the L2 cache
@@ -27,7 +27,7 @@ def lay_out(now: Array, before: Array, wrap: bool) -> tuple[Array, Array]:
     return fields, inside
 
 
-@kernel("void(f8[:, :, ::1], i8, f8, f8, f8, b1)")
+@kernel
 def verlet(fields: Array, steps: int, own: float, hop: float, quartic: float, wrap: bool) -> None:
     """Leapfrog as φ(τ+dτ) = 2φ(τ) − φ(τ−dτ) + dτ² F(φ), which leaves φ in fields[steps % 2].
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
-from csqlib._types import Array, Arrays, Progress, State
+from csqlib.checks import precise, whole
+from csqlib.types import Array, Arrays, Progress, State
 
 BLOCKS = 64
 BATCH_NUMBERS = 2**17  # small enough to stay in cache, large enough to hide Python's share
@@ -36,6 +37,7 @@ def thermalize(
     progress: Progress | None = None,
 ) -> tuple[State, Array]:
     """The state after some stretches, and their history: rows of τ, kinetic and potential part."""
+    stretches = whole("stretches", stretches, 0)
     history = [(0.0, *sampler.energies(state))]
     for done in range(1, stretches + 1):
         state, _, tau = sampler.advance(state, 1, rng)
@@ -65,6 +67,7 @@ def blocks(
 
     `observe` takes a batch of readings, one a row, and gives named sums over it.
     """
+    samples = whole("samples", samples, 1)
     count, batch = min(BLOCKS, samples), max(1, BATCH_NUMBERS // state.x.size)
     # Once glibc has freed one large array, it reuses the batches' memory in place of handing it
     # back to the system each time, which would cost a quarter of the run time in page faults.
@@ -74,7 +77,7 @@ def blocks(
         sums: Arrays = {}
         for done in range(first, last, batch):
             state, x, _ = sampler.advance(state, min(batch, last - done), rng)
-            sums = {name: sums.get(name, 0) + value for name, value in observe(x).items()}
+            sums = {name: sums.get(name, 0) + precise(v) for name, v in observe(x).items()}
             if progress:
                 progress((done + len(x)) / samples)
         size = last - first

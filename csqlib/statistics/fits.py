@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from csqlib._types import Array
+from csqlib.types import Array
 
 
 def curvature(correlator: Array, a: float) -> complex:

@@ -4,13 +4,15 @@ These chains oscillate, and an automatic window on their autocorrelation closes 
 do not care, so long as they are long enough; the correlation of neighbouring blocks tells.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csqlib._types import Array, Arrays
+from csqlib.checks import precise
+from csqlib.types import Array, Arrays
 
 
 @dataclass(frozen=True)
@@ -18,62 +20,111 @@ class Estimate:
     """A value and its standard error. A complex error holds those of the two parts.
 
     `correlation` is that of neighbouring blocks, pooled over the points: near zero if the blocks
-    are long enough.
+    are long enough. `sign` is |⟨u⟩|/⟨|u|⟩ for the readings' weights u, and 1 on the flat manifold.
     """
 
     value: Array
     error: Array
     blocks: int
     correlation: float
+    sign: float = 1.0
+    _deviations: Array | None = field(default=None, repr=False, compare=False)
 
     @property
     def reliable(self) -> bool:
         """Whether neighbouring blocks are correlated by no more than chance allows."""
         finite = bool(np.isfinite(self.error).all())
-        return finite and self.blocks >= 16 and self.correlation < self.chance
+        return finite and self.blocks >= 16 and self.correlation < chance(self.blocks)
 
     @property
-    def chance(self) -> float:
-        """The most that independent blocks correlate by: 3.5 standard deviations."""
-        return 3.5 / self.blocks**0.5
+    def covariance(self) -> Array:
+        """That of the flattened value; if it is complex, of all real parts, then all imaginary."""
+        if self._deviations is None:
+            raise ValueError("this estimate has no blocks; take the jackknife of them")
+        rows = self._deviations.reshape(self.blocks, -1)
+        rows = np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+        return rows.T @ rows
+
+    def __str__(self) -> str:
+        """0.3140(12), or 0.3140(12) - 0.002(1)j, in the value's shape."""
+
+        def one(value: complex, error: complex) -> str:
+            real = plus_minus(value.real, error.real)
+            if not np.iscomplexobj(self.value):
+                return real
+            return f"{real} {'+-'[value.imag < 0]} {plus_minus(abs(value.imag), error.imag)}j"
+
+        words = np.frompyfunc(one, 2, 1)(self.value, self.error)
+        if isinstance(words, str):
+            return words
+        return np.array2string(words, separator=", ", formatter={"all": str})
+
+
+def plus_minus(value: float, error: float, digits: int = 4) -> str:
+    """1.2345(67), with two digits of the error; without one, so many digits of the value."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.{digits}g}"
+    if not 1e-5 <= (size := max(abs(value), error)) < 1e6:
+        power = math.floor(math.log10(size))
+        return f"{plus_minus(value / 10.0**power, error / 10.0**power)}e{power}"
+    decimals = max(0, 1 - int(f"{error:.1e}".partition("e")[2]))
+    return f"{value:.{decimals}f}({round(error * 10**decimals)})"
+
+
+def chance(blocks: int) -> float:
+    """The most that independent blocks correlate by: 3.5 standard deviations."""
+    return 3.5 / blocks**0.5
 
 
 class _Scatter:
-    """Running sums over the jackknife replicas of one quantity, so that none has to be kept."""
+    """Running sums over the jackknife replicas of one quantity, so that none has to be kept.
 
-    def __init__(self, value: ArrayLike) -> None:
-        self.value = np.asarray(value)
-        self.total, self.squares, self.previous = (np.zeros_like(self.value) for _ in range(3))
-        self.neighbours, self.count = 0.0, 0
+    A block's `odds` are the others' weight over its own: n − 1 if all are equal. The variance is
+    that of Busing, Meijer and van der Leeden's delete-m jackknife, Σ (odds·s − B)²/(n·odds), for
+    the replicas' shifts s and the bias B = Σ s·odds/(1 + odds).
+    """
 
-    def add(self, replica: ArrayLike) -> None:
-        shift = np.asarray(replica) - self.value
-        self.total = self.total + shift
-        self.squares = self.squares + _by_part(np.square, shift)
-        self.neighbours += np.vdot(self.previous, shift).real
-        self.previous, self.count = shift, self.count + 1
+    def __init__(self, value: ArrayLike, keep: bool) -> None:
+        self.value = precise(value)
+        self.total, self.bias, self.squares, self.previous = np.zeros((4, *self.value.shape))
+        self.neighbours = 0.0
+        self.odds: list[float] = []
+        self.shifts: list[Array] | None = [] if keep else None
+
+    def add(self, replica: ArrayLike, odds: float) -> None:
+        shift = precise(replica) - self.value
+        self.total, self.bias = self.total + shift, self.bias + odds / (1 + odds) * shift
+        scaled = math.sqrt(odds) * shift
+        self.squares = self.squares + _by_part(np.square, scaled)
+        self.neighbours += np.vdot(self.previous, scaled).real
+        self.previous = scaled
+        self.odds.append(odds)
+        if self.shifts is not None:
+            self.shifts.append(shift)
 
     def estimate(self, debias: bool) -> Estimate:
-        n = self.count
-        mean = self.total / n
-        scatter = _by_part(abs, self.squares - n * _by_part(np.square, mean))
-        pooled = np.sum(scatter.real + scatter.imag)
-        correlation = 0.0
-        if pooled > 1e-26 * np.vdot(self.value, self.value).real:  # more than round-off
-            correlation = (self.neighbours - (n - 1) * np.vdot(mean, mean).real) / pooled
-        value = self.value - (n - 1) * mean if debias else self.value
-        return Estimate(value, _by_part(np.sqrt, scatter * (n - 1) / n), n, float(correlation))
+        n, odds, bias = len(self.odds), np.array(self.odds), self.bias
+        mean_part = 2 * _by_part(np.multiply, bias, self.total)
+        mean_part = mean_part - np.sum(1 / odds) * _by_part(np.square, bias)
+        scatter = _by_part(abs, self.squares - mean_part)
+        pooled, correlation = np.sum(scatter.real + scatter.imag), 0.0
+        if pooled > 1e-26 * n * np.vdot(self.value, self.value).real:  # more than round-off
+            shared = np.sum(mean_part.real + mean_part.imag)
+            correlation = (self.neighbours - (n - 1) / n * shared) / pooled
+        deviations = None
+        if self.shifts is not None:
+            pairs = zip(odds, self.shifts, strict=True)
+            deviations = np.array([(o * shift - bias) / math.sqrt(n * o) for o, shift in pairs])
+        value = self.value - bias if debias else self.value
+        return Estimate(
+            value, _by_part(np.sqrt, scatter / n), n, float(correlation), 1.0, deviations
+        )
 
 
-def _by_part(function: Callable[[Array], Array], z: Array) -> Array:
-    return function(z.real) + 1j * function(z.imag) if np.iscomplexobj(z) else function(z)
-
-
-def block_mean(blocks: Sequence[Mapping[str, Array]]) -> Arrays:
-    total: Arrays = {}
-    for block in blocks:
-        total = {name: total.get(name, 0) + value for name, value in block.items()}
-    return {name: value / len(blocks) for name, value in total.items()}
+def _by_part(function: Callable[..., Array], *z: Array) -> Array:
+    if not np.iscomplexobj(z[0]):
+        return function(*z)
+    return function(*map(np.real, z)) + 1j * function(*map(np.imag, z))
 
 
 def jackknife_named(
@@ -81,29 +132,53 @@ def jackknife_named(
     derive: Callable[[Arrays], Mapping[str, ArrayLike]],
     *,
     debias: bool = False,
+    weights: ArrayLike | None = None,
+    keep: bool = False,
 ) -> dict[str, Estimate]:
-    """`jackknife` for named primaries and results. It holds one block in memory at a time."""
+    """`jackknife` for named primaries and results.
+
+    It holds one block in memory at a time, unless it has to `keep` what a covariance needs.
+    """
     n = len(blocks)
     if n < 2:
         raise ValueError(f"an error needs at least 2 blocks, not {n}")
-    mean = block_mean(blocks)
-    scatters = {name: _Scatter(value) for name, value in derive(mean).items()}
-    for block in blocks:
-        without = {name: mean[name] + (mean[name] - block[name]) / (n - 1) for name in mean}
+    weights = np.ones(n) if weights is None else precise(weights)
+    if (
+        weights.shape != (n,)
+        or np.iscomplexobj(weights)
+        or not (weights > 0).all() & (weights < np.inf).all()
+    ):
+        raise ValueError(f"weights needs {n} positive numbers, one for each block")
+    total: Arrays = {}
+    for weight, block in zip(weights, blocks, strict=True):
+        total = {name: total.get(name, 0) + weight * value for name, value in block.items()}
+    mean = {name: value / weights.sum() for name, value in total.items()}
+    central = derive({name: value.copy() for name, value in mean.items()})  # it may write to them
+    scatters = {name: _Scatter(value, keep) for name, value in central.items()}
+    for odds, block in zip(weights.sum() / weights - 1, blocks, strict=True):
+        without = {name: mean[name] + (mean[name] - block[name]) / odds for name in mean}
         for name, replica in derive(without).items():
-            scatters[name].add(replica)
+            scatters[name].add(replica, odds)
     return {name: scatter.estimate(debias) for name, scatter in scatters.items()}
 
 
 def jackknife(
-    blocks: ArrayLike, derive: Callable[[Array], ArrayLike] | None = None, *, debias: bool = False
+    blocks: ArrayLike,
+    derive: Callable[[Array], ArrayLike] | None = None,
+    *,
+    debias: bool = False,
+    weights: ArrayLike | None = None,
 ) -> Estimate:
     """derive(mean of the blocks), with its error from leaving out one block at a time.
 
-    The first axis counts the blocks, in the chain's order. `debias` removes the O(1/samples) bias
-    of a nonlinear `derive`.
+    The first axis counts the blocks, in the chain's order. `weights` are their lengths, if those
+    differ. `debias` removes the O(1/samples) bias of a nonlinear `derive`.
     """
-    rows = [{"": row} for row in np.asarray(blocks)]
+    rows = [{"": row} for row in np.atleast_1d(precise(blocks))]
     return jackknife_named(
-        rows, lambda mean: {"": derive(mean[""]) if derive else mean[""]}, debias=debias
+        rows,
+        lambda mean: {"": derive(mean[""]) if derive else mean[""]},
+        debias=debias,
+        weights=weights,
+        keep=True,
     )[""]

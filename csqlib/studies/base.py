@@ -16,12 +16,12 @@ from numpy.random import Generator
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from csqlib import verdicts
-from csqlib._types import Array, Arrays, Progress, State
 from csqlib.flat.sampler import Method
 from csqlib.plotting import Panel, Rows
 from csqlib.statistics import blocks
 from csqlib.statistics.jackknife import Estimate
 from csqlib.studies.values import Positive, Samples, Seed, Whole, Word
+from csqlib.types import Array, Arrays, Progress, State
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

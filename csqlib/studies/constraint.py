@@ -11,7 +11,6 @@ import pydantic
 from numpy.random import Generator
 
 from csqlib import plotting, verdicts
-from csqlib._types import Arrays, Progress, State
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
@@ -21,6 +20,7 @@ from csqlib.plotting import Rows
 from csqlib.studies.base import Chain, Cost, Curve, Curves, Run
 from csqlib.studies.quadratic import OscillatorKeys
 from csqlib.studies.values import Links
+from csqlib.types import Arrays, Progress, State
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

@@ -12,7 +12,6 @@ import scipy
 from numpy.random import Generator
 
 from csqlib import plotting
-from csqlib._types import Array, Arrays
 from csqlib.actions import states
 from csqlib.actions.action import Action
 from csqlib.actions.oscillator import require_regular
@@ -23,6 +22,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked
 from csqlib.studies.values import Levels, Links, Samples, Times, Word
+from csqlib.types import Array, Arrays
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

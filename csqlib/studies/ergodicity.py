@@ -11,7 +11,6 @@ import pydantic
 from numpy.random import Generator
 
 from csqlib import exact, plotting, verdicts
-from csqlib._types import Array, Arrays, Progress, State
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, Integrator, require_stable
 from csqlib.flat.manifold import DenseManifold, stable_manifold
@@ -22,6 +21,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Run, compare_curves
 from csqlib.studies.quadratic import OscillatorKeys
 from csqlib.studies.values import Links, Samples, Word
+from csqlib.types import Array, Arrays, Progress, State
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Ergodicity(OscillatorKeys, Run):
         starts = single.start(rng, "random"), single.start(rng, "equipartition"), state
         for index, (way, start) in enumerate(zip(_WAYS, starts, strict=True)):
             sampler = shell if way == "shell" else single
-            energies = (start.p**2 + (shell.flow.scale * start.x) ** 2) / (2 * self.hbar)
+            energies = (start.p**2 + (shell.flow.rotation.scale * start.x) ** 2) / (2 * self.hbar)
             yield {"mode_energies": energies, "running": self.running_error(sampler, start, rng)}
             for means, size in self.moments(sampler, start, rng, _ORDERS):
                 yield {f"blocks/{way}": means} | ({} if index else {"block_size": np.array(size)})

@@ -11,7 +11,6 @@ import pydantic
 from numpy.random import Generator
 
 from csqlib import exact, plotting
-from csqlib._types import Array, Arrays
 from csqlib.actions.action import Action
 from csqlib.actions.fields import field_eigenvalues, free_field
 from csqlib.flat.manifold import Manifold, stable_manifold
@@ -22,6 +21,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import Quadratic
 from csqlib.studies.values import NonNegative, Positive, Samples, Whole
+from csqlib.types import Array, Arrays
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.random import Generator
 
 from csqlib import plotting
-from csqlib._types import Arrays, Progress, State
 from csqlib.actions import states
 from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.plotting import Rows
@@ -18,6 +17,7 @@ from csqlib.studies.base import Chain, Curve, Curves
 from csqlib.studies.density import Density
 from csqlib.studies.quadratic import packed
 from csqlib.studies.values import Levels, Samples
+from csqlib.types import Arrays, Progress, State
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

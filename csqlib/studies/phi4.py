@@ -12,16 +12,16 @@ import scipy
 from numpy.random import Generator
 
 from csqlib import plotting, verdicts
-from csqlib._types import Array, Arrays, State
 from csqlib.exact.fields import real_flow_correlator
 from csqlib.flat.flow import require_stable
 from csqlib.flat.sampler import Method
 from csqlib.plotting import Rows
 from csqlib.real.flow import RealFlow, stagger
 from csqlib.statistics import fits
-from csqlib.statistics.jackknife import jackknife_named
+from csqlib.statistics.jackknife import chance, jackknife_named
 from csqlib.studies.base import Blocks, Chain, Chained, Cost, Curve, Curves, Observer
 from csqlib.studies.values import NonNegative, Positive, Samples, Whole, Word
+from csqlib.types import Array, Arrays, State
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:
@@ -203,7 +203,7 @@ class Phi4(Chained):
         """The masses have no exact value, but their errors need blocks that are long enough."""
         summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
         rho = max(estimate.correlation for estimate in summed)
-        limit = summed[0].chance
+        limit = chance(summed[0].blocks)
         check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
         reliable = all(estimate.reliable for estimate in summed)
         return check.unless(1 if reliable else 8, self.samples, "the blocks are too short")

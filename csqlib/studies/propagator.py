@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from csqlib import plotting
-from csqlib._types import Array, Arrays
 from csqlib.actions.action import Action
-from csqlib.actions.oscillator import imaginary_links, require_regular
+from csqlib.actions.contours import thermal_branches
+from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import Manifold, stable_manifold, takagi
 from csqlib.flat.sampler import Sampler, square_sums
 from csqlib.plotting import Panel, Rows
@@ -20,6 +20,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked
 from csqlib.studies.values import Links, Positive, Word
+from csqlib.types import Array, Arrays
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:
@@ -39,7 +40,11 @@ class Propagator(OscillatorKeys, Quadratic):
     def settle(self) -> None:
         fastest = self.fastest
         if self.boundary == "thermal":
-            h = self.beta * self.hbar / imaginary_links(self.oscillator, self.beta)
+            h = (
+                self.beta
+                * self.hbar
+                / thermal_branches(0, self.a, self.beta, self.hbar, "keldysh")[1][2]
+            )
             fastest = max(fastest, math.sqrt(self.mass * (4 / h + h * self.omega**2) / self.a))
         else:
             self.beta = 1.0
@@ -60,7 +65,7 @@ class Propagator(OscillatorKeys, Quadratic):
     def cost(self) -> Cost:
         if self.boundary == "periodic":
             return Cost(self.n_t, self.n_t, self.n_t, self.samples)
-        closed = 2 * self.n_t + imaginary_links(self.oscillator, self.beta)
+        closed = 2 * self.n_t + thermal_branches(0, self.a, self.beta, self.hbar, "keldysh")[1][2]
         sites = closed if self.boundary == "thermal" else self.n_t + 1
         return Cost(sites, 2 * sites, sites, self.samples, (sites,))
 

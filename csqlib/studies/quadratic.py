@@ -9,13 +9,13 @@ from numpy.random import Generator
 from pydantic import BaseModel
 
 from csqlib import exact
-from csqlib._types import Array, Arrays, State
 from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Flow, Integrator, require_stable
 from csqlib.flat.manifold import DenseManifold, Manifold, require_dense
 from csqlib.flat.sampler import Sampler, Start
 from csqlib.studies.base import Chained, Curves
 from csqlib.studies.values import Frequency, Positive, Word
+from csqlib.types import Array, Arrays, State
 from csqlib.verdicts import Check
 
 

@@ -10,7 +10,6 @@ import pydantic
 from numpy.random import Generator
 
 from csqlib import exact, plotting
-from csqlib._types import Array, Arrays
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Sampler, power_sums
@@ -20,6 +19,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic
 from csqlib.studies.values import Links, Listed, Real, Samples, Sorted, Whole
+from csqlib.types import Array, Arrays
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

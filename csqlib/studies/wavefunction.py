@@ -12,7 +12,6 @@ import scipy
 from numpy.random import Generator
 
 from csqlib import exact, plotting
-from csqlib._types import Array, Arrays
 from csqlib.actions import states
 from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.flat.sampler import Sampler, power_sums
@@ -21,6 +20,7 @@ from csqlib.statistics.jackknife import jackknife_named
 from csqlib.studies import values
 from csqlib.studies.base import Blocks, Chain, Cost, Curve, Curves, Observer
 from csqlib.studies.quadratic import OscillatorKeys, Quadratic, packed, unpacked
+from csqlib.types import Array, Arrays
 from csqlib.verdicts import Check
 
 if TYPE_CHECKING:

@@ -1,12 +1,16 @@
 """Names shared by every layer."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Array = NDArray[Any]
 Arrays = dict[str, Array]
+Matrix: TypeAlias = "csr_array"  # or a dense array in its place
 Progress = Callable[[float], None]
 
 

@@ -1,0 +1,57 @@
+"""Time contours: chains of links whose lengths h may be negative or complex."""
+
+import math
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from csqlib.checks import require_positive, whole
+from csqlib.types import Array, Matrix
+
+Contour = Literal["keldysh", "triangle"]
+
+
+def momentum_squared(k: Array, a: float) -> Array:
+    """k̂² = (2/a)² sin²(k/2), for k in lattice units."""
+    return (2 / a * np.sin(k / 2)) ** 2
+
+
+def chain(h: Array, closed: bool, mass: float, omega: float) -> tuple[Matrix, Array]:
+    """The harmonic kernel, and each site's weight w: half the sum of the links that meet there."""
+    if h.ndim != 1 or not (np.isfinite(h) & (h != 0)).all():
+        raise ValueError("a contour is a list of links, whose lengths are finite and not zero")
+    sites = h.size if closed else h.size + 1
+    i = np.arange(h.size, dtype=np.int32)
+    j = (i + 1) % sites
+    hop = mass / h
+    own = hop - h * mass * omega**2 / 2
+    entries = np.r_[own, own, -hop, -hop], (np.r_[i, j, i, j], np.r_[i, j, j, i])
+    weights = np.zeros(sites, complex)
+    weights[i] += h / 2
+    weights[j] += h / 2
+    return scipy.sparse.csr_array(entries, shape=(sites, sites)), weights
+
+
+def thermal_branches(
+    n_t: int, a: float, beta: float, hbar: float, contour: Contour
+) -> tuple[list[complex], list[int]]:
+    """The straight parts of a thermal contour: the length of their links, and how many they have.
+
+    `keldysh` goes forward, back, and down to −iβħ in round(βħ/a) links. `triangle` goes forward,
+    and straight to −iβħ in ⌈|t_max + iβħ|/a⌉ links, which damps it all the way back.
+    """
+    n_t = whole("n_t", n_t, 0)
+    require_positive(a=a, beta=beta, hbar=hbar)
+    if contour == "keldysh":
+        count = max(1, round(beta * hbar / a))
+        return [a, -a, -1j * beta * hbar / count], [n_t, n_t, count]
+    if contour != "triangle":
+        raise ValueError(f"the contour is 'keldysh' or 'triangle', not {contour!r}")
+    back = -n_t * a - 1j * beta * hbar
+    count = max(1, math.ceil(abs(back) / a - 1e-9))
+    return [a, back / count], [n_t, count]
+
+
+def thermal_links(n_t: int, a: float, beta: float, hbar: float, contour: Contour) -> Array:
+    return np.repeat(*thermal_branches(n_t, a, beta, hbar, contour))

@@ -1,0 +1,76 @@
+"""The best Gaussian (Hartree's), which sets the scales of the manifold and of the flow on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from csqlib.curved.weight import Weight
+from csqlib.types import Array
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """exp(−½ δᵀM̃ δ) for δ = z − mean, where M̃ = M + diag(shift) and nothing depends on x."""
+
+    weight: Weight
+    mean: Array  # along the contour
+    shift: Array
+
+    @property
+    def blocks(self) -> Array:
+        """M̃ at each momentum."""
+        return self.weight.blocks + np.diag(self.shift)
+
+    @property
+    def propagator(self) -> Array:
+        """G = M̃⁻¹ at each momentum."""
+        return np.linalg.inv(self.blocks)
+
+    @property
+    def width(self) -> Array:
+        """√|M̃|⁻¹(i, i): how far z_i strays from the mean on the Gaussian's own manifold."""
+        _, sigma, modes = np.linalg.svd(self.blocks)
+        return np.sqrt(np.einsum("kn,knt->t", 1 / sigma, abs(modes) ** 2) / len(sigma))
+
+
+def diagonal(blocks: Array) -> Array:
+    """That of the whole matrix, at any one x."""
+    return np.einsum("ktt->t", blocks) / len(blocks)
+
+
+def _smeared(function: Polynomial, mean: Array, variance: Array) -> Array:
+    """⟨f(mean + δ)⟩ = Σ_k f⁽²ᵏ⁾(mean)·(variance/2)^k/k!."""
+    total, factor = function(mean), np.ones_like(variance)
+    for k in range(1, function.degree() // 2 + 1):
+        factor = factor * variance / (2 * k)
+        total = total + factor * function.deriv(2 * k)(mean)
+    return total
+
+
+def best_gaussian(weight: Weight) -> Gaussian:
+    """Solve shift = g⟨U″⟩ and M z̄ − b + g⟨U′⟩ = 0, where ⟨·⟩ is over the Gaussian itself.
+
+    The iteration is damped, and starts from a positive mass that is as large as the potential makes
+    it. Should it not settle, that costs precision alone: the flow is right with any Gaussian.
+    """
+    M, U = weight.blocks, weight.U
+    b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
+    slope, curvature = U.deriv(), U.deriv(2)
+    upper = Polynomial(np.abs(curvature.coef))
+    mass = abs(M).max() / (abs(g).max() or np.inf)
+    for _ in range(24):
+        G = np.linalg.inv(M + np.diag(g * mass))
+        mean = G[0] @ b
+        mass = np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G))).mean())
+    shift = g * mass
+    for iteration in range(2000):
+        G = np.linalg.inv(M + np.diag(shift))
+        d = diagonal(G)
+        move = G[0] @ (b - M[0] @ mean - g * _smeared(slope, mean, d))
+        change = g * _smeared(curvature, mean, d) - shift
+        if max(abs(change * d).max(), abs(move).max() / np.sqrt(abs(d).max())) < 1e-10:
+            break
+        damping = 0.1 if iteration < 1000 else 0.02
+        shift, mean = shift + damping * change, mean + damping * move
+    return Gaussian(weight, mean, shift)
