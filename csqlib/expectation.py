@@ -87,6 +87,6 @@ def _on_curved(
         means = [b.means for b in blocks(sampler, state, rng, sampler.observer(total), samples)]
         pair.append({name: np.array([block[name] for block in means]) for name in means[0]})
     doubts = holomorphy(f, best.weight.configuration(sampler.advance(state, 16, rng).x["z"][::4]))
-    figures = guards.figures(pair)
+    figures = guards.figures(pair, samples)
     doubts += [g.words(figures[n]) for n, g in guards.GUARDS.items() if g.trips(figures[n])]
     return replace(jackknife(guards.combined(pair)[""], derive), sign=figures["sign"]), doubts

@@ -17,7 +17,7 @@ from csqlib.curved.manifold import Manifold, Shape, deform
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, Arrays, State
 
-_NEAR_WALL = 0.8
+_NEAR_WALL = 0.93
 _NOISE_NUMBERS = 2**19  # drawn at once
 
 
@@ -67,7 +67,7 @@ class Chain:
         return frame_of(self.manifold, np.array(x, float), own)
 
     def walk(
-        self, state: State, count: int, rng: Generator, heat: float = 1.0, weigh: bool = True
+        self, state: State, count: int, rng: Generator, weigh: bool = True
     ) -> tuple[State, step.Steps, Array]:
         """The state after `count` readings, what happened on the way, and the steps' lengths."""
         m, stride, p = self.manifold, self.tuning.stride, np.zeros(self.manifold.center.size)
@@ -78,7 +78,7 @@ class Chain:
         parts, rows = [], max(1, _NOISE_NUMBERS // (stride * p.size))
         for some in np.split(lengths, range(rows, count, rows)):
             noise = rng.standard_normal((*some.shape, p.size))
-            walker, steps = step.advance(m, self._fixed, walker, some, noise, float(heat), weigh)
+            walker, steps = step.advance(m, self._fixed, walker, some, noise, weigh)
             parts.append(steps)
         x, p = walker.frame.point.x[: m.slots.size], np.r_[walker.p[self._parts], walker.level]
         return State(x, p), step.Steps(*map(np.concatenate, zip(*parts, strict=True))), lengths

@@ -1,6 +1,7 @@
 """The best Gaussian (Hartree's), which sets the scales of the manifold and of the flow on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -27,10 +28,14 @@ class Gaussian:
         """G = M̃⁻¹ at each momentum."""
         return np.linalg.inv(self.blocks)
 
+    @cached_property
+    def svd(self) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(self.blocks)
+
     @property
     def width(self) -> Array:
         """√|M̃|⁻¹(i, i): how far z_i strays from the mean on the Gaussian's own manifold."""
-        _, sigma, modes = np.linalg.svd(self.blocks)
+        _, sigma, modes = self.svd
         return np.sqrt(np.einsum("kn,knt->t", 1 / sigma, abs(modes) ** 2) / len(sigma))
 
 

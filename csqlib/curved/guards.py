@@ -42,9 +42,9 @@ GUARDS = {
         f"a chain was stuck: try more samples if the blocks are short, or else {_EASIER}",
     ),
     "wall": Guard(
-        2e-4,
+        0.15,
         False,
-        "a share {:.2g} of the steps is near the wall",
+        "the share of steps near the wall is {:.2g} over √samples",
         f"the weight at the wall is not negligible: try {_EASIER}",
     ),
     "memory": Guard(
@@ -84,8 +84,8 @@ def signs(own: Arrays) -> Array:
     return _ratio((turn * own["weight"]).real, own["modulus"])
 
 
-def figures(pair: Pair) -> dict[str, float]:
-    """What each of the `GUARDS` looks at, from the worse manifold."""
+def figures(pair: Pair, samples: int) -> dict[str, float]:
+    """What each of the `GUARDS` looks at, from the worse manifold, which had so many readings."""
 
     def memory(size: Array) -> float:
         """2τ_int over the length of a block."""
@@ -95,7 +95,7 @@ def figures(pair: Pair) -> dict[str, float]:
     return {
         "sign": min(float(signs(own).mean()) for own in pair),
         "mobility": min(float(own["acceptance"].min()) for own in pair),
-        "wall": max(float(own["near_wall"].mean()) for own in pair),
+        "wall": max(float(own["near_wall"].mean()) for own in pair) * samples**0.5,
         "memory": max(float(memory(own["size"])) for own in pair),
         "manifolds": float(np.max([_apart(shallow[name], deep[name]) for name in shallow])),
     }

@@ -14,7 +14,7 @@ import numpy as np
 
 from csqlib._jit import in_place, inline, part
 from csqlib.curved.gaussian import Gaussian, diagonal
-from csqlib.curved.lanes import TILE, Lanes, by_parts, conj, load, store, total, zero
+from csqlib.curved.lanes import LANES, TILE, Lanes, by_parts, conj, load, store, total, zero
 from csqlib.curved.linear import Blocks, Sparse, Tiling, apply, combine, row_tile
 from csqlib.types import Array
 
@@ -55,7 +55,7 @@ class Point(NamedTuple):
 def deform(gaussian: Gaussian, shape: Shape) -> Manifold:
     weight = gaussian.weight
     tiling = Tiling(weight.n_x, gaussian.mean.size)
-    _, sigma, modes = np.linalg.svd(gaussian.blocks)
+    _, sigma, modes = gaussian.svd
 
     def function_of_sigma(values: Array) -> Array:
         return (modes.conj().swapaxes(1, 2) * values[:, None, :]) @ modes
@@ -66,8 +66,8 @@ def deform(gaussian: Gaussian, shape: Shape) -> Manifold:
     derivative = np.polynomial.polynomial.polyder
     flowing = np.array([local] * shape.steps)
     tadpole = np.tile(diagonal(gaussian.propagator), weight.n_x) * derivative(local, 2)
-    left = np.arange(shape.steps, 0, -1.0)
-    flowing[:, :-2] += np.multiply.outer(0.15 + 0.2 * (left - 0.5) / shape.steps, tadpole)
+    left = 1 - (np.arange(shape.steps) + 0.5) / shape.steps
+    flowing[:, :-2] += np.multiply.outer(0.15 + 0.2 * left, tadpole)
     center = np.tile(gaussian.mean, weight.n_x)
     width = np.tile(gaussian.width, weight.n_x)
     A, root, inverse_root = (
@@ -78,7 +78,7 @@ def deform(gaussian: Gaussian, shape: Shape) -> Manifold:
         M=tiling.sparse(weight.M),
         local=tiling.vector(local),
         pull=tiling.vector(derivative(flowing, axis=1)),
-        steps=shape.time * left / left.sum(),
+        steps=shape.time * (1 + left) / (1 + left).sum(),
         A=A,
         root=root,
         inverse_root=inverse_root,
@@ -86,6 +86,14 @@ def deform(gaussian: Gaussian, shape: Shape) -> Manifold:
         nearness=tiling.vector((1 + 1j) / (shape.wall * width + abs(center.imag))),
         slots=tiling.slots,
     )
+
+
+def overshoot(gaussian: Gaussian, shape: Shape, m: Manifold, point: Point) -> float:
+    """The largest h·A_ii·|g U″| on the way to a point. From about 2 on, a step lowers Re W."""
+    _, sigma, modes = gaussian.svd
+    A = np.einsum("kn,knt->t", 1 / (sigma + shape.mu * sigma.min()), abs(modes) ** 2) / len(sigma)
+    curvatures = np.hypot(point.curvatures[:, m.slots], point.curvatures[:, m.slots + LANES])
+    return float(np.max(m.steps[:, None] * curvatures * np.tile(A, len(sigma))))
 
 
 @part
@@ -147,7 +155,7 @@ def place(m: Manifold, point: Point) -> float:
             for _ in range(4):
                 distance = by_parts(distance, distance)
             far = far + distance
-        if not total(far) <= 1:
+        if not total(far) <= 2.0**16:  # a search may overshoot the wall, but not by far
             return np.inf
         reach = max(reach, total(far))
     _transformed(m.root, z, gradient, point.y)

@@ -4,6 +4,7 @@ It goes by counted work and by pure numbers, so it is the same in any units and 
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.random import Generator
@@ -12,16 +13,17 @@ from csqlib.curved import step
 from csqlib.curved.chain import Chain, Tuning
 from csqlib.curved.cost import Work
 from csqlib.curved.gaussian import Gaussian
-from csqlib.curved.manifold import Shape
+from csqlib.curved.manifold import Shape, overshoot
 from csqlib.types import Array, Progress, State
 
 _MU = 4.5
-_LADDER = (0.6, 1), (0.9, 1), (1.3, 2), (1.9, 3), (2.7, 5), (3.8, 8)  # T, and the fewest steps
+_LADDER = (0.6, 1), (0.9, 2), (1.3, 3), (1.9, 4), (2.7, 5), (3.8, 8)  # T, and steps to try it with
 _ENOUGH_SIGN = 0.55
+_WORTH_A_RUNG = 1.25  # a gain in the sign that pays for the dearer map
 _ACCEPTANCE = 0.88
-_HEAT = 2.0
-_FAR_WALL = 16.0
-_TRIAL_WORK = 4e9
+_OVERSHOOT = 0.72  # what nine points in ten have to stay under
+_FIRST_WALL = 7.0
+_TRIAL_WORK = 4e9  # see `Work`
 
 
 @dataclass(eq=False)
@@ -30,7 +32,6 @@ class _Trial:
     state: State
     rng: Generator
     iterations: float = 0.0  # of a step
-    sign: float = 0.0
 
     @property
     def work(self) -> Work:
@@ -44,9 +45,9 @@ class _Trial:
     def tune(self, **changes: float | Array | Shape) -> None:
         self.chain = replace(self.chain, tuning=self.chain.tuning._replace(**changes))  # type: ignore[arg-type]
 
-    def walk(self, steps: int, heat: float = 1.0, weigh: bool = False) -> step.Steps:
+    def walk(self, steps: int, weigh: bool = False) -> step.Steps:
         count = max(1, steps // self.chain.tuning.stride)
-        self.state, record, _ = self.chain.walk(self.state, count, self.rng, heat, weigh)
+        self.state, record, _ = self.chain.walk(self.state, count, self.rng, weigh)
         self.iterations = record.iterations.mean()
         return record
 
@@ -85,18 +86,17 @@ def _mean_metric(chain: Chain, points: list[Array]) -> Array:
     return vectors / np.sqrt(values)[:, None, :] @ vectors.swapaxes(1, 2)
 
 
-def _adapt(trial: _Trial, rounds: int) -> float:
-    """Steer ε towards the acceptance aimed at. Gives the share of the last steps left unsolved."""
-    for done in range(rounds):
-        outcome = trial.walk(trial.affordable(16 * 40, 48 * 40) // 40).outcome
+def _adapt(trial: _Trial) -> None:
+    """Steer ε towards the acceptance aimed at."""
+    for done in range(12):
+        outcome = trial.walk(trial.affordable(640, 2400) // 40).outcome
         miss = np.mean(outcome == step.ACCEPTED) - _ACCEPTANCE
         eps = trial.chain.tuning.eps * np.exp(max(miss, -0.2) * 12 / (4 + done))
         trial.tune(eps=float(np.clip(eps, 0.02, 1.4)))
-    return float(np.mean(outcome > step.REJECTED))
 
 
-def _try(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
-    """Thermalise on this manifold, set the step, and measure the sign."""
+def _thermalized(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
+    """A chain on this manifold, with its frames, its step and its stride set."""
     chain = Chain(gaussian, Tuning(shape, 0.25, 4, np.empty(0), np.empty(0)))
     x = _settle(chain)
     trial = _Trial(chain, State(x, np.zeros(2 * x.size + 1)), rng)
@@ -111,64 +111,75 @@ def _try(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
         trial.tune(fixed=_mean_metric(chain, points))
         if np.mean(trial.walk(64).outcome > step.REJECTED) > 0.1:
             trial.tune(fixed=np.empty(0))
-    _adapt(trial, 10)
-
+    _adapt(trial)
     # A reading for each unit of τ, or fewer where it costs more than the steps to it.
     unit, work = 1 / (0.5 * trial.chain.tuning.eps), trial.work
     balance = work.reading(trial.fixed) / work.step(trial.iterations, trial.fixed)
     trial.tune(stride=int(min(np.ceil(np.clip(balance, unit, 4 * unit)), 32)))
-    u = np.empty(0, complex)
-    while u.size < 4 * trial.affordable(400, 1600) // (4 * trial.chain.tuning.stride):
-        record = trial.walk(max(8, u.size) * trial.chain.tuning.stride, weigh=True)
-        u = np.r_[u, record.determinant * np.exp(-1j * record.W.imag)]
-        trial.sign = float(np.nan_to_num(abs(u.sum()) / abs(u).sum()))
-        if abs(trial.sign - _ENOUGH_SIGN) > 4 * np.sqrt((1.01 - trial.sign**2) / u.size):
-            break
     return trial
 
 
-def _holds(trial: _Trial) -> bool:
-    """Whether a hot chain stays in the bulk. It finds a hole in Re W far sooner than a cold one.
+def _sign(trial: _Trial) -> float:
+    """To the precision that the choice needs; 0 if the chain does not move."""
+    u, sign, stride = np.empty(0, complex), 0.0, trial.chain.tuning.stride
+    while trial.iterations and u.size * stride < trial.affordable(400, 2000):
+        record = trial.walk(max(8, u.size) * stride, weigh=True)
+        if np.mean(record.outcome == step.ACCEPTED) < 0.3:
+            return 0.0
+        u = np.r_[u, record.determinant * np.exp(-1j * record.W.imag)]
+        sign = float(abs(u.sum()) / abs(u).sum())
+        if max(_ENOUGH_SIGN - sign, sign - 1 / _WORTH_A_RUNG) > 4 * np.sqrt(
+            (1.01 - sign**2) / u.size
+        ):
+            break
+    return sign
 
-    The wall is then set well beyond where it has been, and the trial's own state is kept.
+
+def _finished(trial: _Trial) -> Tuning:
+    """With steps fine enough to leave no hole in the bulk, and the wall set.
+
+    Holes begin not far beyond the bulk. The wall goes where the weight has fallen by about 10⁻⁶,
+    as far as the bulk can tell; or further, for as long as no step overshoots.
     """
-    if not trial.iterations:
-        return False
-    hot, bulk, reach = replace(trial), trial.chain.energies(trial.state)[1], 0.0
-    hot.tune(eps=trial.chain.tuning.eps / _HEAT**0.5)
-    for _ in range(trial.affordable(200, 6000) // 200):
-        record = hot.walk(200, _HEAT)
-        sunk = record.W.real.min() < bulk - 5 * np.sqrt(hot.state.x.size / 2) - 2
-        if sunk or np.mean(record.outcome == step.ACCEPTED) < 0.15 or record.reach.max() > 0.8:
-            return False
-        reach = max(reach, record.reach.max(), trial.chain.frame(trial.state.x).reach)
-    trial.tune(shape=trial.chain.tuning.shape._replace(wall=1.4 * reach * _FAR_WALL))
-    return True
+    gaussian = trial.chain.gaussian
+    for attempt in range(4):
+        chain, shape = trial.chain, trial.chain.tuning.shape
+        reaches, overshoots = [], []
+        for _ in range(100 * bool(trial.iterations)):
+            reaches.append(shape.wall * trial.walk(trial.affordable(400, 5000) // 100).reach)
+            overshoots.append(
+                overshoot(gaussian, shape, chain.manifold, chain.frame(trial.state.x).point)
+            )
+        excess = np.quantile(overshoots or [np.inf], 0.9, method="lower") / _OVERSHOOT
+        if excess < 1.1 or attempt == 3:
+            break
+        steps = int(np.ceil(shape.steps * min(excess, 1.6)))
+        trial = _thermalized(gaussian, shape._replace(steps=steps), trial.rng)
+    if reaches:
+        middle, high, top = np.quantile(reaches, [0.5, 0.9, 1])
+        safe = high * (2 / (excess + 1e-9)) ** (1 / max(1, gaussian.weight.U.degree() - 2))
+        wall = max(middle + 4.5 * (high - middle), 1.12 * top, min(safe, 4 * high))
+        trial.tune(shape=shape._replace(wall=float(wall)))
+    return trial.chain.tuning._replace(start=trial.state.x)
 
 
 def pilot(gaussian: Gaussian, rng: Generator, progress: Progress | None = None) -> list[Tuning]:
-    """The least flow that has a fair sign and no hole, and the next rung up: shallow, then deep.
+    """The least flow that has a fair sign, and the next rung up: shallow, then deep.
 
     Too much flow builds barriers that a chain does not cross, and nothing in that chain shows it.
     """
-    sound: list[_Trial] = []
-    unsound: list[_Trial] = []
-    for rung, (time, steps) in enumerate(_LADDER, 1):
-        last = len(_LADDER) - rung < 2 - len(sound)  # no rung to spare
-        for finer in 1, 1.5, 2.25:
-            trial = _try(
-                gaussian, Shape(_MU * finer**0.5, time, int(np.ceil(finer * steps)), _FAR_WALL), rng
-            )
-            if not (sound or last) and trial.sign < _ENOUGH_SIGN:
-                break
-            if _holds(trial):
-                sound.append(trial)
-                break
-        if trial not in sound:
-            unsound.append(trial)
+
+    @cache
+    def rung(index: int) -> tuple[_Trial, float]:
+        trial = _thermalized(gaussian, Shape(_MU, *_LADDER[index], _FIRST_WALL), rng)
+        sign = _sign(trial)
         if progress:
-            progress(rung / len(_LADDER))
-        if len(sound) == 2:
-            break
-    chosen = sorted((sound + unsound[::-1])[:2], key=lambda trial: trial.chain.tuning.shape.time)
-    return [trial.chain.tuning._replace(start=trial.state.x) for trial in chosen]
+            progress((index + 1) / (len(_LADDER) + 3))
+        return trial, sign
+
+    first = 0
+    while first < len(_LADDER) - 2 and (
+        rung(first)[1] < _ENOUGH_SIGN or rung(first + 1)[1] > _WORTH_A_RUNG * rung(first)[1]
+    ):
+        first += 1
+    return [_finished(rung(index)[0]) for index in (first, first + 1)]

@@ -59,7 +59,7 @@ def _broyden(
         displacement(m, fixed, frame, last, spare)
         combine(1.0, point.x, 1.0, spare, point.x)
         reach = place(m, point)
-        if reach > 1:
+        if reach == np.inf:
             return reach, n + 1
         combine(1.0, frame.point.y, -1.0, point.y, miss)
         combine(1.0, miss, 1.0, move, miss)
@@ -76,7 +76,7 @@ def _broyden(
 def solve(m: Manifold, fixed: Blocks, frame: Frame, move: Array) -> tuple[Point, float, int]:
     """The point whose Δy has the tangent part of `move`, its reach, and the iterations taken.
 
-    The reach is infinite if the search met the wall, and NaN if it did not converge.
+    The reach is infinite if the search strayed far past the wall, and NaN if it did not converge.
     """
     point, steps = blank(m), np.zeros((_ITERATIONS + 2, frame.point.x.size))
     reach, iterations = _broyden(m, fixed, frame, move, point, steps, np.empty(_ITERATIONS))
@@ -84,9 +84,7 @@ def solve(m: Manifold, fixed: Blocks, frame: Frame, move: Array) -> tuple[Point,
 
 
 @part
-def rattle(
-    m: Manifold, fixed: Blocks, walker: Walker, eps: float, heat: float
-) -> tuple[Walker, int, int]:
+def rattle(m: Manifold, fixed: Blocks, walker: Walker, eps: float) -> tuple[Walker, int, int]:
     """One step of length ε, its outcome and its iterations. A step not taken reverses p."""
     frame, p, level = walker
     stay = Walker(frame, combined(-1.0, p, 0.0, p), level)
@@ -98,7 +96,7 @@ def rattle(
     way_back = combined(1.0, frame.point.y, -1.0, point.y)
     p_new, turn = project(m, fixed, new, combined(-1 / eps, way_back, eps / 2, new.force))
     rise = new.W.real - frame.W.real + (dot(p_new, p_new) - dot(p, p)) / 2
-    gain = np.exp(-rise / heat)
+    gain = np.exp(-rise)
     if not abs(level) < gain:
         return stay, REJECTED, forth + turn
 
@@ -116,14 +114,13 @@ def advance(
     walker: Walker,
     lengths: Array,
     noise: Array,
-    heat: float,
     weigh: bool,
 ) -> tuple[Walker, Steps]:
     """Take a reading after each row of step lengths. `noise` has a Gaussian vector for each step.
 
     Before a step, p forgets a part of itself. The level of acceptance drifts, where a new draw
-    would scatter the rejections, and with them the reversals of p, all over the chain. The weight
-    is e^{−H/heat}. Without `weigh`, the determinant is left out.
+    would scatter the rejections, and with them the reversals of p, all over the chain. Without
+    `weigh`, the determinant is left out.
     """
     count, stride = lengths.shape
     z, weights = np.empty((count, m.slots.size), np.complex128), np.empty((2, count), np.complex128)
@@ -134,10 +131,10 @@ def advance(
             keep = np.exp(-_FRICTION * lengths[reading, n])
             kick, turn = project(m, fixed, frame, noise[reading, n])
             if np.isfinite(kick[0]):
-                p = combined(keep, p, np.sqrt(heat * (1 - keep**2)), kick)
+                p = combined(keep, p, np.sqrt(1 - keep**2), kick)
             walker = Walker(frame, p, (level + 1 + _DRIFT) % 2 - 1)
             walker, counts[0, reading, n], iterations = rattle(
-                m, fixed, walker, lengths[reading, n], heat
+                m, fixed, walker, lengths[reading, n]
             )
             counts[1, reading, n], reach[reading, n] = turn + iterations, walker.frame.reach
         read(m, walker.frame.point, z[reading])
