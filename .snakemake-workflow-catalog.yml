@@ -1,7 +1,7 @@
 usage:
   mandatory-flags:
-    desc: The Snakefile imports csqlib, so run `pip install .` in a clone first. The conda file is untried.
+    desc: The Snakefile imports csqlib and csq, so run `pip install .` in a clone first.
     flags: ""
   software-stack-deployment:
-    conda: true
+    conda: false
   report: true

@@ -1,14 +1,18 @@
 """One run's estimates beside their exact values, and a verdict for each check."""
 
-from csqlib.pipeline import storage
-from csqlib.pipeline.job import Job, main
+from dataclasses import asdict
+
+from csq import kinds
+from csq.job import Job, main
+from csq.store.curves import read_curves, write_curves
 
 
 def compare(job: Job) -> None:
     count = job.run.chain_count
-    curves, _ = storage.read_curves(job.layout.estimates(job.name, count))
-    checks = job.run.compare(job.modes(), curves)
-    storage.write_curves(job.layout.comparison(job.name, count), job.about, curves, checks)
+    curves, _ = read_curves(job.layout.estimates(job.name, count))
+    checks = kinds.stage(job.run.kind, "compare").compare(job.run, job.modes(), curves)
+    rows = list(map(asdict, checks))
+    write_curves(job.layout.comparison(job.name, count), job.about, curves, rows)
 
 
 if __name__ == "__main__":

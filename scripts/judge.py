@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from csqlib.pipeline import digest
+from csq.report import digest
 
 if __name__ == "__main__":
     summary, log = sys.argv[1:]

@@ -1,15 +1,19 @@
 """One study's table of plotted numbers, and its checks."""
 
-from csqlib.pipeline import digest, identity, storage, tables
-from csqlib.pipeline.files import write_text
-from csqlib.pipeline.job import Job, main
+from csq.config import studies
+from csq.job import Job, main
+from csq.report import digest
+from csq.store import identity, tables
+from csq.store.curves import read_curves
+from csq.store.files import write_text
 
 
 def tabulate(job: Job) -> None:
+    config = studies.load([], job.task["config"])
     layout, curves, checks = job.layout, [], []
-    for point in job.config.studies[job.study].points:
+    for point in config.studies[job.study].points:
         name = identity.name(point.run)
-        found, judged = storage.read_curves(layout.comparison(name, point.run.chain_count))
+        found, judged = read_curves(layout.comparison(name, point.run.chain_count))
         curves.append((point.swept, found))
         checks.append((name, point.label, judged))
     tables.write_table(layout.table(job.study), curves)

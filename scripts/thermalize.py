@@ -1,13 +1,13 @@
 """One chain's equilibrated state, and the history that shows it is."""
 
-from csqlib.pipeline import identity, storage
-from csqlib.pipeline.job import Job, main
+from csq import stages
+from csq.job import Job, main
+from csq.store import hdf5
 
 
 def thermalize(job: Job) -> None:
-    rng = identity.generator(job.run, job.chain, "thermalize")
-    arrays = job.run.thermalize(job.modes(), rng, job.progress)
-    storage.write_arrays(job.layout.state(job.name, job.chain), job.about, arrays)
+    arrays = stages.thermalize(job.run, job.modes(), job.chain, job.progress)
+    hdf5.write_arrays(job.layout.state(job.name, job.chain), job.about, arrays)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,12 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
 
-from csqlib.pipeline.layout import WORKFLOW
+from csq.store.layout import WORKFLOW
 
 SCAN = """studies:
   scan:
@@ -38,7 +39,9 @@ def snakemake(folder, *words, status=0, env=None, **options):
 
 def jobs(output):
     """How many jobs of each rule were run, or would be."""
-    return Counter(re.findall(r"^(?:local)?rule (\w+):$", output, re.MULTILINE))
+    rules = "decompose|thermalize|sample|measure|compare_to_exact|tabulate|figure"
+    line = rf"^(?:(?:local)?rule (\w+):|({rules}) [^\s:]+|(summarize|judge|all))$"
+    return Counter(map("".join, re.findall(line, output, re.MULTILINE)))
 
 
 def products(results):
@@ -46,3 +49,8 @@ def products(results):
     files = [*results.glob("tables/*"), *results.glob("figures/*")]
     files += [results / name for name in ("summary.csv", "definitions.tex", "provenance.json")]
     return {str(file.relative_to(results)): file.read_bytes() for file in files}
+
+
+def copy_project(target):
+    ignored = shutil.ignore_patterns(".*", "results", "docs", "tests", "__pycache__")
+    return shutil.copytree(WORKFLOW, target, ignore=ignored, symlinks=True)

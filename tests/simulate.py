@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from csqlib import State
-from csqlib.pipeline import identity
-from csqlib.studies.base import Curves
+from csq import kinds, stages
+from csq.shared.curves import Curves
+from csq.store import identity
 
 
 def quiet(_):
@@ -18,23 +18,28 @@ def make(kind, **keys):
 
 
 def sampled(run, modes, index, state=None):
-    thermal = run.thermalize(modes, identity.generator(run, index, "thermalize"), quiet)
-    state = state or State(thermal["x"], thermal["p"])
-    stacks = defaultdict(list, history=[thermal["history"]])
-    for named in run.sample(modes, state, identity.generator(run, index, "sample"), quiet):
+    start = stages.thermalize(run, modes, index, quiet) | (state._asdict() if state else {})
+    stacks = defaultdict(list)
+    for named in stages.sample(run, modes, index, start, quiet):
         for name, row in named.items():
             stacks[name].append(row)
     return {name: np.array(rows) for name, rows in stacks.items()}
 
 
+def measured(run, modes, chains):
+    return Curves(kinds.stage(run.kind, "measure").measure(run, modes, chains))
+
+
+def compared(run, modes, curves):
+    return {c.check: c for c in kinds.stage(run.kind, "compare").compare(run, modes, curves)}
+
+
 def simulate(kind, *, judged_as=None, state=None, **keys):
     """The curves, and the checks by name. `judged_as` changes keys for the comparison alone."""
     run = make(kind, **keys)
-    modes = run.decompose() if run.cost().dense else {}
-    chains = [sampled(run, modes, index, state) for index in range(run.chain_count)]
-    curves = Curves(run.measure(modes, chains))
-    checks = make(kind, **keys | (judged_as or {})).compare(modes, curves)
-    return curves, {check.check: check for check in checks}
+    modes = stages.decompose(run, quiet)
+    curves = measured(run, modes, [sampled(run, modes, n, state) for n in range(run.chain_count)])
+    return curves, compared(make(kind, **keys | (judged_as or {})), modes, curves)
 
 
 def verdicts(kind, **keys):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import csqlib
-from csqlib import studies
-from csqlib.pipeline.layout import WORKFLOW
+from csq import kinds
+from csq.store.layout import WORKFLOW
 
 
 def page(name):
@@ -47,7 +47,11 @@ def test_expectation_names_bad_input():
 
 
 def test_every_key_and_public_name_is_documented():
-    keys = {key for kind in studies.KINDS for key in (kind, *studies.kind(kind).model_fields)}
+    keys = {
+        key
+        for kind in kinds.KINDS
+        for key in (kind, *kinds.stage(kind, "sample").Keys.model_fields)
+    }
     assert not {key for key in keys if f"`{key}`" not in page("config/README.md")}
     names = csqlib.__all__ + csqlib.exact.__all__
     assert not [

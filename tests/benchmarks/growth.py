@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from csqlib.pipeline import identity
+from csq import kinds
+from csq.kinds.spectrum.sample import observer
+from csq.store import identity
+from csqlib.flat.sampler import square_sums
 from csqlib.statistics.blocks import BATCH_NUMBERS
 from tests.benchmarks.pipeline import measured
 from tests.benchmarks.timing import Contender, generator, race
@@ -24,9 +27,14 @@ def whole(study):
 
 
 def sampling(run):
-    """Stretches and their observables, without start-up and storage."""
-    sampler, rng, batch = run.dynamics({}), generator(), max(1, BATCH_NUMBERS // run.n_t)
-    state, observe = sampler.start(rng), run.observer(sampler, rng)
+    """Stretches and their observables, without start-up and hdf5."""
+    sampler, rng, batch = (
+        kinds.stage(run.kind, "sample").sampler_of(run, {}),
+        generator(),
+        max(1, BATCH_NUMBERS // run.n_t),
+    )
+    state = sampler.start(rng)
+    observe = observer(run, sampler.flow.manifold) if run.kind == "spectrum" else square_sums
     np.empty(2**21)  # as `csqlib.blocks` does
     batches = max(1, 2**22 // (batch * run.n_t))  # so that the first one's cold cache is no matter
 

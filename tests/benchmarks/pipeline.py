@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from csqlib.pipeline.layout import WORKFLOW
+from csq.store.layout import WORKFLOW
 
 
 def measured(folder, *options, cold=True):

@@ -7,11 +7,12 @@ import numpy as np
 import scipy.fft
 
 import csqlib
-from csqlib.studies.propagator import Propagator
+from csq.kinds.propagator.sample import Keys, sampler_of
+from csqlib.flat.sampler import square_sums
 from tests.benchmarks.timing import Contender, best, generator, require
 
-RUN = Propagator()
-MANIFOLD = RUN.manifold({})
+RUN = Keys()
+MANIFOLD = sampler_of(RUN, {}).flow.manifold
 EXACT = csqlib.exact.Oscillator().periodic(RUN.a * np.arange(RUN.n_t), RUN.n_t)
 SAMPLES = 64 * 256
 
@@ -29,13 +30,12 @@ def stochastic(name, work, repeats):
 
 
 def ours(method):
-    run, rng = Propagator(sampler=method), generator()
-    sampler = run.dynamics({})
+    sampler, rng = sampler_of(Keys(sampler=method), {}), generator()
     state, _ = csqlib.thermalize(sampler, sampler.start(rng), rng)
 
     def work():
         nonlocal state
-        blocks = list(csqlib.blocks(sampler, state, rng, run.observer(sampler, rng), SAMPLES))
+        blocks = list(csqlib.blocks(sampler, state, rng, square_sums, SAMPLES))
         state = blocks[-1].state
         return [block.means["squares"] for block in blocks]
 
@@ -47,7 +47,7 @@ def recipe_readings(steps, every=50):
 
     It starts from equipartition, and yields q̃(k) q̃(−k) from time to time.
     """
-    sampler = RUN.dynamics({})
+    sampler = sampler_of(RUN, {})
     q, pi = csqlib.to_sites(MANIFOLD, sampler.start(generator()))
     state = np.array([q, pi.conj()])
     q, velocity = state

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from csqlib.pipeline.layout import style_sheets
+from csq.store.layout import style_sheets
 from tests.benchmarks import phi4, propagator, spectrum
 from tests.benchmarks.timing import pin_to_one_core, race
 

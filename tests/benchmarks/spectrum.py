@@ -4,18 +4,18 @@ import numpy as np
 import scipy.fft
 
 import csqlib
-from csqlib.studies.spectrum import Spectrum
-from csqlib.verdicts import agreement
+from csq.kinds.spectrum.sample import Keys, observer, sampler_of
+from csq.report.verdicts import agreement
 from tests.benchmarks.timing import Contender, best, generator, require
 
-RUN = Spectrum()
+RUN = Keys()
 SAMPLES = 2048
 
 
 def ours():
-    sampler, rng = RUN.dynamics({}), generator()
+    sampler, rng = sampler_of(RUN, {}), generator()
     state, _ = csqlib.thermalize(sampler, sampler.start(rng), rng)
-    observe = RUN.observer(sampler, rng)
+    observe = observer(RUN, sampler.flow.manifold)
 
     def work():
         nonlocal state
@@ -27,7 +27,7 @@ def ours():
 
 
 def plain(batch):
-    manifold, rng = RUN.manifold({}), generator()
+    manifold, rng = sampler_of(RUN, {}).flow.manifold, generator()
     weights, saddle = manifold.phase / np.sqrt(manifold.sigma), manifold.saddle[1:-1]
     normals = np.empty((batch, weights.size))
     q, power = np.empty((2, *normals.shape), complex)

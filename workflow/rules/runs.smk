@@ -10,17 +10,16 @@ wildcard_constraints:
 rule decompose:
     """The dense route's decomposition, shared by the run's chains and stages."""
     input:
-        plan.changes("decompose"),
+        plan.inputs("decompose"),
     output:
         layout.modes("{run}"),
     log:
         layout.log("decompose", "{run}"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("decompose"),
-        runtime=plan.runtime("decompose"),
+        **plan.resources("decompose"),
     params:
         task=plan.task("decompose"),
     shell:
@@ -30,18 +29,16 @@ rule decompose:
 rule thermalize:
     """A chain's equilibrated state."""
     input:
-        plan.modes,
-        plan.changes("thermalize"),
+        plan.inputs("thermalize"),
     output:
         layout.state("{run}", "{chain}"),
     log:
         layout.log("thermalize", "{run}-{chain}"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("thermalize"),
-        runtime=plan.runtime("thermalize"),
+        **plan.resources("thermalize"),
     params:
         task=plan.task("thermalize"),
     shell:
@@ -51,19 +48,16 @@ rule thermalize:
 rule sample:
     """A chain's block averages."""
     input:
-        plan.modes,
-        layout.state("{run}", "{chain}"),
-        plan.changes("sample"),
+        plan.inputs("sample"),
     output:
         layout.chain("{run}", "{chain}"),
     log:
         layout.log("sample", "{run}-{chain}"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("sample"),
-        runtime=plan.runtime("sample"),
+        **plan.resources("sample"),
     params:
         task=plan.task("sample"),
     shell:
@@ -73,18 +67,15 @@ rule sample:
 rule measure:
     """Estimates with errors."""
     input:
-        plan.modes,
-        plan.chains,
-        plan.changes("measure"),
+        plan.inputs("measure"),
     output:
         layout.estimates("{run}", "{chains}"),
     log:
         layout.log("measure", "{run}-{chains}"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("measure"),
-        runtime=plan.runtime("measure"),
+        **plan.resources("measure"),
     params:
         task=plan.task("measure"),
     shell:
@@ -94,18 +85,15 @@ rule measure:
 rule compare_to_exact:
     """Exact values and verdicts."""
     input:
-        plan.modes,
-        layout.estimates("{run}", "{chains}"),
-        plan.changes("compare"),
+        plan.inputs("compare"),
     output:
         layout.comparison("{run}", "{chains}"),
     log:
         layout.log("compare", "{run}-{chains}"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("compare"),
-        runtime=plan.runtime("compare"),
+        **plan.resources("compare"),
     params:
         task=plan.task("compare"),
     shell:

@@ -1,10 +1,8 @@
 # From runs to tables, figures and the summary.
 
-import re
-
 
 wildcard_constraints:
-    study="|".join(map(re.escape, plan.studies)),
+    study="|".join(map(re.escape, studies)),
 
 
 localrules:
@@ -15,8 +13,7 @@ localrules:
 rule tabulate:
     """A study's plotted numbers and checks."""
     input:
-        plan.comparisons,
-        plan.changes("tabulate"),
+        plan.inputs("tabulate"),
     output:
         layout.table("{study}"),
         layout.checks("{study}"),
@@ -24,10 +21,9 @@ rule tabulate:
     log:
         layout.log("tabulate", "{study}"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("tabulate"),
-        runtime=plan.runtime("tabulate"),
+        **plan.resources("tabulate"),
     params:
         task=plan.task("tabulate"),
     shell:
@@ -37,27 +33,25 @@ rule tabulate:
 rule figure:
     """A study's figure, whatever its verdicts."""
     input:
-        plan.tables,
-        plan.changes("figure"),
+        plan.inputs("figure"),
     output:
         layout.figure("{study}", "pdf"),
         report(
             layout.figure("{study}", "png"),
             caption="../report/figure.rst",
             category="Figures",
-            labels={"study": "{study}"},
+            labels=plan.labels,
         ),
     log:
         layout.log("figure", "{study}"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("figure"),
-        runtime=plan.runtime("figure"),
+        **plan.resources("figure"),
     params:
         task=plan.task("figure"),
         caption=plan.caption,
-        checks=lambda wildcards: layout.checks(wildcards.study, "txt"),
+        checks=lambda wildcards: session.layout.checks(wildcards.study, "txt"),
     shell:
         plan.command("figure")
 
@@ -65,9 +59,7 @@ rule figure:
 rule summarize:
     """All verdicts, the macros and the provenance."""
     input:
-        plan.figures(*plan.studies),
-        [layout.checks(study) for study in plan.studies],
-        plan.changes("summarize"),
+        plan.inputs("summarize"),
     output:
         report(
             layout.file("summary.csv"),
@@ -81,10 +73,9 @@ rule summarize:
     log:
         layout.log("summarize"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     resources:
-        mem_mb=plan.memory("summarize"),
-        runtime=plan.runtime("summarize"),
+        **plan.resources("summarize"),
     params:
         task=plan.task("summarize"),
     shell:
@@ -100,18 +91,18 @@ rule judge:
     log:
         layout.log("judge"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     shell:
-        '"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/judge.py" {input:q} {log:q}'
+        plan.command("judge", "{input:q} {log:q}")
 
 
 rule gallery:
     """Refresh the pictures that the README shows."""
     input:
-        [layout.figure(study, "png") for study in plan.studies],
+        [layout.figure(study, "png") for study in studies],
     log:
         layout.log("gallery"),
     conda:
-        "../../envs/environment.yaml"
+        plan.environment
     shell:
-        '"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/gallery.py" docs/gallery {input:q} >{log:q}'
+        plan.command("gallery", "docs/gallery {input:q} >{log:q}")

@@ -1,1 +1,0 @@
-"""Config, storage and the command line: these know files, and no physics."""

@@ -1,0 +1,118 @@
+"""The smoke configuration: every kind of study through the same rules."""
+
+import getpass
+import hashlib
+import json
+import re
+import socket
+
+import h5py
+import pandas as pd
+import pytest
+
+from csq.store.layout import WORKFLOW
+from tests.commands import jobs, snakemake
+from tests.test_docs import example
+
+pytestmark = pytest.mark.xdist_group("smoke")
+SMOKE = {"file": WORKFLOW / "config" / "smoke.yaml"}
+
+
+@pytest.fixture(scope="module")
+def smoke(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("smoke")
+    cold = {"NUMBA_CACHE_DIR": str(folder / "numba")}
+    output = snakemake(folder, "all", "--config", "results=results", env=cold, **SMOKE)
+    return folder / "results", output
+
+
+def again(results, *words):
+    return snakemake(results.parent, *words, "--config", "results=results", **SMOKE)
+
+
+def test_every_check_passes_and_every_study_is_drawn(smoke):
+    results, output = smoke
+    summary = pd.read_csv(results / "summary.csv")
+    assert list(summary.columns[:4]) == ["study", "run", "check", "verdict"]
+    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 12
+    for study, rows in summary.groupby("study"):
+        assert (results / "figures" / f"{study}.pdf").read_bytes().startswith(b"%PDF")
+        assert (results / "figures" / f"{study}.png").stat().st_size > 20_000
+        assert re.search(rf"^{study} +{len(rows)} +0 +0$", output, re.MULTILINE)
+    assert "Figures: results/figures" in output and "Warning" not in output
+
+
+def test_a_second_run_does_nothing(smoke):
+    assert "Nothing to be done" in again(smoke[0], "all")
+
+
+def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
+    results, output = smoke
+    counts = jobs(output)
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 7
+    assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
+
+
+def test_the_tables_have_the_promised_columns_and_observables(smoke):
+    columns = "observable state t x re_value re_uncertainty im_value im_uncertainty re_exact"
+    columns += " im_exact re_bias im_bias re_reference im_reference flag"
+    promised = {
+        "fig1_phi4": (["boundary"], {"two_point_time", "two_point_space", "mass_time"}),
+        "fig2_propagator": (["sampler"], {"two_point", "two_point_k"}),
+        "fig3_spectrum": ([], {"moment_8", "moment_9", "line_8", "line_9", "gap"}),
+        "fig4_paths": ([], {"path"}),
+        "fig5_density": (["reading"], {"density", "distance"}),
+        "thermal": (["beta"], {"two_point", "commutator"}),
+        "wavefunction": ([], {"psi", "infidelity"}),
+        "field": ([], {"two_point_time", "two_point_space", "two_point_k", "mass_space"}),
+    }
+    for study, (swept, observables) in promised.items():
+        table = pd.read_csv(smoke[0] / "tables" / f"{study}.csv", low_memory=False)
+        assert list(table.columns) == swept + columns.split()
+        assert observables <= set(table.observable) and table.re_value.notna().all()
+
+
+def test_provenance_has_checksums_and_no_names(smoke):
+    text = (smoke[0] / "provenance.json").read_text(encoding="utf-8")
+    record = json.loads(text)
+    assert record["versions"]["numba"] and record["config"]["studies"]["vacuum"]["omega"] == 2.5
+    assert not (WORKFLOW / ".git").exists() or re.fullmatch("[0-9a-f]{40}", record["commit"])
+    assert {"tables/field.csv", "figures/field.pdf"} <= record["checksums"].keys()
+    for name, checksum in record["checksums"].items():
+        assert hashlib.sha256((smoke[0] / name).read_bytes()).hexdigest() == checksum
+    words = set(re.findall(r"[\w.-]+", text))
+    assert not {getpass.getuser(), socket.gethostname(), smoke[0].parent.name} & words
+
+
+def test_headline_numbers_have_macros(smoke):
+    text = (smoke[0] / "definitions.tex").read_text()
+    macros = dict(re.findall(r"^\\newcommand\{\\([A-Za-z]+)\}\{(.*)\}$", text, re.MULTILINE))
+    assert len(macros) == text.count("\n") - 1
+    assert re.fullmatch(r"\\ensuremath\{2\.50\d+\(\d+\)\}", macros["csqFigThreeSpectrumGap"])
+    assert macros["csqFigThreeSpectrumGapExact"] == r"\ensuremath{2.5065566}"
+    assert macros["csqFieldMassTimeVerdict"] == "pass"
+
+
+def test_the_report_is_one_offline_page_with_captions_and_verdicts(smoke):
+    again(smoke[0], "--report", "report.html")
+    page = (smoke[0].parent / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") >= 12
+    assert "Powers of q between pinned ends" in page and "the weakest line stands" in page
+    assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", page)
+
+
+def test_a_chain_describes_itself(smoke):
+    with h5py.File(next(smoke[0].glob("runs/spectrum-*/chain-0.h5"))) as file:
+        assert file.attrs["format_version"] == 1
+        assert json.loads(file.attrs["parameters"])["powers"] == [8, 9]
+        assert file["blocks/moments"].shape == (64, 2, 97)
+        assert file["configurations"].shape == (16, 97) and file["block_size"][:].sum() == 10**6
+
+
+def test_the_docs_take_our_blocks_into_pyerrors(smoke, monkeypatch):
+    monkeypatch.chdir(smoke[0].parent)
+    found = example("files.md")["c0"]
+    table = pd.read_csv("results/tables/fig2_propagator.csv")
+    ours = table.query("sampler == 'shell' and observable == 'two_point'").iloc[0]
+    assert found.value == pytest.approx(ours.im_value, rel=1e-9)
+    assert found.dvalue == pytest.approx(ours.im_uncertainty, rel=0.02)

@@ -1,0 +1,158 @@
+"""Storage, tables and macros."""
+
+import errno
+import io
+import re
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from csq import job
+from csq.report import macros, plotting
+from csq.report.verdicts import Check
+from csq.shared.curves import Curve
+from csq.store import hdf5, tables
+from csq.store.curves import read_curves, write_curves
+from csq.store.files import FileProblem
+from csq.store.layout import style_sheets
+from csqlib import Estimate
+
+ROWS = np.random.default_rng(1).standard_normal((8, 4000))
+
+
+@pytest.fixture
+def chain(tmp_path):
+    path = tmp_path / "chain.h5"
+    hdf5.write_chain(path, {}, ({"blocks/x": row} for row in ROWS))
+    return path
+
+
+def test_a_chain_comes_back(chain):
+    assert_array_equal(list(hdf5.read_chain(chain)["blocks/x"]), ROWS)
+
+
+@pytest.mark.parametrize("keep", [0, 0.01, 0.5, 0.999])
+def test_a_truncated_file_is_named(chain, keep):
+    chain.write_bytes(chain.read_bytes()[: int(keep * chain.stat().st_size)])
+    with pytest.raises(FileProblem, match=r"chain\.h5 is truncated"):
+        hdf5.read_arrays(chain)
+
+
+def test_a_flipped_bit_is_named(chain):
+    data = bytearray(chain.read_bytes())
+    data[data.index(ROWS[3].tobytes()) + 100] ^= 1
+    chain.write_bytes(data)
+    with pytest.raises(FileProblem, match=r"chain\.h5 is truncated or damaged"):
+        hdf5.read_arrays(chain)
+
+
+def test_a_newer_format_is_named(chain):
+    with h5py.File(chain, "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(FileProblem, match=r"chain\.h5 has format version 99.*upgrade"):
+        hdf5.read_chain(chain)
+
+
+def test_a_full_disk_is_named_and_the_old_file_is_kept(chain):
+    def rows():
+        yield {"blocks/x": ROWS[0]}
+        raise OSError(errno.ENOSPC, "")
+
+    with pytest.raises(FileProblem, match=r"chain\.h5.*the disk is full"):
+        hdf5.write_chain(chain, {}, rows())
+    assert list(chain.parent.iterdir()) == [chain]
+    assert_array_equal(hdf5.read_arrays(chain)["blocks/x"], ROWS)
+
+
+def test_curves_and_checks_come_back(tmp_path):
+    estimate = Estimate(ROWS[0] + 1j, ROWS[1] + 2j, 64, 0.1)
+    curve = Curve("psi", estimate, 0.5, ROWS[2], "ψ", exact=ROWS[3], flag=["aliased"] * 4000)
+    check = vars(Check("psi", "inconclusive", 1.5, np.inf, "why", 0.1, 2e6))
+    write_curves(tmp_path / "a.h5", {}, [curve], [check])
+    (found,), checks = read_curves(tmp_path / "a.h5")
+    assert checks == [check] and (found.state, found.flag) == (curve.state, curve.flag)
+    np.testing.assert_equal(vars(found.estimate), vars(estimate))
+    np.testing.assert_equal([found.t, found.x, found.exact], [0.5, ROWS[2], ROWS[3]])
+
+
+@pytest.mark.parametrize("name", ["=1+1", "'=x", "NA", "007", 'a,"b"', "$x_{$", "-"])
+def test_a_table_keeps_every_digit_and_a_users_text(tmp_path, name):
+    curve = Curve.plain("psi", ROWS[0] + 1j * ROWS[1], x=ROWS[2], state=name)
+    points = [{"a": "0.1"}, {"a": "0.10000001"}]
+    tables.write_table(tmp_path / "t.csv", [(point, [curve]) for point in points])
+    _, rows = tables.read_table(tmp_path / "t.csv", points)
+    assert_array_equal(rows.of("psi", name).value, curve.estimate.value)
+    assert not re.search(r"psi,\"?[=+@-]", (tmp_path / "t.csv").read_text())
+
+
+def test_a_truncated_table_is_named(tmp_path):
+    path = tmp_path / "t.csv"
+    tables.write_table(path, [({}, [Curve.plain("psi", ROWS[0])])])
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(FileProblem, match=r"t\.csv is truncated"):
+        tables.read_table(path, [{}])
+
+
+def test_macro_names_are_letters_and_never_clash():
+    words = ["a_b gap", "a-b gap", r"x} \input{y", "s omega = -2.5", "s omega = 25.0", "α", "β"]
+    names = re.findall(r"\\newcommand\{\\(.*?)\}\{1\}", macros.definitions((w, "1") for w in words))
+    assert len(set(names)) == len(words) and all(re.fullmatch("[A-Za-z]+", n) for n in names)
+    assert names[3:5] == ["csqSOmegaMinusTwoPointFive", "csqSOmegaTwoFive"]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(2.506531, 3.5e-5, "2.506531(35)"), (2045.54, 0.21, r"2.04554(21)\times10^{3}"), (0, 0, "0")],
+)
+def test_numbers_in_macros(value, error, text):
+    assert macros._number(value, error) == rf"\ensuremath{{{text}}}"
+
+
+def test_a_long_job_reports_the_time_left(tmp_path, monkeypatch, capsys):
+    clock = iter([0, 1, 30])
+    monkeypatch.setattr(job.time, "monotonic", lambda: next(clock))
+    running = job.Job("sample", {}, tmp_path / "run-0.log")
+    running.progress(0.01)
+    running.progress(0.25)
+    monkeypatch.undo()
+    said = "sample run-0: 25% done, about 90 s left\n"
+    assert capsys.readouterr().err == running.log.read_text() == said
+
+
+@pytest.mark.parametrize("style", ["paper", "slides"])
+@pytest.mark.parametrize("count", [1, 20, 100])
+def test_panels_keep_their_size_in_any_sweep_and_their_colours_in_any_style(style, count):
+    import matplotlib.style
+
+    panels = [plotting.Panel(f"$a_{{ = {n}$", 0.5, lambda area: None) for n in range(count)]
+    with matplotlib.style.context(style_sheets(style)):
+        figure = plotting.compose(plotting.fewer(panels))
+        figure.draw_without_rendering()
+        width, colours = (matplotlib.rcParams[key] for key in ("figure.figsize", "axes.prop_cycle"))
+    assert len(figure.subfigs) == min(count, 24)
+    assert min(area.bbox.width for area in figure.subfigs) > 0.9 * width[0] * figure.dpi
+    assert 0.4 < np.divide(*figure.get_size_inches()) <= {"paper": 2, "slides": 3}[style]
+    assert colours.by_key()["color"][:3] == ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's
+
+
+def test_round_off_in_the_layout_solver_moves_nothing():
+    import matplotlib
+
+    def draw(area):
+        left, right = area.subplots(1, 2, width_ratios=[1.3, 1])
+        area.colorbar(left.pcolormesh(ROWS[:, :5]), ax=left)
+        right.set(xlabel="t", ylabel="q")
+        area.supxlabel("a key")
+
+    def places(pad):
+        pads = {f"figure.constrained_layout.{side}_pad": pad for side in "hw"}
+        with matplotlib.rc_context(pads):
+            figure = plotting.compose([plotting.Panel("title", h, draw) for h in (0.7, 0.3)])
+        plotting.save(figure, io.BytesIO(), "pdf")
+        boxes = [part.bbox.extents for part in (*figure.subfigs, *figure.axes)]
+        texts = [text.get_position() for area in figure.subfigs for text in area.texts]
+        return np.array(boxes).tobytes() + np.array(texts).tobytes()
+
+    assert places(0.04) == places(0.04 + 1e-14) != places(0.041)

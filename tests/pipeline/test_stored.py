@@ -1,0 +1,37 @@
+"""Files of every released format still open, whole. Never regenerate them."""
+
+import json
+from pathlib import Path
+
+import h5py
+import pytest
+from numpy.testing import assert_allclose
+
+from csq import kinds
+from csq.store import hdf5, identity
+from csq.store.curves import read_curves
+from csqlib import State
+from tests.simulate import compared, measured
+
+
+@pytest.mark.parametrize("version", range(1, hdf5.FORMAT_VERSION + 1))
+def test_a_stored_run_gives_its_stored_results(version):
+    folder = Path(__file__).parents[1] / "stored" / f"format-{version}"
+    with h5py.File(folder / "estimates-1.h5") as file:
+        run = identity.restore(json.loads(file.attrs["parameters"]))
+    modes, start = (hdf5.read_arrays(folder / name) for name in ("modes.h5", "state-0.h5"))
+    energies = (
+        kinds.stage(run.kind, "sample")
+        .sampler_of(run, modes)
+        .energies(State(start["x"], start["p"]))
+    )
+    assert_allclose(energies, start["history"][-1, 1:])
+
+    curves = measured(run, modes, [hdf5.read_chain(folder / "chain-0.h5")])
+    checks = compared(run, modes, curves).values()
+    for name in "estimates-1.h5", "comparison-1.h5":
+        stored, verdicts = read_curves(folder / name)
+        assert_allclose(stored[0].estimate.value, curves[0].estimate.value)
+        assert_allclose(stored[0].estimate.error, curves[0].estimate.error)
+    assert_allclose(stored[0].exact, curves[0].exact)
+    assert [check["verdict"] for check in verdicts] == [check.verdict for check in checks]

@@ -1,0 +1,1 @@
+"""The pipeline around csqlib, and the `csq` command."""

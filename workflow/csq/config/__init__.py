@@ -1,0 +1,1 @@
+"""Reading a config: its text, its values and its studies."""

@@ -1,0 +1,143 @@
+"""What Snakemake cannot do for us, each with its reason. Nothing else touches its internals."""
+
+import atexit
+import fcntl
+import logging
+import os
+import sys
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+from csq.config import studies
+from csq.config.reader import ConfigError
+from csq.report import digest
+from csq.store import records
+from csq.store.layout import Layout
+
+# `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
+CONFIG_VARIABLE = "CSQ_CONFIG"
+_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Conda env"
+
+
+def stop(message: str) -> NoReturn:
+    """End with this line alone: Snakemake would put a traceback under any exception."""
+    print(f"csq: {message}", file=sys.stderr, flush=True)
+    raise SystemExit(2)
+
+
+def _load(workflow: Any, given: Mapping[str, Any]) -> studies.Config:
+    """Snakemake's config has lost its spelling (010 is 8, 2026_12_20 a number), and its lines.
+
+    So we read its files and the command line again, unless an importing workflow gave us another.
+    """
+    from snakemake.common import dict_to_key_value_args
+    from snakemake.common.configfile import load_configfile
+    from snakemake.utils import update_config
+
+    settings = workflow.config_settings
+    files = [*map(Path, workflow.configfiles[len(settings.configfiles) :]), *settings.configfiles]
+    merged: dict[str, Any] = {}
+    for part in *map(load_configfile, files), settings.config:
+        update_config(merged, part)
+    if given != merged:
+        return studies.load([], given, "the importing workflow's config")
+    typed = dict(word.removeprefix("--config=").partition("=")[::2] for word in sys.argv)
+    words = {
+        k: typed.get(k, v) if isinstance(v, int | float) else v for k, v in settings.config.items()
+    }
+    settings.config_args = dict_to_key_value_args(words, repr_obj=True)  # for jobs on a cluster
+    own = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []
+    return studies.load([*own, *files], words)
+
+
+class Session:
+    """One call of Snakemake."""
+
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        try:
+            self.config = _load(workflow, config)
+        except ConfigError as error:
+            stop(str(error))
+        self._workflow, self._placed = workflow, workflow.modifier.modify_path  # a module's prefix
+        self.layout = Layout(str(self._placed(self.config.results)))
+        self._reached: dict[str, records.Task] = {}
+        self._ours = workflow.modifier.is_main_snakefile()
+
+    def exists(self, result: str) -> bool:
+        return Path(self._placed(result)).exists()
+
+    def summary_is_current(self) -> bool:
+        task = records.of_config("summarize", self.config)
+        return records.is_current("", self.layout.record("summarize", "all"), task)
+
+    def review(self, stage: str, name: str, result: str, task: records.Task) -> None:
+        """Force a job whose result is from another task.
+
+        Snakemake knows that only from its notes in the working folder, and a results folder that
+        was moved, or filled from elsewhere, has none there.
+        """
+        if not self._workflow.is_main_process:  # a cluster's job has been decided on already
+            return
+        running, record = self._running, self.layout.record(stage, name)
+        if stage == "tabulate":
+            self._reached[name] = task
+        result = str(self._placed(result))
+        if not Path(result).exists() or records.is_current(result, record, task):
+            return
+        if running and self._workflow.touch and not records.accept(result, record, task):
+            stop(f"{result} is from other parameters, which --touch cannot mend; run without it")
+        self._workflow.dag.forcefiles.add(result)
+
+    @cached_property
+    def _running(self) -> bool:
+        """Whether jobs may run. Hooks run neither under `module` nor if there is nothing to do."""
+        if self._workflow.execution_settings is None or self._workflow.dryrun:
+            return False
+        self._lock()
+        if not self._workflow.touch:
+            atexit.register(self._closing_words)
+        if self._ours and not self._workflow.output_settings.verbose:
+            for handler in logging.getLogger("snakemake.logging").handlers:
+                if not isinstance(handler, logging.FileHandler):
+                    handler.addFilter(_a_line_a_job)
+        return True
+
+    def _lock(self) -> None:
+        """Hold the results folder. Unlike Snakemake's lock, this one ends with a killed process."""
+        root = Path(self.layout.root)
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            self._held = (root / ".lock").open("w")
+            fcntl.flock(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            stop(f"another run is writing to {root}; wait for it, or set results")
+        except OSError as error:  # without locks, every file is still written whole
+            if not root.is_dir():
+                stop(f"cannot write to {root}: {error.strerror}")
+
+    def _closing_words(self) -> None:
+        """The verdicts of the studies that this run reached, and where their figures are."""
+        layout, rows = self.layout, []
+        for name in filter(self._reached.__contains__, self.config.studies):
+            done = records.is_current("", layout.record("tabulate", name), self._reached[name])
+            if done and Path(layout.checks(name)).exists():
+                rows += digest.read_checks(layout.checks(name))
+        if rows:
+            print(f"\n{digest.in_short(rows)}Figures: {layout.file('figures')}")
+        if Path(layout.file("summary.csv")).exists() and not self.summary_is_current():
+            print("The summary, macros and provenance are out of date; `all` refreshes them.")
+
+
+def _a_line_a_job(record: Any) -> bool:
+    """Snakemake's own choice is ten lines a job, or none and no errors either."""
+    event = str(getattr(record, "event", ""))
+    if event == "job_info":
+        record.msg = (
+            f"{record.rule_name} {'-'.join(map(str, dict(record.wildcards).values()))}".strip()
+        )
+        record.event = record.args = None
+        return True
+    quiet = "job_started", "job_finished", "progress", "run_info", "resources_info"
+    return event not in quiet and not str(record.msg).startswith(_CHATTER)

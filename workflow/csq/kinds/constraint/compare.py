@@ -1,0 +1,40 @@
+"""The predicted rate, and the bounds of the constrained flow."""
+
+import math
+
+import numpy as np
+
+from csq.kinds.constraint.sample import TRACES, Keys
+from csq.report import verdicts
+from csq.report.verdicts import Check
+from csq.shared.compare import theory_of
+from csq.shared.curves import Curves
+from csqlib.types import Arrays
+
+
+def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
+    # A direction off the manifold obeys x″ = +ω²x, where ħ/(aω²) is the size of the propagator.
+    k = 2 * np.pi * np.fft.rfftfreq(keys.n_t, keys.a)
+    variances = abs(theory_of(keys).periodic_momentum(k))
+    half_angle = keys.dtau / 2 * math.sqrt(keys.hbar / (keys.a * variances.min()))
+    rate = curves.one("runaway_rate")
+    rate.exact = 2 / keys.dtau * math.asinh(half_angle)
+    runaway = curves.one("departure", "unconstrained")
+    anchor = runaway.x.size // 8
+    growth = np.exp(rate.exact * (runaway.x - runaway.x[anchor]))
+    runaway.reference = runaway.estimate.value[anchor] * growth
+
+    size, drift, departure = (curves.one(n, "constrained").estimate.value.max() for n in TRACES)
+    excess = half_angle**2 / (1 - half_angle**2)
+    reach = 2 * math.sqrt(2 * keys.n_t * (1 + excess) * variances.mean())  # Cauchy–Schwarz
+    miss = abs(rate.estimate.value / rate.exact - 1)
+    found = f"the runaway's rate is {rate.estimate.value:.5g}, predicted {rate.exact:.5g}"
+    return [
+        # Slower modes and uneven seeds cost at most an e-fold of the 150 that are fitted.
+        verdicts.bound("runaway", miss, 0.01, found),
+        verdicts.bound("bounded", size, reach, f"constrained, |q| stays under {size:.3g}"),
+        verdicts.bound("energy", drift, excess + 1e-9, f"constrained, H drifts by {drift:.2g}"),
+        verdicts.bound(
+            "fast_path", departure / size, 1e-9, f"the fast path differs by {departure:.2g}"
+        ),
+    ]

@@ -1,0 +1,39 @@
+"""Size, energy and departure against τ."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from csq.kinds.constraint.sample import FLOWS, TRACES, Keys
+from csq.report import plotting
+from csq.report.rows import Rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+CAPTION = (
+    "The paper's equations in position space, from one start on the stable manifold. Without "
+    "the constraint, round-off grows at the predicted rate; with it, the flow stays bounded "
+    "and keeps H."
+)
+
+
+def aspect(keys: Keys) -> float:
+    return 0.34
+
+
+def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
+    labels = r"$\max_t\,|q|$", r"$|H/H_0 - 1|$", r"$\max_t\,|q - q_\mathrm{modes}|$"
+    axes = panel.subplots(1, 3, sharex=True)
+    for ax, name, label in zip(axes, TRACES, labels, strict=True):
+        for index, state in enumerate(FLOWS):
+            rows = table.of(name, state)
+            rows = rows[1 : len(rows) // 4]
+            style = {"lw": 1.6 - 0.6 * index, "ls": "-", "markevery": (5 * index, 10)}
+            ax.plot(rows.x, rows.value.real, **plotting.marks(index) | style, label=state)
+        ax.set(xlabel=r"$\tau$", ylabel=label, yscale="log", xmargin=0)
+    rate = table.of("runaway_rate")
+    label = f"predicted rate {rate.exact[0].real:.4g}\n(fitted {rate.value[0].real:.4g})"
+    (predicted,) = axes[2].plot(rows.x, rows.reference.real, "k--", lw=0.7, label=label)
+    axes[0].legend(loc="upper left")
+    axes[2].legend(handles=[predicted], loc="upper left")

@@ -1,0 +1,22 @@
+"""The traces of both flows, and the rate of the runaway."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csq.kinds.constraint.sample import FLOWS, TRACES, Keys
+from csq.shared.curves import Curve
+from csq.shared.measure import Stored
+from csqlib.types import Arrays
+
+
+def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
+    tau, traces = chains[0]["tau"][0], chains[0]["traces"][0]
+    curves = [
+        Curve.plain(name, traces[row, column], x=tau, state=state)
+        for row, state in enumerate(FLOWS)
+        for column, name in enumerate(TRACES)
+    ]
+    late = np.s_[tau.size // 2 :]
+    rate = np.polyfit(tau[late], np.log(traces[1, 2, late]), 1)[0]
+    return [*curves, Curve.plain("runaway_rate", rate)]

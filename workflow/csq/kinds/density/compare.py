@@ -1,0 +1,61 @@
+"""The recipe's own prediction, and the distance from |ψ_n|²."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from csq.kinds.density.sample import Keys, bin_widths, cuts_of, sampler_of, smear_of
+from csq.report.verdicts import Check
+from csq.shared.compare import energy_checks, excess, judge, shell_modes, theory_of
+from csq.shared.curves import Curve, Curves
+from csqlib.types import Arrays
+
+
+def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
+    sampler, theory = sampler_of(keys, modes), theory_of(keys)
+    stretch = theory.stretch(keys.a * np.array(keys.sites), keys.n_t)
+    curves.one("stretch").exact = stretch[1:]
+    ideal = theory.snapshot_variance(keys.n_t)[keys.sites] * (keys.reading == "snapshot")
+    # A snapshot's variance is the independent one, plus leapfrog's excess.
+    raised = excess(keys, sampler.flow) @ cuts_of(keys, sampler).vectors.real ** 2
+    smear = ideal + raised if keys.reading == "snapshot" else smear_of(keys, sampler)
+    shell = shell_modes(keys, sampler.flow)
+    checks = []
+    for level, widths in zip(keys.levels, bin_widths(keys, sampler), strict=True):
+        histograms = curves.all("initial_density", level) + curves.all("density", level)
+        floors = []
+        for cut, (curve, width) in enumerate(zip(histograms, widths, strict=True)):
+            edges = np.r_[curve.x - width / 2, curve.x[-1] + width / 2]
+            curve.exact = theory.histogram(level, edges, stretch[cut], ideal[cut])
+            expected = theory.histogram(level, edges, stretch[cut], smear[cut], shell)
+            curve.bias, curve.reference = expected - curve.exact, theory.histogram(level, edges)
+            # A bin that happens to be empty has no scatter: its error is the Poisson one.
+            floors.append(np.sqrt(abs(expected) / (width * keys.samples * keys.chains)))
+            if cut:
+                curves.append(_distance(curve, width))
+        sharp = np.concatenate([abs(c.estimate.error) / c.exact.max() for c in histograms])
+        check = judge(keys, f"density_{level}", histograms, floor=np.concatenate(floors))
+        reason = f"the median error is {np.median(sharp):.1%} of its histogram's peak"
+        checks.append(check.unless((np.median(sharp) / 0.05) ** 2, keys.samples, reason))
+    return checks + energy_checks(keys, curves, sampler.flow)
+
+
+def _distance(histogram: Curve, width: float) -> Curve:
+    """The total-variation distance 1 − ∫ min(P, |ψ_n|²) of a histogram and of its prediction."""
+    estimate, stationary = histogram.estimate, histogram.reference
+    value, exact = (
+        1 - width * np.minimum(p, stationary).sum() for p in (estimate.value, histogram.exact)
+    )
+    inside = width * estimate.value[estimate.value < stationary].sum()
+    # Only the bins below |ψ_n|² count, and their share of the draws is binomial.
+    error = (
+        width * np.linalg.norm(estimate.error[estimate.value < stationary]) * abs(1 - inside) ** 0.5
+    )
+    distance = replace(estimate, value=np.array(value), error=np.array(error))
+    # Noise raises the distance wherever the two densities are within an error of each other.
+    z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-30)
+    rise = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * scipy.special.ndtr(-z)
+    bias = width * estimate.error @ rise
+    return Curve("distance", distance, histogram.t, state=histogram.state, exact=exact, bias=bias)

@@ -1,0 +1,49 @@
+"""The free propagator, and the input mass."""
+
+from typing import cast
+
+import numpy as np
+
+from csq.kinds.field.measure import correlators
+from csq.kinds.field.sample import Keys, action_of, sampler_of
+from csq.report.verdicts import Check
+from csq.shared.compare import energy_checks, excess, judge
+from csq.shared.curves import Curve, Curves
+from csqlib import exact
+from csqlib.flat.manifold import HartleyManifold
+from csqlib.types import Arrays
+
+
+def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
+    flow, kernel = sampler_of(keys, modes).flow, action_of(keys).kernel
+    manifold = cast(HartleyManifold, flow.manifold)
+    momentum = exact.field_propagator(
+        keys.n_t, keys.n_x, keys.a, keys.mass, keys.epsilon, keys.hbar
+    )
+    raised = manifold.propagator(excess(keys, flow))
+    ideal, biased = (correlators(keys, kernel, c) for c in (momentum, momentum + raised))
+    checks = []
+    for name, value in ideal.items():
+        curve = curves.one(name)
+        curve.exact, curve.bias = value, biased[name] - value
+        if name.startswith("contact"):
+            curve.exact = 1j * keys.hbar * (np.arange(value.size) == 0)
+        if name.startswith("mass"):
+            curve.exact = curve.reference = keys.mass
+            checks.append(_mass(keys, curve, curves.one(name.replace("mass", "summed"))))
+        else:
+            checks.append(judge(keys, name, [curve]))
+    return checks + energy_checks(keys, curves, flow)
+
+
+def _mass(keys: Keys, mass: Curve, summed: Curve) -> Check:
+    signal = abs(summed.estimate.value[1]) / abs(summed.estimate.error[1])
+    if signal < 20:  # the fit would describe the noise
+        unseen = Check(mass.observable, "inconclusive", signal, 20.0, "")
+        reason = f"the correlator stands only {signal:.2g}σ above the noise at one link"
+        return unseen.unless((21 / signal) ** 2, keys.samples, reason)
+    # At an error of 0.3%, a mass that agrees is within about 1%.
+    check = judge(keys, mass.observable, [mass], precision=0.003)
+    miss = abs(float(mass.estimate.value) / keys.mass - 1)
+    reason = f"the mass is {miss:.2%} from the input"
+    return check.noting(reason).unless((miss / 0.01) ** 2, keys.samples, reason)

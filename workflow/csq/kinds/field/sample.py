@@ -1,0 +1,47 @@
+"""The free scalar field in 1+1 under the constrained flow, where the real flow runs away."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated
+
+import pydantic
+
+from csq.config.values import NonNegative, Positive, Samples, Whole
+from csq.shared.keys import FlatKeys
+from csq.shared.sample import Cost, Walk, block_rows, flat_sampler, require_runnable
+from csqlib.actions.action import Action
+from csqlib.actions.fields import field_eigenvalues, free_field
+from csqlib.flat.manifold import stable_manifold
+from csqlib.flat.sampler import Sampler, square_sums
+from csqlib.types import Arrays
+
+Side = Annotated[Whole, pydantic.Field(ge=4, le=2048)]
+
+
+class Keys(FlatKeys):
+    n_t: Side = 128
+    n_x: Side = 128
+    a: Positive = 0.5
+    epsilon: NonNegative = 0.1
+    samples: Samples = 50_000
+
+    def settle(self) -> None:
+        eigenvalues = field_eigenvalues(self.n_t, self.n_x, self.a, self.mass, self.epsilon)
+        require_runnable(self, cost(self), math.sqrt(abs(eigenvalues).max()) / self.a)
+
+
+def cost(keys: Keys) -> Cost:
+    sites = keys.n_t * keys.n_x
+    return Cost(sites, sites, sites, keys.samples)
+
+
+def action_of(keys: Keys) -> Action:
+    return free_field(keys.n_t, keys.n_x, keys.a, keys.mass, keys.epsilon)
+
+
+def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
+    return flat_sampler(keys, stable_manifold(action_of(keys)))
+
+
+def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
+    return block_rows(keys, walk, square_sums)

@@ -1,0 +1,93 @@
+"""The two-point function: periodic (the paper's Figure 2), in the vacuum, and thermal."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from numpy.random import Generator
+
+from csq.config.values import Links, Positive, Word
+from csq.shared.keys import FlatKeys, OscillatorKeys
+from csq.shared.sample import (
+    Cost,
+    Walk,
+    block_rows,
+    flat_sampler,
+    packed,
+    require_runnable,
+    unpacked,
+)
+from csqlib.actions.action import Action
+from csqlib.actions.contours import thermal_branches
+from csqlib.actions.oscillator import require_regular
+from csqlib.flat.manifold import DenseManifold, stable_manifold, takagi
+from csqlib.flat.sampler import Sampler, square_sums
+from csqlib.types import Array, Arrays, Progress
+
+
+class Keys(FlatKeys, OscillatorKeys):
+    n_t: Links = 1024
+    boundary: Annotated[Literal["periodic", "vacuum", "thermal"], Word] = "periodic"
+    beta: Positive = 1.0
+
+    def settle(self) -> None:
+        fastest = self.fastest
+        if self.boundary == "thermal":
+            h = self.beta * self.hbar / self.imaginary_links
+            fastest = max(fastest, math.sqrt(self.mass * (4 / h + h * self.omega**2) / self.a))
+        else:
+            self.fill(beta=1.0)
+        if self.boundary == "periodic":
+            require_regular(self.oscillator, "periodic", self.n_t)
+        else:
+            # The constant path is held by the state or by the imaginary branch alone.
+            held = self.omega * (
+                self.beta * self.hbar * self.omega if self.boundary == "thermal" else 1
+            )
+            if held * self.mass / cost(self).sites < 1e-11 * self.a * fastest**2:
+                raise ValueError(f"omega = {self.omega:g} is singular to round-off here; raise it")
+        require_runnable(
+            self, cost(self), fastest, "n_t or beta" if self.boundary == "thermal" else "n_t"
+        )
+
+    @property
+    def imaginary_links(self) -> int:
+        return thermal_branches(0, self.a, self.beta, self.hbar, "keldysh")[1][-1]
+
+    def idle_keys(self) -> dict[str, str]:
+        return {} if self.boundary == "thermal" else {"beta": "it needs boundary: thermal"}
+
+
+def cost(keys: Keys) -> Cost:
+    if keys.boundary == "periodic":
+        return Cost(keys.n_t, keys.n_t, keys.n_t, keys.samples)
+    closed = 2 * keys.n_t + keys.imaginary_links
+    sites = closed if keys.boundary == "thermal" else keys.n_t + 1
+    return Cost(sites, 2 * sites, sites, keys.samples, (sites,))
+
+
+def action_of(keys: Keys) -> Action:
+    if keys.boundary == "thermal":
+        return keys.oscillator.thermal(keys.n_t, keys.beta)
+    return getattr(keys.oscillator, keys.boundary)(keys.n_t)
+
+
+def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
+    return packed(takagi(action_of(keys)).at(range(keys.n_t + 1)))  # the forward branch
+
+
+def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
+    return flat_sampler(keys, unpacked(modes) if modes else stable_manifold(action_of(keys)))
+
+
+def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
+    manifold = walk.sampler.flow.manifold
+    if not isinstance(manifold, DenseManifold):
+        return block_rows(keys, walk, square_sums)
+    origin = manifold.at([0])
+
+    def observe(x: Array) -> Arrays:
+        """Σ x_n q(0): the step to position space waits for the end of the block."""
+        return {"mixed": (x.T @ origin.fluctuation(x).view(float)).view(complex)[:, 0]}
+
+    return block_rows(keys, walk, observe, lambda m: {"two_point": m["mixed"] @ manifold.vectors})

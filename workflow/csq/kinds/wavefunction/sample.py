@@ -1,0 +1,123 @@
+"""ψ(q,t) with its phase, from a state as a boundary term and a pinned last site."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+import scipy
+from numpy.random import Generator
+
+from csq.config.values import MAX_LEVEL, Complex, Listed, Real, Samples, Times, unknown
+from csq.shared.keys import FlatKeys, OscillatorKeys
+from csq.shared.sample import (
+    Cost,
+    Walk,
+    block_rows,
+    flat_sampler,
+    packed,
+    require_runnable,
+    unpacked,
+)
+from csqlib.flat.manifold import DenseManifold, takagi
+from csqlib.flat.sampler import Sampler, power_sums
+from csqlib.types import Arrays, Progress
+
+_MOST_MODES = 50_000
+
+
+class Packet(pydantic.BaseModel, extra="forbid", frozen=True, defer_build=True):
+    """e^{i·momentum·q/ħ} Σ amplitudes[n] ψ_n((q − center)/width), for the eigenfunctions ψ_n."""
+
+    amplitudes: Annotated[tuple[Complex, ...], Listed, pydantic.Field(max_length=MAX_LEVEL + 1)] = (
+        1 + 0j,
+    )
+    center: Real = 0.0
+    momentum: Real = 0.0
+    width: Annotated[Real, pydantic.Field(ge=0.01, le=100)] = 1.0
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _spelling(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+        return given
+
+    @pydantic.field_validator("amplitudes")
+    @classmethod
+    def _trim(cls, amplitudes: tuple[complex, ...]) -> tuple[complex, ...]:
+        if not any(amplitudes):
+            raise ValueError("a state needs an amplitude that is not zero")
+        return amplitudes[: np.flatnonzero(amplitudes)[-1] + 1]
+
+
+def _default_states() -> dict[str, Packet]:
+    eigenstates = {f"n = {n}": Packet(amplitudes=(0,) * n + (1,)) for n in range(3)}
+    beat, packet = Packet(amplitudes=(1, 1)), Packet(center=1.0, width=0.6)
+    return eigenstates | {"superposition": beat, "squeezed packet": packet}
+
+
+StateName = Annotated[str, pydantic.Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class Keys(FlatKeys, OscillatorKeys):
+    times: Times = (0.0, 0.6, 1.3, 9.0, 100.0)
+    states: Annotated[dict[StateName, Packet], pydantic.Field(min_length=1, max_length=24)] = (
+        pydantic.Field(default_factory=_default_states)
+    )
+    samples: Samples = 200_000
+
+    def settle(self) -> None:
+        self.fill(times=self.on_sites(self.times))
+        if not self.contours:
+            raise ValueError(f"times needs an entry of at least one link, a = {self.a:g}")
+        if cost(self).sites > _MOST_MODES:
+            raise ValueError(
+                f"times and widths add up to {cost(self).sites} sites, past the limit of "
+                f"{_MOST_MODES}; take fewer or earlier times"
+            )
+        # A narrow state stiffens the first site.
+        narrowest = min(state.width for state in self.states.values()) * self.oscillator.length
+        corner = complex(
+            self.mass * (1 / self.a - self.a * self.omega**2 / 2), self.hbar / narrowest**2
+        )
+        first = ((abs(corner) + self.mass / self.a) / self.a) ** 0.5
+        require_runnable(self, cost(self), max(self.fastest, first), "times")
+
+    @property
+    def contours(self) -> list[tuple[float, int]]:
+        """One for each width and number of links: centre and momentum only move the saddle."""
+        widths = sorted({state.width for state in self.states.values()})
+        return [(width, n_t) for width in widths for n_t in map(self.site, self.times) if n_t]
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        return tuple(range(1, max(3, *(len(state.amplitudes) for state in self.states.values()))))
+
+
+def cost(keys: Keys) -> Cost:
+    sizes = tuple(n_t for _, n_t in keys.contours)
+    return Cost(sum(sizes), 2 * len(sizes) * len(keys.powers), 2 * sum(sizes), keys.samples, sizes)
+
+
+def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
+    """All contours side by side as one system, read at the first site of each."""
+    actions = (keys.oscillator.packet(n_t, 0, width=width) for width, n_t in keys.contours)
+    parts = [takagi(action).at([0]) for action in actions]
+    sigma = np.concatenate([part.sigma for part in parts])
+    vectors = scipy.linalg.block_diag(*(part.vectors for part in parts))
+    return packed(DenseManifold(sigma, np.zeros(len(parts), complex), keys.a, vectors))
+
+
+def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
+    return flat_sampler(keys, unpacked(modes))
+
+
+def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
+    manifold, powers = walk.sampler.flow.manifold, keys.powers
+    return block_rows(
+        keys,
+        walk,
+        lambda x: {"moments": power_sums(manifold.fluctuation(x), manifold.saddle, powers)},
+    )

@@ -1,0 +1,1 @@
+"""Verdicts, plots, macros and provenance."""

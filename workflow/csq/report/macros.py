@@ -1,0 +1,78 @@
+"""definitions.tex: a LaTeX macro for every headline number."""
+
+import hashlib
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from csq import kinds
+from csq.config.studies import Point
+from csq.report.verdicts import Check
+from csq.shared.curves import Curve
+from csqlib.statistics.jackknife import plus_minus
+
+Macro = tuple[str, str]  # the words of its name, and its body
+
+_DIGITS = "Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine"
+
+
+def _letters(words: str) -> str:
+    """`fig3_spectrum gap` as FigThreeSpectrumGap: a macro's name holds letters alone."""
+    words = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode()
+    words = re.sub(r"(?<=\d)\.(?=\d)", " Point ", re.sub(r"(?<=\d)\.0\b", "", words))
+    words = re.sub(r"(?<![^\s\[e])-(?=\d)", " Minus ", words)
+    words = re.sub(r"\d", lambda digit: f" {_DIGITS[int(digit[0])]} ", words)
+    return "".join(word[0].upper() + word[1:] for word in re.findall("[A-Za-z]+", words))
+
+
+def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
+    size = max(abs(value), error)
+    plain = not 0 < size < math.inf or 1e-3 <= size < 1e3
+    power = 0 if plain else math.floor(math.log10(size))
+    mantissa = plus_minus(value / 10.0**power, error / 10.0**power, digits)
+    return rf"\ensuremath{{{mantissa}" + ("}" if plain else rf"\times10^{{{power}}}}}")
+
+
+def of_run(
+    study: str, point: Point, curves: Sequence[Curve], checks: Iterable[Check]
+) -> Iterator[Macro]:
+    """Every single number, each point of the curves that the kind quotes, and every check."""
+    prefix = f"{study} {point.label}"
+    quoted = getattr(kinds.stage(point.run.kind, "figure"), "QUOTED", ())
+    for curve in curves:
+        estimate = curve.estimate
+        if estimate.value.ndim and not curve.observable.startswith(quoted):
+            continue
+        columns = estimate.value, estimate.error, curve.exact, curve.t, curve.x
+        for value, error, exact, t, x in np.broadcast(*map(np.atleast_1d, columns)):
+            where = "".join(f" {n} {at:.15g}" for n, at in (("t", t), ("x", x)) if np.isfinite(at))
+            name = f"{prefix} {curve.observable} {curve.state}{where}"
+            if np.iscomplexobj(value):
+                value, error, exact = abs(value), abs(error), abs(exact)
+            yield name, _number(value, error)
+            if np.isfinite(exact):
+                yield f"{name} exact", _number(exact, digits=8)
+    for check in checks:
+        name = f"{prefix} {check.check}"
+        yield f"{name} verdict", check.verdict
+        yield f"{name} statistic", _number(check.statistic)
+        if math.isfinite(check.relative_error):
+            yield f"{name} percent error", _number(100 * check.relative_error)
+
+
+def definitions(macros: Iterable[Macro]) -> str:
+    bodies = dict(macros)
+    uses = Counter(map(_letters, bodies))
+    lines = ["% Written by csqlib. \\input this file; do not edit it."]
+    for words, body in bodies.items():
+        name = _letters(words)
+        if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
+            name += "".join(
+                chr(97 + byte % 26) for byte in hashlib.sha256(words.encode()).digest()[:6]
+            )
+        lines.append(rf"\newcommand{{\csq{name}}}{{{body}}}")
+    return "\n".join(lines) + "\n"

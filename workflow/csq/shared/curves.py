@@ -1,0 +1,55 @@
+"""What `measure` hands on: rows of the table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from csqlib.statistics.jackknife import Estimate
+
+
+@dataclass
+class Curve:
+    """Some rows of the table. `measure` gives the estimate, and `compare` fills in the rest.
+
+    `exact` is the lattice path integral's value, `bias` the sampler's computed departure from it,
+    and `reference` any other number that the figure shows beside them.
+    """
+
+    observable: str
+    estimate: Estimate
+    t: Any = np.nan
+    x: Any = np.nan
+    state: str = ""
+    exact: Any = np.nan
+    bias: Any = 0.0
+    reference: Any = np.nan
+    flag: Any = field(default="", repr=False)
+
+    @classmethod
+    def plain(cls, observable: str, value: Any, **columns: Any) -> Curve:
+        """Numbers that have no statistical error."""
+        value = np.asarray(value)
+        return cls(observable, Estimate(value, np.zeros_like(value), 0, 0.0), **columns)
+
+    @classmethod
+    def along_axis(cls, observable: str, estimate: Estimate, a: float) -> Curve:
+        """One number, or a correlator from the origin in time (a name in `_time`) or in space."""
+        distance = a * np.arange(estimate.value.size) if estimate.value.ndim else np.nan
+        t, x = (distance, np.nan) if observable.endswith("_time") else (np.nan, distance)
+        return cls(observable, estimate, t, x)
+
+
+class Curves(list[Curve]):
+    def all(self, observable: str, state: object = None) -> list[Curve]:
+        named = [curve for curve in self if curve.observable == observable]
+        return [curve for curve in named if state is None or curve.state == str(state)]
+
+    def one(self, observable: str, state: object = None) -> Curve:
+        (curve,) = self.all(observable, state)
+        return curve
+
+    def number(self, observable: str) -> float:
+        return float(self.one(observable).estimate.value)

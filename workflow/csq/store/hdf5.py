@@ -1,0 +1,128 @@
+"""HDF5 files that describe themselves. docs/files.md gives the layout."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from csq.store.files import FileProblem, replacing
+from csqlib.types import Arrays
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def _creating(path: str | Path, about: Mapping[str, Any]) -> Iterator[Any]:
+    with replacing(path) as partial:
+        # Without a chunk cache, a full disk shows at the write that meets it, with its errno.
+        file = h5py.File(partial, "w", locking=False, rdcc_nbytes=0)
+        try:
+            file.attrs.update({"format": "csqlib", "format_version": FORMAT_VERSION, **about})
+            yield file
+        except BaseException:
+            with suppress(OSError, RuntimeError):
+                file.close()
+            raise
+        try:
+            file.close()
+        except RuntimeError as error:  # a failed flush, with its errno only in the text
+            code = re.search(r"errno = (\d+)", str(error))
+            raise OSError(int(code[1]) if code else 0, str(error)) from None
+
+
+def _damaged(path: str | Path, error: Exception) -> FileProblem:
+    return FileProblem(f"{path} is truncated or damaged; delete it and run again ({error})")
+
+
+class Dataset:
+    """A dataset that names its file if a read fails its checksum."""
+
+    def __init__(self, dataset: Any, path: str | Path) -> None:
+        self._dataset, self._path = dataset, path
+
+    def __len__(self) -> int:
+        return len(self._dataset)
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return self._dataset[index]
+        except OSError as error:
+            raise _damaged(self._path, error) from None
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[row] for row in range(len(self)))
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    try:
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+        about = dict(file.attrs)
+        if (version := about["format_version"]) > FORMAT_VERSION:
+            raise FileProblem(
+                f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+                "csqlib reads; upgrade csqlib"
+            )
+        yield file, about
+    except (FileNotFoundError, PermissionError) as error:
+        raise FileProblem(f"cannot read {path} ({error})") from None
+    except (OSError, KeyError, RuntimeError) as error:
+        raise _damaged(path, error) from None
+
+
+def attributes(path: str | Path) -> dict[str, Any]:
+    with _reading(path) as (_, about):
+        return about
+
+
+def open_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Dataset]]:
+    """A file's attributes and datasets. It closes when the last of these is dropped."""
+    datasets: dict[str, Dataset] = {}
+
+    def collect(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            datasets[name] = Dataset(item, path)
+
+    with _reading(path) as (file, about):
+        file.visititems(collect)
+    return about, datasets
+
+
+def _put(file: Any, name: str, array: Any) -> None:
+    array = np.asarray(array)
+    file.create_dataset(name, data=array, fletcher32=array.size > 1)
+
+
+def write_arrays(path: str | Path, about: Mapping[str, Any], arrays: Arrays) -> None:
+    with _creating(path, about) as file:
+        for name, array in arrays.items():
+            _put(file, name, array)
+
+
+def read_arrays(path: str | Path) -> Arrays:
+    return {name: rows[...] for name, rows in open_file(path)[1].items()}
+
+
+def write_chain(path: str | Path, about: Mapping[str, Any], rows: Iterable[Arrays]) -> None:
+    """Append each named row to its dataset as it comes, so that memory holds one block."""
+    with _creating(path, about) as file:
+        stacks: dict[str, Any] = {}
+        for named in rows:
+            for name, row in named.items():
+                if name not in stacks:
+                    shape = np.shape(row)
+                    chunks = (1 if np.size(row) > 8 else 64, *shape)
+                    layout = {"maxshape": (None, *shape), "chunks": chunks, "fletcher32": True}
+                    stacks[name] = file.create_dataset(name, (0, *shape), row.dtype, **layout)
+                stack = stacks[name]
+                stack.resize(len(stack) + 1, axis=0)
+                stack[-1] = row
+
+
+def read_chain(path: str | Path) -> Mapping[str, Any]:
+    """The datasets of a chain, read from disk row by row."""
+    return open_file(path)[1]

@@ -1,0 +1,57 @@
+"""Where files are: the workflow's own, and the results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from csqlib import types
+
+PACKAGE = Path(__file__).resolve().parents[1]
+LIBRARY = Path(types.__file__).resolve().parent
+# A wheel carries the workflow inside the package; a checkout has it around.
+WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[1]
+
+
+def style_sheets(style: str) -> list[Path]:
+    """Every style builds on the paper's."""
+    names = dict.fromkeys(["paper", style])
+    return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The paths under a results folder. Given wildcards, they are the rules' patterns."""
+
+    root: str
+
+    def file(self, *parts: str) -> str:
+        return str(Path(self.root, *parts))
+
+    def modes(self, run: str) -> str:
+        return self.file("runs", run, "modes.h5")
+
+    def state(self, run: str, chain: int | str) -> str:
+        return self.file("runs", run, f"state-{chain}.h5")
+
+    def chain(self, run: str, chain: int | str) -> str:
+        return self.file("runs", run, f"chain-{chain}.h5")
+
+    def estimates(self, run: str, chains: int | str) -> str:
+        return self.file("runs", run, f"estimates-{chains}.h5")
+
+    def comparison(self, run: str, chains: int | str) -> str:
+        return self.file("runs", run, f"comparison-{chains}.h5")
+
+    def table(self, study: str) -> str:
+        return self.file("tables", f"{study}.csv")
+
+    def checks(self, study: str, suffix: str = "csv") -> str:
+        return self.file("checks", f"{study}.{suffix}")
+
+    def figure(self, study: str, suffix: str) -> str:
+        return self.file("figures", f"{study}.{suffix}")
+
+    def record(self, stage: str, name: str) -> str:
+        return self.file(".tasks", f"{stage}-{name}.json")
+
+    def log(self, rule: str, name: str = "all") -> str:
+        return self.file("logs", rule, f"{name}.log")

@@ -1,0 +1,91 @@
+"""The CSV tables: every plotted number at full precision, and the verdicts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from csq.report.rows import Rows
+from csq.shared.curves import Curve
+from csq.store.files import FileProblem, replacing
+
+_WORDS = "observable", "state", "flag"
+_GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
+_NUMBERS = [f"{part}_{name}" for group in _GROUPS for part in ("re", "im") for name in group]
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return f"'{name}" if name.lstrip().startswith(tuple("=+-@'")) else name
+
+
+def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
+    numbers = {"value": curve.estimate.value, "uncertainty": curve.estimate.error}
+    numbers |= {name: getattr(curve, name) for name in ("exact", "bias", "reference")}
+    columns: dict[str, object] = {
+        **swept,
+        "observable": curve.observable,
+        "state": _as_text(curve.state),
+    }
+    columns |= {"t": np.asarray(curve.t, float), "x": np.asarray(curve.x, float)}
+    for column in _NUMBERS:
+        z = np.asarray(numbers[column[3:]], complex)
+        columns[column] = (
+            np.where(np.isnan(z), np.nan, z.real if column[:2] == "re" else z.imag) + 0
+        )
+    columns["flag"] = curve.flag
+    return pd.DataFrame(columns, index=range(curve.estimate.value.size))
+
+
+def _write(path: str | Path, frames: Iterable[pd.DataFrame]) -> None:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        for index, frame in enumerate(frames):
+            frame.to_csv(file, header=not index, index=False, lineterminator="\n")
+
+
+def write_table(
+    path: str | Path, runs: Iterable[tuple[Mapping[str, str], Sequence[Curve]]]
+) -> None:
+    _write(path, (_frame(swept, curve) for swept, curves in runs for curve in curves))
+
+
+def read_table(path: str | Path, swept: Sequence[Mapping[str, str]]) -> list[Rows]:
+    """The rows of each of these points of the sweep."""
+    words = dict.fromkeys([*swept[0], *_WORDS], object)
+    blanks = {name: [""] for name in ("t", "x", *_NUMBERS)}
+    try:
+        frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
+        parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
+        with Path(path).open("rb") as file:
+            file.seek(-1, 2)
+            if file.read() != b"\n" or not all(map(len, parts)):
+                raise ValueError("rows are missing")
+        return [_rows(part) for part in parts]
+    except (ValueError, KeyError) as error:
+        message = f"{path} is truncated or damaged; delete it and run again ({error})"
+        raise FileProblem(message) from None
+
+
+def _rows(frame: pd.DataFrame) -> Rows:
+    columns = {name: frame[name].to_numpy(object) for name in _WORDS}
+    columns["state"] = frame["state"].map(lambda name: name.removeprefix("'")).to_numpy(object)
+    columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
+    for name in (name for group in _GROUPS for name in group):
+        columns[name] = frame[f"re_{name}"].to_numpy(float) + 1j * frame[f"im_{name}"].to_numpy(
+            float
+        )
+    return Rows(**columns)
+
+
+def write_checks(
+    path: str | Path, study: str, runs: Iterable[tuple[str, str, Sequence[dict[str, Any]]]]
+) -> None:
+    """One row for each check of each (run, label of its point, checks)."""
+    rows = [
+        {"study": study, "run": run, **check, "point": label}
+        for run, label, checks in runs
+        for check in checks
+    ]
+    _write(path, [pd.DataFrame(rows).astype({"samples_needed": float})])
