@@ -47,3 +47,35 @@ studies:
   field:
     kind: field
     beside: fig1_phi4
+  ramp:
+    kind: custom
+    model: ramp.py
+    parameters: {a: 0.1, t_max: 10}
+    samples: 50000
+    sweep: {rate: [0.5, 1, 2]}
+
+  # Interacting theories in real time.
+  anharmonic: # V = q²/2 + q⁴ at β = 1
+    kind: anharmonic
+    samples: 50000
+  anharmonic_coupling:
+    kind: anharmonic
+    t_max: 3
+    samples: 8192
+    sweep: {coupling: {log: [0.01, 1, 3]}}
+  anharmonic_gap:
+    kind: anharmonic
+    beta: 3
+    t_max: 2
+    samples: 8192
+    sweep: {a: [1/4, 1/6, 1/8]}
+    extrapolate: a
+  thermal_field: # three sites, so that the transfer matrix still fits
+    kind: thermal_field
+    n_x: 3
+    a_x: 1
+    t_max: 2.4
+    a: 0.2
+    beta: 1
+    potential: phi^4
+    samples: 8192

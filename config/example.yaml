@@ -5,7 +5,8 @@ style: paper # or slides
 
 studies:
   my_scan: # names the figure and the table, and is a target
-    # One of: propagator, spectrum, paths, density, wavefunction, constraint, ergodicity, phi4, field.
+    # Or anharmonic, thermal_field, spectrum, paths, density, wavefunction, constraint, ergodicity,
+    # phi4, field; or custom, for an action of your own: see `csq example custom`.
     kind: propagator
     boundary: periodic # or vacuum, or thermal with beta
     n_t: 256 # links, so T = n_t * a

@@ -34,3 +34,23 @@ studies:
     sweep: {beta: [0.3, 3.0]}
   wavefunction: {kind: wavefunction, times: [0, 0.6, 5], chains: 1}
   field: {kind: field, n_t: 16, n_x: 16, chains: 1, samples: 300000, beside: fig1_phi4}
+  ramp: {kind: custom, model: ramp.py, parameters: {a: 0.25, t_max: 4, rate: 1}, chains: 1}
+  anharmonic: {kind: anharmonic, t_max: 1.6, samples: 4096}
+  anharmonic_coupling: {kind: anharmonic, t_max: 1.6, samples: 4096, sweep: {coupling: [0.1, 1]}}
+  anharmonic_gap:
+    kind: anharmonic
+    beta: 3
+    t_max: 1.5
+    coupling: 0.4
+    samples: 2048
+    sweep: {a: [3/8, 1/4, 3/16]}
+    extrapolate: a
+  thermal_field:
+    kind: thermal_field
+    n_x: 2
+    a_x: 1
+    t_max: 1.2
+    a: 0.2
+    beta: 1
+    potential: phi^4/2
+    samples: 4096

@@ -83,10 +83,14 @@ def _on_curved(
     rows(f(best.weight.configuration(np.tile(best.mean, (2, best.weight.n_x)))), 2)  # fail early
     for tuning in pilot.pilot(best, rng):
         sampler = chain.Chain(best, tuning)
-        state, _ = thermalize(sampler, sampler.start(), rng)
+        state, _ = thermalize(sampler, sampler.start(rng), rng)
         means = [b.means for b in blocks(sampler, state, rng, sampler.observer(total), samples)]
         pair.append({name: np.array([block[name] for block in means]) for name in means[0]})
     doubts = holomorphy(f, best.weight.configuration(sampler.advance(state, 16, rng).x["z"][::4]))
-    figures = guards.figures(pair, samples)
-    doubts += [g.words(figures[n]) for n, g in guards.GUARDS.items() if g.trips(figures[n])]
+    figures = guards.figures(pair, samples, best.weight.damped)
+    doubts += [
+        guards.GUARDS[n].words(found)
+        for n, found in figures.items()
+        if guards.GUARDS[n].trips(found)
+    ]
     return replace(jackknife(guards.combined(pair)[""], derive), sign=figures["sign"]), doubts

@@ -1,4 +1,4 @@
-"""A run's dense decomposition, made once for all its chains and stages."""
+"""A run's dense decomposition or its pilot, made once for all its chains and stages."""
 
 from csq import stages
 from csq.job import Job, main
@@ -7,7 +7,7 @@ from csq.store import hdf5
 
 def decompose(job: Job) -> None:
     # LAPACK tells nothing of its progress, so give the time beforehand.
-    if (seconds := stages.cost(job.run).dense_seconds) > 10:
+    if (seconds := stages.cost(job.run).preparation) > 10:
         job.say(f"about {seconds:.0f} s left, on a current core")
     hdf5.write_arrays(
         job.layout.modes(job.name), job.about, stages.decompose(job.run, job.progress)

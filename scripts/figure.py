@@ -1,11 +1,14 @@
 """One study's figure, drawn from the tables alone."""
 
+from functools import partial
+
 import matplotlib.style
 
 from csq import kinds
-from csq.config import studies
+from csq.config.config import load
+from csq.config.study import Point, label
 from csq.job import Job, main
-from csq.report import plotting
+from csq.report import plotting, trends
 from csq.report.plotting import Panel
 from csq.report.rows import Rows
 from csq.store import tables
@@ -14,25 +17,34 @@ from csq.store.layout import style_sheets
 
 
 def figure(job: Job) -> None:
-    config = studies.load([], job.task["config"])
+    config = load([], job.task["config"])
     study = config.studies[job.study]
-    rows = tables.read_table(job.layout.table(job.study), [point.swept for point in study.points])
-    beside = tables.read_table(job.layout.table(study.beside), [{}])[0] if study.beside else None
-    kind, runs = kinds.stage(study.kind, "figure"), list(zip(study.points, rows, strict=True))
+    swept = [part.swept for part in study.points] + [limit.swept for limit in study.limits]
+    parts = tables.read_table(job.layout.table(job.study), swept, len(study.points))
+    rows, kind = dict(zip(map(label, swept), parts, strict=True)), kinds.stage(study.kind, "figure")
 
-    def panel(point: studies.Point, table: Rows) -> Panel:
-        run = point.run
-        return Panel(point.label, kind.aspect(run), lambda area: kind.draw(run, area, table))
+    def table(point: Point) -> Rows:
+        return rows[label(point.swept)]
 
-    panels = plotting.fewer([panel(*run) for run in runs])
+    def panel(point: Point) -> Panel:
+        draw = partial(kind.draw, point.run, table=table(point))
+        return Panel(label(point.swept), kind.aspect(point.run), draw)
+
+    panels = plotting.fewer(list(map(panel, study.points)))
     if hasattr(kind, "across"):
-        panels += kind.across([(point.label, table) for point, table in runs], beside)
+        beside = study.beside and tables.read_table(job.layout.table(study.beside), [{}])[0]
+        panels += kind.across([(label(p.swept), table(p)) for p in study.points], beside or None)
+    for limit in study.limits[:4]:
+        panels += trends.approach(limit, list(map(table, limit.points)), rows[label(limit.swept)])
+    if (key := study.swept_number) and not study.limits:
+        values = [float(point.swept[key]) for point in study.points]
+        panels += trends.against(key, values, list(map(table, study.points)))
 
     with matplotlib.style.context(["default", *style_sheets(config.style)]):
         drawn = plotting.compose(panels)
         for suffix in "pdf", "png":
-            with replacing(job.layout.figure(job.study, suffix)) as partial:
-                plotting.save(drawn, partial, suffix)
+            with replacing(job.layout.figure(job.study, suffix)) as file:
+                plotting.save(drawn, file, suffix)
 
 
 if __name__ == "__main__":

@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from csq.config import studies
+from csq.config.config import load
+from csq.config.study import label
 from csq.job import Job, main
 from csq.report import digest, macros
 from csq.report.provenance import provenance
-from csq.report.verdicts import Check
+from csq.report.results import results_of
 from csq.store import identity
-from csq.store.curves import read_curves
 from csq.store.files import write_text
 
 
 def summarize(job: Job) -> None:
-    config = studies.load([], job.task["config"])
+    config = load([], job.task["config"])
     layout, summary = job.layout, ""
     numbers: list[macros.Macro] = []
     files = {layout.file("summary.csv"), layout.file("definitions.tex")}
@@ -21,11 +21,11 @@ def summarize(job: Job) -> None:
         checks = Path(layout.checks(name)).read_text(encoding="utf-8")
         summary += checks.partition("\n")[2] if summary else checks
         files |= {layout.table(name), layout.figure(name, "pdf"), layout.figure(name, "png")}
-        for point in study.points:
-            run, count = identity.name(point.run), point.run.chain_count
-            curves, judged = read_curves(layout.comparison(run, count))
-            numbers += macros.of_run(name, point, curves, (Check(**check) for check in judged))
-            files |= {layout.chain(run, chain) for chain in range(count)}
+        for found in results_of(study, layout):
+            prefix = f"{name} {label(found.swept)}"
+            numbers += macros.of_run(prefix, study.kind, found.curves, found.checks)
+        for run in (point.run for point in study.points):
+            files |= {layout.chain(identity.name(run), n) for n in range(run.chain_count)}
     write_text(layout.file("summary.csv"), summary)
     rows = digest.read_checks(layout.file("summary.csv"))
     write_text(layout.file("summary.txt"), digest.in_short(rows))

@@ -1,22 +1,19 @@
 """One study's table of plotted numbers, and its checks."""
 
-from csq.config import studies
+from csq.config.config import load
+from csq.config.study import label
 from csq.job import Job, main
 from csq.report import digest
-from csq.store import identity, tables
-from csq.store.curves import read_curves
+from csq.report.results import results_of
+from csq.store import tables
 from csq.store.files import write_text
 
 
 def tabulate(job: Job) -> None:
-    config = studies.load([], job.task["config"])
-    layout, curves, checks = job.layout, [], []
-    for point in config.studies[job.study].points:
-        name = identity.name(point.run)
-        found, judged = read_curves(layout.comparison(name, point.run.chain_count))
-        curves.append((point.swept, found))
-        checks.append((name, point.label, judged))
-    tables.write_table(layout.table(job.study), curves)
+    layout, study = job.layout, load([], job.task["config"]).studies[job.study]
+    results = results_of(study, layout)
+    tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
+    checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]
     tables.write_checks(layout.checks(job.study), job.study, checks)
     rows = digest.read_checks(layout.checks(job.study))
     write_text(layout.checks(job.study, "txt"), digest.in_full(rows))

@@ -58,7 +58,7 @@ class Chain:
     def _parts(self) -> Array:
         return np.r_[self.manifold.slots, self.manifold.slots + LANES]
 
-    def start(self) -> State:
+    def start(self, rng: Generator) -> State:
         return State(self.tuning.start, np.zeros(2 * self.tuning.start.size + 1))
 
     def frame(self, x: Array, own: bool = False) -> Frame:
@@ -103,15 +103,18 @@ class Chain:
         return float(state.p[:-1] @ state.p[:-1]) / 2, self.frame(state.x).W.real
 
     def observer(self, weighted: Callable[[Array, Array], Arrays]) -> Callable[[Array], Arrays]:
-        """Sums for `blocks`: those of `weighted(z, u)`, and what `guards` needs."""
+        """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of `guards`."""
         n_x = self.gaussian.weight.n_x
         center, width = np.tile(self.gaussian.mean, n_x), np.tile(self.gaussian.width, n_x)
 
         def observe(readings: Array) -> Arrays:
             z, u = readings["z"], readings["u"]
             size = np.mean(abs((z - center) / width) ** 2, axis=1)  # the slowest thing to change
-            sums = {name: readings[name].sum() for name in ("acceptance", "wall_hits", "near_wall")}
-            sums |= {"weight": u.sum(), "modulus": abs(u).sum()}
-            return sums | {"size": np.array([size.sum(), size @ size])} | weighted(z, u)
+            sums = {
+                f"_{name}": readings[name].sum()
+                for name in ("acceptance", "wall_hits", "near_wall")
+            }
+            sums |= {"_weight": u.sum(), "_modulus": abs(u).sum()}
+            return sums | {"_size": np.array([size.sum(), size @ size])} | weighted(z, u)
 
         return observe

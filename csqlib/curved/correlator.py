@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csqlib.curved.gaussian import Gaussian
-from csqlib.types import Array, Arrays
+from csqlib.types import Array
 
 
 def _lagged(pairs: Array, n_t: int) -> Array:
@@ -35,7 +35,7 @@ def gaussian_two_point(gaussian: Gaussian, n_t: int) -> Array:
     return _lagged(pairs, n_t)
 
 
-def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Arrays]:
+def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Array]:
     """Σ u·C over readings (z, u), by way, |k| and t. The first way is the plain one."""
     weight, G = gaussian.weight, gaussian.propagator
     waves, slope, curvature = weight.waves, weight.U.deriv(), weight.U.deriv(2)
@@ -46,7 +46,7 @@ def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Arrays]
     def by_momentum(rows: Array) -> Array:
         return (waves @ rows.reshape(len(rows), weight.n_x, -1)).swapaxes(0, 1)
 
-    def weighted(z: Array, u: Array) -> Arrays:
+    def weighted(z: Array, u: Array) -> Array:
         gradient = z @ weight.M - weight.b + weight.g * slope(z)
         plain = by_momentum(z)[:, :, : n_t + 1]
         rest = plain - by_momentum(gradient) @ legs
@@ -54,7 +54,7 @@ def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Arrays]
         local = (weight.g * (u @ curvature(z))).reshape(weight.n_x, -1).mean(axis=0)
         both = u.sum() * quadratic - (legs.swapaxes(1, 2) * local) @ legs
         ways = left[0] @ plain, left[0] @ rest + u.sum() * free, left[1] @ rest + both
-        return {"two_point": _lagged(np.array(ways), n_t)}
+        return _lagged(np.array(ways), n_t)
 
     return weighted
 

@@ -23,3 +23,8 @@ class Work(NamedTuple):
 
     def reading(self, fixed: bool) -> float:
         return self.determinant + fixed * self.frame
+
+    @property
+    def fixed_pays(self) -> bool:
+        """Whether a fixed frame is worth a try."""
+        return self.step(15, False) > 4 * self.step(40, True)

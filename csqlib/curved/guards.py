@@ -11,7 +11,6 @@ from csqlib.types import Array, Arrays
 
 MANIFOLDS = "shallow", "deep"
 _FALSE_ALARM = 1e-3
-_HEALTH = "weight", "modulus", "acceptance", "wall_hits", "near_wall", "size"
 
 Pair = Sequence[Arrays]  # for each manifold, its blocks of each name in one array
 
@@ -53,6 +52,13 @@ GUARDS = {
         "a block keeps {:.2g} of a reading's variance",
         "the blocks are too short: take more samples, in proportion",
     ),
+    "barriers": Guard(
+        0.005,
+        False,
+        "a share {:.2g} of the steps runs into a barrier",
+        "with no branch in imaginary time, both manifolds can then miss a state's energetic tail: "
+        "try a shorter time or a weaker coupling",
+    ),
     "manifolds": Guard(
         1.0,
         False,
@@ -69,7 +75,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def _reweighted(own: Arrays) -> Arrays:
-    return {name: _ratio(rows, own["weight"]) for name, rows in own.items() if name not in _HEALTH}
+    return {name: _ratio(rows, own["_weight"]) for name, rows in own.items() if name[:1] != "_"}
 
 
 def combined(pair: Pair) -> Arrays:
@@ -80,11 +86,11 @@ def combined(pair: Pair) -> Arrays:
 
 def signs(own: Arrays) -> Array:
     """Blocks of one manifold's |⟨u⟩|/⟨|u|⟩."""
-    turn = np.exp(-1j * np.angle(own["weight"].sum()))
-    return _ratio((turn * own["weight"]).real, own["modulus"])
+    turn = np.exp(-1j * np.angle(own["_weight"].sum()))
+    return _ratio((turn * own["_weight"]).real, own["_modulus"])
 
 
-def figures(pair: Pair, samples: int) -> dict[str, float]:
+def figures(pair: Pair, samples: int, damped: bool) -> dict[str, float]:
     """What each of the `GUARDS` looks at, from the worse manifold, which had so many readings."""
 
     def memory(size: Array) -> float:
@@ -92,11 +98,12 @@ def figures(pair: Pair, samples: int) -> dict[str, float]:
         return size[:, 0].var(ddof=1) / (size[:, 1].mean() - size[:, 0].mean() ** 2 + 1e-300)
 
     shallow, deep = map(_reweighted, pair)
-    return {
+    barriers = max(float(own["_wall_hits"].mean()) for own in pair)
+    return ({} if damped else {"barriers": barriers}) | {
         "sign": min(float(signs(own).mean()) for own in pair),
-        "mobility": min(float(own["acceptance"].min()) for own in pair),
-        "wall": max(float(own["near_wall"].mean()) for own in pair) * samples**0.5,
-        "memory": max(float(memory(own["size"])) for own in pair),
+        "mobility": min(float(own["_acceptance"].min()) for own in pair),
+        "wall": max(float(own["_near_wall"].mean()) for own in pair) * samples**0.5,
+        "memory": max(float(memory(own["_size"])) for own in pair),
         "manifolds": float(np.max([_apart(shallow[name], deep[name]) for name in shallow])),
     }
 

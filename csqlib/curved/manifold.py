@@ -89,11 +89,14 @@ def deform(gaussian: Gaussian, shape: Shape) -> Manifold:
 
 
 def overshoot(gaussian: Gaussian, shape: Shape, m: Manifold, point: Point) -> float:
-    """The largest h·A_ii·|g U″| on the way to a point. From about 2 on, a step lowers Re W."""
-    _, sigma, modes = gaussian.svd
-    A = np.einsum("kn,knt->t", 1 / (sigma + shape.mu * sigma.min()), abs(modes) ** 2) / len(sigma)
+    """The largest entry of h·A·|g U″| on the way to a point. Past about 4, a step lowers Re W."""
+    (_, sigma, modes), waves = gaussian.svd, gaussian.weight.waves
     curvatures = np.hypot(point.curvatures[:, m.slots], point.curvatures[:, m.slots + LANES])
-    return float(np.max(m.steps[:, None] * curvatures * np.tile(A, len(sigma))))
+    columns = (waves @ curvatures.reshape(m.steps.size, len(waves), -1)).transpose(1, 2, 0)
+    scaled = modes @ columns / (sigma + shape.mu * sigma.min())[:, :, None]
+    return float(
+        np.max(m.steps * abs(np.tensordot(waves, modes.conj().swapaxes(1, 2) @ scaled, 1)))
+    )
 
 
 @part

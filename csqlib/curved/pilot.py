@@ -19,9 +19,9 @@ from csqlib.types import Array, Progress, State
 _MU = 4.5
 _LADDER = (0.6, 1), (0.9, 2), (1.3, 3), (1.9, 4), (2.7, 5), (3.8, 8)  # T, and steps to try it with
 _ENOUGH_SIGN = 0.55
-_WORTH_A_RUNG = 1.25  # a gain in the sign that pays for the dearer map
+_WORTH_A_RUNG = 1.4  # a gain in the sign that pays for the dearer map
 _ACCEPTANCE = 0.88
-_OVERSHOOT = 0.72  # what nine points in ten have to stay under
+_OVERSHOOT = 1.25  # what nine points in ten have to stay under
 _FIRST_WALL = 7.0
 _TRIAL_WORK = 4e9  # see `Work`
 
@@ -102,7 +102,7 @@ def _thermalized(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
     trial = _Trial(chain, State(x, np.zeros(2 * x.size + 1)), rng)
     if not chain.frame(x).reach <= 1:
         return trial
-    if trial.work.step(15, False) > 4 * trial.work.step(40, True):
+    if trial.work.fixed_pays:
         trial.tune(fixed=_mean_metric(chain, [x]))
         points = []
         for _ in range(3):
@@ -128,9 +128,7 @@ def _sign(trial: _Trial) -> float:
             return 0.0
         u = np.r_[u, record.determinant * np.exp(-1j * record.W.imag)]
         sign = float(abs(u.sum()) / abs(u).sum())
-        if max(_ENOUGH_SIGN - sign, sign - 1 / _WORTH_A_RUNG) > 4 * np.sqrt(
-            (1.01 - sign**2) / u.size
-        ):
+        if max(_ENOUGH_SIGN - sign, sign - 0.85) > 4 * np.sqrt((1.01 - sign**2) / u.size):
             break
     return sign
 
@@ -146,7 +144,9 @@ def _finished(trial: _Trial) -> Tuning:
         chain, shape = trial.chain, trial.chain.tuning.shape
         reaches, overshoots = [], []
         for _ in range(100 * bool(trial.iterations)):
-            reaches.append(shape.wall * trial.walk(trial.affordable(400, 5000) // 100).reach)
+            reaches += list(
+                shape.wall * trial.walk(trial.affordable(400, 5000) // 100).reach.ravel()
+            )
             overshoots.append(
                 overshoot(gaussian, shape, chain.manifold, chain.frame(trial.state.x).point)
             )
@@ -173,8 +173,8 @@ def pilot(gaussian: Gaussian, rng: Generator, progress: Progress | None = None) 
     def rung(index: int) -> tuple[_Trial, float]:
         trial = _thermalized(gaussian, Shape(_MU, *_LADDER[index], _FIRST_WALL), rng)
         sign = _sign(trial)
-        if progress:
-            progress((index + 1) / (len(_LADDER) + 3))
+        if progress and index:  # the first may have waited for the compiler
+            progress((index + 1) / (len(_LADDER) + 1))
         return trial, sign
 
     first = 0
@@ -182,4 +182,6 @@ def pilot(gaussian: Gaussian, rng: Generator, progress: Progress | None = None) 
         rung(first)[1] < _ENOUGH_SIGN or rung(first + 1)[1] > _WORTH_A_RUNG * rung(first)[1]
     ):
         first += 1
+    while first and not rung(first + 1)[1]:  # no chain moves there
+        first -= 1
     return [_finished(rung(index)[0]) for index in (first, first + 1)]

@@ -19,7 +19,7 @@ from csqlib.curved.linear import Blocks, combine, combined, dot
 from csqlib.curved.manifold import Manifold, Point, blank, place
 from csqlib.types import Array
 
-_ITERATIONS = 24
+_ITERATIONS = 40
 _WAY_BACK = 100 * TOLERANCE
 _FRICTION = 0.5  # per unit of τ
 _DRIFT = 0.05  # of the acceptance level, in a step
@@ -46,29 +46,40 @@ class Steps(NamedTuple):
 
 
 @in_place
-def _broyden(
-    m: Manifold, fixed: Blocks, frame: Frame, move: Array, point: Point, steps: Array, norms: Array
+def _anderson(
+    m: Manifold, fixed: Blocks, frame: Frame, move: Array, point: Point, memory: Array
 ) -> tuple[float, int]:
-    """The inverse Jacobian starts as 1 in the frame's components; the steps hold its updates."""
-    spare = steps[-1]
+    """Step by the residual, less what the steps so far predict of it (Anderson's acceleration).
+
+    `changes` are those of the residual, made orthonormal; `causes` are the steps that go with them.
+    """
+    changes, causes = memory[0], memory[1]
+    residual, step, spare = memory[2, 0], memory[2, 1], memory[2, 2]
     combine(1.0, frame.point.x, 0.0, frame.point.x, point.x)
-    components(m, fixed, frame, move, steps[0])
+    components(m, fixed, frame, move, residual)
+    combine(1.0, residual, 0.0, residual, step)
     for n in range(_ITERATIONS):
-        last, step, miss = steps[n], steps[n + 1], point.work[0]
-        norms[n] = dot(last, last)
-        displacement(m, fixed, frame, last, spare)
+        change, cause, miss = changes[n], causes[n], point.work[0]
+        displacement(m, fixed, frame, step, spare)
         combine(1.0, point.x, 1.0, spare, point.x)
         reach = place(m, point)
         if reach == np.inf:
             return reach, n + 1
         combine(1.0, frame.point.y, -1.0, point.y, miss)
         combine(1.0, miss, 1.0, move, miss)
-        components(m, fixed, frame, miss, step)
-        if dot(step, step) < TOLERANCE**2:
+        components(m, fixed, frame, miss, spare)
+        if dot(spare, spare) < TOLERANCE**2:
             return reach, n + 1
-        for j in range(n):
-            combine(1.0, step, dot(steps[j], step) / norms[j], steps[j + 1], step)
-        combine(1 / (1 - dot(last, step) / norms[n]), step, 0.0, step, step)
+        combine(1.0, spare, -1.0, residual, change)
+        combine(1.0, step, 1.0, change, cause)
+        combine(1.0, spare, 0.0, spare, residual)
+        combine(1.0, spare, 0.0, spare, step)
+        for j in range(n + 1):
+            overlap = dot(changes[j], change)
+            keep, less = (1.0, -overlap) if j < n else (1 / np.sqrt(overlap), 0.0)
+            combine(keep, change, less, changes[j], change)
+            combine(keep, cause, less, causes[j], cause)
+            combine(1.0, step, -dot(changes[j], residual), causes[j], step)
     return np.nan, _ITERATIONS
 
 
@@ -78,8 +89,9 @@ def solve(m: Manifold, fixed: Blocks, frame: Frame, move: Array) -> tuple[Point,
 
     The reach is infinite if the search strayed far past the wall, and NaN if it did not converge.
     """
-    point, steps = blank(m), np.zeros((_ITERATIONS + 2, frame.point.x.size))
-    reach, iterations = _broyden(m, fixed, frame, move, point, steps, np.empty(_ITERATIONS))
+    point, memory = blank(m), np.empty((3, _ITERATIONS, frame.point.x.size))
+    memory[2, :3] = 0
+    reach, iterations = _anderson(m, fixed, frame, move, point, memory)
     return point, reach, iterations
 
 

@@ -31,7 +31,8 @@ class Weight:
     pinned: Array  # a configuration that is zero at the free sites
 
     @classmethod
-    def of(cls, action: Action, hbar: float) -> "Weight":
+    def of(cls, action: Action, hbar: float, n_x: int | None = None) -> "Weight":
+        """`n_x` is found from the action unless given."""
         action = snapshot(action)
         free, pinned = action.free, np.zeros_like(action.source)
         if not free.size:
@@ -39,7 +40,7 @@ class Weight:
         pinned[list(action.pinned)] = list(action.pinned.values())
         M = scipy.sparse.csr_array(-1j / hbar * action.kernel)
         b, g = 1j / hbar * action.source - M @ pinned, 1j / hbar * action.weights
-        n_x = _width(M[free][:, free], b[free], g[free])
+        n_x = n_x or _width(M[free][:, free], b[free], g[free])
         require_size(free.size // n_x, n_x)
         sites = free.reshape(-1, n_x).T.ravel()
         U = polynomial(action.potential)
@@ -47,6 +48,11 @@ class Weight:
         if not weight._converges():
             warn_of_divergence()
         return weight
+
+    @property
+    def damped(self) -> bool:
+        """Whether the potential damps the weight anywhere, as on a branch in imaginary time."""
+        return bool(np.any(self.g.real > 1e-12 * abs(self.g)))
 
     @property
     def waves(self) -> Array:

@@ -1,1 +1,1 @@
-"""The original, real flow of the paper's Figure 1."""
+"""Flows of real fields: the original one of the paper's Figure 1, and a Euclidean one."""

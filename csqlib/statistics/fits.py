@@ -1,7 +1,7 @@
 """Frequencies and masses from measured curves. No fit is told the answer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -85,3 +85,17 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
     guesses = [gap for gap in guesses if gap <= np.pi / a]
     residuals = np.array([residual(gap) for gap in guesses])
     return guesses[np.argmax(residuals <= 4 * residuals.min())]
+
+
+def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Array], float]:
+    """Fit A e^{−iωt} + B e^{iωt}, and a constant if asked. The result reads ω off nearby data."""
+    ties = np.array([-1.0, 1.0, 0.0][: 2 + constant])
+    t = a * np.arange(signal.size)
+
+    def residual(omega: float) -> float:
+        waves = np.exp(1j * omega * np.outer(t, ties))
+        return float(np.linalg.norm(signal - waves @ np.linalg.lstsq(waves, signal)[0]))
+
+    guess = min(np.linspace(0, np.pi / a, 16 * signal.size)[1:-1], key=residual)
+    lines = Lines(signal, a, ties[:, None], np.array([guess]))
+    return lambda nearby: abs(float(lines(nearby)[0][0]))

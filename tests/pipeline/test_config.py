@@ -5,7 +5,7 @@ import re
 import pytest
 
 from csq import cli, kinds, stages
-from csq.config import studies as config
+from csq.config import config
 from csq.store import identity
 from csq.store.layout import WORKFLOW
 

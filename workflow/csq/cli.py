@@ -9,25 +9,54 @@ from importlib import metadata
 from itertools import takewhile
 from pathlib import Path
 
-from csq.config import studies
-from csq.config.reader import ConfigError
+from csq.config.config import load
+from csq.config.study import label
+from csq.config.text import ConfigError
 from csq.gaps import CONFIG_VARIABLE
+from csq.job import roughly
 from csq.report import digest
+from csq.resources import whole_run
 from csq.store import identity
 from csq.store.layout import WORKFLOW
 
 _RESULTS = ".pdf", ".png", ".csv", ".h5", ".tex"
+_TAKES_A_PATH = re.compile(r"-[sd]|--[\w-]*(prof[\w-]*|-config|files?|path|dir\w*|prefix|report)")
+_EXAMPLES = {"scan": ["example.yaml"], "custom": ["ramp.yaml", "ramp.py"]}
 _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
 
 
 def _check(file: Path) -> str:
-    rows = [("study", "run", "chains", "point")]
-    for name, study in studies.load([file]).studies.items():
-        rows += [
-            (name, identity.name(p.run), str(p.run.chain_count), p.label) for p in study.points
-        ]
-    count = len({row[1] for row in rows[1:]})
-    return digest.aligned(rows) + f"{file} is valid: {count} run{'s' * (count > 1)}\n"
+    rows, times = [("study", "run", "chains", "time", "point")], {}
+    for name, study in load([file]).studies.items():
+        for point in study.points:
+            try:
+                point.run.rehearse()
+            except ValueError as error:
+                raise ConfigError(f"{file}: study {name!r}: {error}") from None
+            run = identity.name(point.run)
+            times[run] = whole_run(point.run)
+            rows.append(
+                (name, run, str(point.run.chain_count), roughly(times[run]), label(point.swept))
+            )
+    runs = f"{len(times)} run{'s' * (len(times) > 1)}"
+    total = f"roughly {roughly(sum(times.values()))} on one core"
+    return (
+        digest.aligned(rows)
+        + f"{file} is valid: {runs}\nThat is {total}, and chains run side by side.\n"
+    )
+
+
+def _example(name: str, save: bool) -> None:
+    files = [WORKFLOW / "config" / file for file in _EXAMPLES[name]]
+    if save and (taken := [file.name for file in files if Path(file.name).exists()]):
+        raise ConfigError(f"{taken[0]} is here already; move it, or go to another folder")
+    for file in files:
+        text = file.read_text("utf-8")
+        if save:
+            Path(file.name).write_text(text, "utf-8")
+            print(f"wrote {file.name}")
+        else:
+            print(f"# ---- {file.name} ----\n{text}" if len(files) > 1 else text, end="")
 
 
 def _take_file(words: list[str]) -> Path | None:
@@ -38,7 +67,7 @@ def _take_file(words: list[str]) -> Path | None:
         if word.startswith("-") or path.suffix in _RESULTS or path.name == "provenance.json":
             continue
         yaml = path.suffix.lower() in (".yaml", ".yml") and "=" not in word
-        if index and yaml and not theirs and not words[index - 1].endswith("-partition-config"):
+        if index and yaml and not theirs and not _TAKES_A_PATH.fullmatch(words[index - 1]):
             return Path(words.pop(index))
         if not index and (yaml or path.suffix == ".json" or path.is_file()):
             return Path(words.pop(0))
@@ -66,16 +95,12 @@ def _run(words: list[str]) -> None:
     if "--slurm" in words:
         words[words.index("--slurm")] = f"--profile={WORKFLOW / 'workflow' / 'profiles' / 'slurm'}"
     cores = [] if any(word.startswith(_SIZING) for word in words) else ["--cores", "all"]
-    snakemake = [
-        sys.executable,
-        "-P",
-        "-m",
-        "snakemake",
-        *cores,
-        "--snakefile",
-        WORKFLOW / "workflow" / "Snakefile",
-    ]
-    os.execv(sys.executable, [*map(str, snakemake), *words])
+    # Named, since Snakemake would take any folder called `default` for the profile.
+    profile = Path("profiles/default")
+    profile = profile if any(profile.glob("*.yaml")) else WORKFLOW / "workflow" / profile
+    ours = ["--workflow-profile", str(profile), "--nolock", "--rerun-incomplete"]
+    ours += ["--snakefile", str(WORKFLOW / "workflow" / "Snakefile")]
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *cores, *ours, *words])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -89,10 +114,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Run the studies of FILE, or else the paper's; on all cores unless told.",
     )
     run.add_argument("--slurm", action="store_true", help="submit the jobs to Slurm")
-    commands.add_parser("check", help="validate FILE, and list its runs").add_argument(
-        "file", metavar="FILE", type=Path
-    )
-    commands.add_parser("example", help="print a commented file to start from")
+    commands.add_parser(
+        "check", help="validate FILE, and list its runs and their time"
+    ).add_argument("file", metavar="FILE", type=Path)
+    example = commands.add_parser("example", help="print a commented config to start from")
+    example.add_argument("name", nargs="?", default="scan", type=str.lower, choices=_EXAMPLES)
+    example.add_argument("--save", action="store_true", help="write its files to this folder")
 
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
@@ -102,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "check":
             print(_check(options.file), end="")
         else:
-            print((WORKFLOW / "config" / "example.yaml").read_text("utf-8"), end="")
+            _example(options.name, options.save)
     except ConfigError as error:
         print(f"csq: {error}", file=sys.stderr)
         return 2

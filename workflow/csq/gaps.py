@@ -4,20 +4,24 @@ import atexit
 import fcntl
 import logging
 import os
+import re
+import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
-from csq.config import studies
-from csq.config.reader import ConfigError
+from csq.config.config import Config, load
+from csq.config.text import ConfigError
 from csq.report import digest
 from csq.store import records
 from csq.store.layout import Layout
 
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
+_LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 apart
 _CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Conda env"
 
 
@@ -27,7 +31,7 @@ def stop(message: str) -> NoReturn:
     raise SystemExit(2)
 
 
-def _load(workflow: Any, given: Mapping[str, Any]) -> studies.Config:
+def _load(workflow: Any, given: Mapping[str, Any]) -> Config:
     """Snakemake's config has lost its spelling (010 is 8, 2026_12_20 a number), and its lines.
 
     So we read its files and the command line again, unless an importing workflow gave us another.
@@ -42,14 +46,14 @@ def _load(workflow: Any, given: Mapping[str, Any]) -> studies.Config:
     for part in *map(load_configfile, files), settings.config:
         update_config(merged, part)
     if given != merged:
-        return studies.load([], given, "the importing workflow's config")
+        return load([], given, "the importing workflow's config")
     typed = dict(word.removeprefix("--config=").partition("=")[::2] for word in sys.argv)
     words = {
         k: typed.get(k, v) if isinstance(v, int | float) else v for k, v in settings.config.items()
     }
     settings.config_args = dict_to_key_value_args(words, repr_obj=True)  # for jobs on a cluster
     own = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []
-    return studies.load([*own, *files], words)
+    return load([*own, *files], words)
 
 
 class Session:
@@ -96,6 +100,7 @@ class Session:
         if self._workflow.execution_settings is None or self._workflow.dryrun:
             return False
         self._lock()
+        self._require_a_patient_queue()
         if not self._workflow.touch:
             atexit.register(self._closing_words)
         if self._ours and not self._workflow.output_settings.verbose:
@@ -116,6 +121,29 @@ class Session:
         except OSError as error:  # without locks, every file is still written whole
             if not root.is_dir():
                 stop(f"cannot write to {root}: {error.strerror}")
+            return
+        # Snakemake fails a job whose input is dated later than now, by the file server's clock.
+        now = (root / ".lock").stat().st_mtime_ns
+        for file in root.rglob("*"):
+            with suppress(OSError):
+                if file.stat().st_mtime_ns > now + 10**9:
+                    os.utime(file, ns=(now, now))
+
+    def _require_a_patient_queue(self) -> None:
+        """The Slurm plugin waits for ever on a job that has left the queue between two looks."""
+        settings = self._workflow.executor_settings
+        if getattr(settings, "status_command", None) != "squeue":
+            return
+        site = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True).stdout
+        age = re.search(r"MinJobAge\s*=\s*(\d+)", site)
+        if age and int(age[1]) < _LONGEST_LOOK:
+            if "accounting_storage/slurmdbd" not in site:
+                stop(
+                    f"this Slurm has MinJobAge = {age[1]} s and no accounting, so the end of a job "
+                    f"can go unseen; ask for MinJobAge ≥ {_LONGEST_LOOK}, or run inside one "
+                    "allocation: sbatch -c 8 --wrap 'csq run FILE'"
+                )
+            settings.status_command = "sacct"
 
     def _closing_words(self) -> None:
         """The verdicts of the studies that this run reached, and where their figures are."""

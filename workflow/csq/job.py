@@ -47,7 +47,11 @@ class Job:
         return about | ({"chain": self.chain} if "chain" in self.task else {})
 
     def modes(self) -> Arrays:
-        return hdf5.read_arrays(self.layout.modes(self.name)) if stages.cost(self.run).dense else {}
+        return (
+            hdf5.read_arrays(self.layout.modes(self.name))
+            if stages.cost(self.run).preparation
+            else {}
+        )
 
     def say(self, message: str, *, aloud: bool = True) -> None:
         line = f"{self.stage} {self.log.stem}: {message}\n"
@@ -61,8 +65,12 @@ class Job:
         # Ever rarer, so that the log of a week's job stays short.
         if now - self._reported > max(_PROGRESS_SECONDS, (now - self.started) / 20):
             self._reported, left = now, (now - self.started) * (1 - fraction) / fraction
-            wait = f"{left:.0f} s" if left < 120 else f"{left / 60:.0f} min"
-            self.say(f"{fraction:.0%} done, about {wait} left")
+            self.say(f"{fraction:.0%} done, about {roughly(left)} left")
+
+
+def roughly(time: float) -> str:
+    unit, name = (1, "s") if time < 120 else (60, "min") if time < 7200 else (3600, "h")
+    return f"{float(f'{time / unit:.2g}'):g} {name}"
 
 
 def main(work: Callable[[Job], None]) -> NoReturn:

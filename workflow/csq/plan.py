@@ -53,7 +53,7 @@ class Plan:
             return layout.table(w.study), [layout.comparison(*run) for run in runs]
         if stage == "decompose":
             return layout.modes(w.run), []
-        modes = [layout.modes(w.run)] if stages.cost(self.runs[w.run]).dense else []
+        modes = [layout.modes(w.run)] if stages.cost(self.runs[w.run]).preparation else []
         if stage == "thermalize":
             return layout.state(w.run, w.chain), modes
         if stage == "sample":

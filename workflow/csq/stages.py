@@ -17,7 +17,7 @@ def cost(run: Run) -> Cost:
 def decompose(run: Run, progress: Progress) -> Arrays:
     """The `modes` that every later stage gets, if the run's cost lists any such work."""
     rng = identity.generator(run, 0, "decompose")
-    return stage(run.kind, "sample").decompose(run, rng, progress) if cost(run).dense else {}
+    return stage(run.kind, "sample").decompose(run, rng, progress) if cost(run).preparation else {}
 
 
 def thermalize(run: Run, modes: Arrays, chain: int, progress: Progress) -> Arrays:

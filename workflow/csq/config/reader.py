@@ -4,9 +4,7 @@ Scalars stay text, so that YAML's own guesses (`1e-3` a string, `010` eight, `no
 apply: each parameter's type reads its own.
 """
 
-import codecs
 import re
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -15,21 +13,14 @@ from typing import Any
 
 import yaml
 
+from csq.config.text import ConfigError, decode
+
 Key = tuple[str, ...]
 
 _MOST_BYTES = 2**20
 _MOST_VALUES = 20_000
 _DEEPEST = 12
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-class ConfigError(Exception):
-    """A mistake in a config, told in a line or two."""
+_CUSTOM_KEYS = "together", "model", "hbar", "chains", "samples", "seed", "thermalization"
 
 
 @dataclass
@@ -39,7 +30,8 @@ class Document:
 
     def error(self, key: Key, message: str) -> ConfigError:
         """The message, after the nearest known place and the study's name."""
-        known = (self.places.get(key[:n]) for n in range(len(key), 0, -1))
+        places = {(*at[:2], *map(str.lower, at[2:])): line for at, line in self.places.items()}
+        known = ((places | self.places).get(key[:n]) for n in range(len(key), 0, -1))
         parts = [next(filter(None, known), "config")]
         if key[:1] == ("studies",) and len(key) > 1:
             parts.append(f"study {key[1][:70]!r}")
@@ -52,36 +44,64 @@ class Document:
 def _merged(base: Any, top: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(top, dict)):
         return top
-    if "kind" in base and isinstance(sweep := base.get("sweep"), dict) and sweep.keys() & top:
-        # A later fixed value ends that key's sweep.
-        base = {key: value for key, value in base.items() if key != "sweep"}
-        if rest := {key: values for key, values in sweep.items() if key not in top}:
-            base["sweep"] = rest
+    if "kind" in base:
+        base, top = _without_overridden(base, with_folded_sweep(top, base["kind"]))
     return base | {key: _merged(base.get(key), value) for key, value in top.items()}
 
 
+def _without_overridden(study: dict[str, Any], top: dict[str, Any]) -> tuple[Any, Any]:
+    """A later fixed value ends that key's sweep, and a later n_t or t_max replaces the other."""
+
+    def names(part: Any) -> set[str]:
+        return set(part) if isinstance(part, dict) else set()
+
+    def without(part: dict[str, Any], dropped: set[str]) -> dict[str, Any]:
+        kept = {key: value for key, value in part.items() if key not in dropped}
+        for inner in {"sweep", "together"} & kept.keys():
+            if isinstance(kept[inner], dict) and kept[inner]:
+                kept[inner] = without(
+                    kept[inner], dropped | names(top) | names(top.get("parameters"))
+                )
+                if not kept[inner]:
+                    del kept[inner]
+        return kept
+
+    lengths = {"n_t", "t_max"}
+    given = lengths & (names(top) | names(top.get("sweep")))
+    return without(
+        with_folded_sweep(study, study["kind"]), lengths - given if given else set()
+    ), top
+
+
+def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:
+    """Swept keys have no letter case, but a model's own parameters do."""
+    custom = str(study.get("kind", kind)).strip().lower() == "custom"
+
+    def fold(sweep: Any) -> Any:
+        if not isinstance(sweep, dict):
+            return sweep
+        folded = {}
+        for name, values in sweep.items():
+            key = name.lower() if not custom or name.lower() in _CUSTOM_KEYS else name
+            if key in folded:
+                raise ConfigError(f"the swept key {key!r} is repeated; keep one")
+            folded[key] = fold(values) if key == "together" else values
+        return folded
+
+    return study | {"sweep": fold(study["sweep"])} if "sweep" in study else study
+
+
 def _folded(parent: Key, key: str) -> str:
-    """Keys have no letter case, but the names that users give to studies and states keep theirs."""
-    named = parent == ("studies",) or (len(parent) in (3, 4) and parent[-1] == "states")
-    return key.strip() if named else key.strip().lower()
-
-
-def _decode(raw: bytes, name: str) -> str:
-    encoding = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise ConfigError(f"{name}: the {encoding} text is damaged; save it as UTF-8") from None
-    # Code pages differ only outside ASCII: in a comment, it does not matter which this is.
-    text = re.sub("[\x80-\x9f]", "\ufffd", raw.decode("cp1252", errors="replace"))
-    for number, line in enumerate(text.split("\n"), 1):
-        if not (content := re.sub(r"(^|\s)#.*", "", line).strip()).isascii():
-            notice = f"{name}, line {number}: not UTF-8, so read as Windows-1252: {content}"
-            print(notice, file=sys.stderr)
-    return text
+    """Keys have no letter case, but users' own names keep theirs; see `with_folded_sweep`."""
+    inner = tuple(part.lower() for part in parent[2:])
+    named = inner in (("sweep",), ("sweep", "together")) or (
+        inner[-1:] == ("states",) and len(inner) < 4
+    )
+    return (
+        key.strip()
+        if parent == ("studies",) or named or "parameters" in inner
+        else key.strip().lower()
+    )
 
 
 class _Builder:
@@ -151,7 +171,7 @@ def read(path: Path) -> Document:
         raise ConfigError(f"{name}: cannot be read: {error.strerror}") from None
     if len(raw) > _MOST_BYTES:
         raise ConfigError(f"{name}: past the limit of 1 MiB for a config file")
-    text = _decode(raw, name).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(raw, name)
     text = re.sub("[\xa0\u2009\u202f]", " ", text).rstrip("\x1a")  # pasted spaces, DOS's end mark
     text = re.sub(r"(?m)[ \t]+(#.*)?$", lambda end: end[0].replace("\t", " "), text)
     try:

@@ -3,11 +3,13 @@
 import cmath
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
+
+from csq.config import expressions
 
 MAX_SITES = 2**22
 MAX_LEVEL = 30
@@ -33,11 +35,11 @@ def _number(value: Any) -> complex:
         compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())
         number = complex(re.sub(r"(?<=\d)i$", "j", re.sub(r"\.(?=nan|inf)", "", compact)))
     except ValueError:
-        raise ValueError(f"{words[:40]!r} is not a number") from None
+        number = complex(expressions.number(words))
     if not cmath.isfinite(number):
         raise ValueError(f"{words[:40]} is not a finite number")
-    if number and not 1e-30 <= abs(number) <= 1e30:
-        raise ValueError(f"{words[:40]} is past the limits of 1e-30 and 1e30; rescale the units")
+    if number and not 1e-100 <= abs(number) <= 1e100:
+        raise ValueError(f"{words[:40]} is past the limits of 1e-100 and 1e100; rescale the units")
     return number + 0  # −0.0 becomes 0.0
 
 
@@ -50,10 +52,43 @@ def _real(value: Any) -> float:
 
 def _whole(value: Any) -> int:
     real = _real(value)
-    if real % 1:
+    if abs(real - round(real)) > 1e-15 * abs(real):  # 0.3/0.1 is 3
         raise ValueError(f"{value} is not a whole number")
     # A float cannot hold every digit of a long seed.
-    return int(Decimal(str(value))) if str(value).isdecimal() else int(real)
+    return int(Decimal(str(value))) if str(value).isdecimal() else round(real)
+
+
+def _parameter(value: Any) -> Any:
+    """For a user's model: a number, a truth value, a list of them, or else the text itself."""
+    if isinstance(value, Mapping):
+        return {name: _parameter(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_parameter, value))
+    if not isinstance(value, str):
+        return value
+    if (word := value.strip().lower()) in ("true", "false"):
+        return word == "true"
+    try:
+        number = _number(word)
+    except ValueError:
+        if re.fullmatch(r"[-+−.(]*(\d[-+−\d\s.,*/^()e]*|nan|inf)", word):  # meant as a number
+            raise
+        return value
+    if number.imag:
+        return number
+    return number.real if number.real % 1 or re.search(r"[./]|pi", word) else _whole(word)
+
+
+def links_in(t_max: float, a: float) -> int:
+    links = round(t_max / a)
+    if not links or abs(t_max / a - links) > 1e-9 * links:
+        near = " or ".join(
+            f"{n * a:.12g}" for n in sorted({max(1, int(t_max / a)), int(t_max / a) + 1})
+        )
+        raise ValueError(
+            f"t_max = {t_max:.12g} is not a multiple of a = {a:.12g}; take t_max = {near}"
+        )
+    return links
 
 
 def _listed(value: Any) -> Any:
@@ -85,3 +120,7 @@ Samples = Annotated[Whole, Field(ge=2, le=10**12)]
 Level = Annotated[Whole, Field(ge=0, le=MAX_LEVEL)]
 Levels = Annotated[tuple[Level, ...], Listed, Field(min_length=1), Sorted]
 Times = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1, max_length=64), Sorted]
+Parameter = Annotated[Any, BeforeValidator(_parameter)]
+Polynomial = Annotated[
+    str, BeforeValidator(lambda text: expressions.written(expressions.terms(str(text))))
+]

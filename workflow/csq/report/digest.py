@@ -41,4 +41,8 @@ def in_short(rows: Sequence[Row]) -> str:
     table = [[name, *(str(counts[name, verdict]) for verdict in verdicts)] for name in names]
     others = sorted((row for row in rows if row["verdict"] != "pass"), key=lambda r: r["verdict"])
     more = f"and {len(others) - 12} more\n" if len(others) > 12 else ""
-    return aligned([["study", *verdicts], *table]) + "".join(map(sentence, others[:12])) + more
+    unknown = {r["study"]: r["detail"].partition(";")[0] for r in rows if r["check"] == "errors"}
+    notes = "".join(f"note: {study}: {detail}\n" for study, detail in unknown.items())
+    return (
+        aligned([["study", *verdicts], *table]) + notes + "".join(map(sentence, others[:12])) + more
+    )

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from csq import kinds
-from csq.config.studies import Point
 from csq.report.verdicts import Check
 from csq.shared.curves import Curve
 from csqlib.statistics.jackknife import plus_minus
@@ -29,6 +28,20 @@ def _letters(words: str) -> str:
     return "".join(word[0].upper() + word[1:] for word in re.findall("[A-Za-z]+", words))
 
 
+def _spelt(words: str) -> str:
+    """With names for what `_letters` would drop: α is Alpha, and |+> is KetPlus."""
+    words = re.sub(r"\|([^|>⟩]*)[>⟩]", r" Ket \1 ", unicodedata.normalize("NFKD", words))
+    words = re.sub(r"(?<![\de])\+(?!\d)", " Plus ", re.sub(r"(?<!\w)-(?![\w.])", " Minus ", words))
+
+    def name(sign: re.Match[str]) -> str:
+        full = "" if unicodedata.combining(sign[0]) else unicodedata.name(sign[0], "")
+        return full and f" {re.sub(r'^(.*LETTER|CJK.*-) *', '', full).title()} ".replace(
+            "Lamda", "Lambda"
+        )
+
+    return re.sub(r"[^\x00-\x7f]", name, words)
+
+
 def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
     size = max(abs(value), error)
     plain = not 0 < size < math.inf or 1e-3 <= size < 1e3
@@ -38,11 +51,10 @@ def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
 
 
 def of_run(
-    study: str, point: Point, curves: Sequence[Curve], checks: Iterable[Check]
+    prefix: str, kind: str, curves: Sequence[Curve], checks: Iterable[Check]
 ) -> Iterator[Macro]:
     """Every single number, each point of the curves that the kind quotes, and every check."""
-    prefix = f"{study} {point.label}"
-    quoted = getattr(kinds.stage(point.run.kind, "figure"), "QUOTED", ())
+    quoted = getattr(kinds.stage(kind, "figure"), "QUOTED", ())
     for curve in curves:
         estimate = curve.estimate
         if estimate.value.ndim and not curve.observable.startswith(quoted):
@@ -65,14 +77,16 @@ def of_run(
 
 
 def definitions(macros: Iterable[Macro]) -> str:
+    """A name whose signs are spelt out also keeps its form without them."""
     bodies = dict(macros)
-    uses = Counter(map(_letters, bodies))
-    lines = ["% Written by csqlib. \\input this file; do not edit it."]
-    for words, body in bodies.items():
-        name = _letters(words)
-        if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
-            name += "".join(
-                chr(97 + byte % 26) for byte in hashlib.sha256(words.encode()).digest()[:6]
-            )
-        lines.append(rf"\newcommand{{\csq{name}}}{{{body}}}")
-    return "\n".join(lines) + "\n"
+    commands: dict[str, str] = {}
+    for spelling in str, _spelt:
+        names = {words: _letters(spelling(words)) for words in bodies}
+        uses = Counter(names.values())
+        for words, name in names.items():
+            if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
+                digest = hashlib.sha256(words.encode()).digest()
+                name += "".join(chr(97 + byte % 26) for byte in digest[:6])
+            commands.setdefault(name, bodies[words])
+    lines = (rf"\newcommand{{\csq{name}}}{{{body}}}" for name, body in commands.items())
+    return "\n".join(["% Written by csqlib. \\input this file; do not edit it.", *lines, ""])

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 24
 _SYMBOLS = {"beta": "β", "omega": "Ω", "hbar": "ħ", "dtau": "dτ", "epsilon": "ε", "coupling": "λ"}
+PART_NAMES = {"real": "Re", "imag": "Im"}
 _MARKERS = "osD^v<>"
 
 
@@ -30,9 +31,16 @@ def text(words: object) -> str:
     return str(words).replace("$", r"\$")
 
 
+def symbol(key: str) -> str:
+    return _SYMBOLS.get(key, text(key))
+
+
 def title(label: str) -> str:
-    """The label of a point of a sweep, with its keys in the physics' letters."""
-    return re.sub(r"\b\w+(?= = )", lambda key: _SYMBOLS.get(key[0], key[0]), text(label))
+    """The label of a point of a sweep, for a reader: "β = 0.1667", and "shell sampler"."""
+    label = re.sub(r"\d*\.\d{9,}(e[-+]?\d+)?", lambda n: f"{float(n[0]):.4g}", text(label))
+    label = re.sub(r"(?<=\d)\.0\b", "", label)
+    label = re.sub(r"\b(\w+) = (?!true|false|inf\b)([a-z]{2,})(?=, |$)", r"\2 \1", label)
+    return re.sub(r"\b\w+(?= = )", lambda key: symbol(key[0]), label)
 
 
 def quote(rows: Rows) -> str:
@@ -78,13 +86,18 @@ def compared(
     parts: Sequence[Part],
     labels: tuple[str, str],
 ) -> Axes:
-    """Measured points on the exact curve, over a strip of residuals in units of the error."""
+    """Measured points on the exact curve, if any, over a strip of residuals in errors."""
+    if np.isnan(rows.exact).all():
+        ax = panel.add_subplot(cell, xlabel=labels[0], ylabel=labels[1])
+        for index, part in enumerate(parts):
+            points(ax, x, rows, part, index, label="flow" if len(parts) == 1 else PART_NAMES[part])
+        return ax
     grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
     ax = panel.add_subplot(grid[0])
     strip = panel.add_subplot(grid[1], sharex=ax)
     for index, part in enumerate(parts):
         line(ax, x, getattr(rows.exact, part), label=None if index else "exact")
-        name = "flow" if len(parts) == 1 else {"real": "Re", "imag": "Im"}[part]
+        name = "flow" if len(parts) == 1 else PART_NAMES[part]
         points(ax, x, rows, part, index, label=name)
         strip.plot(x, rows.pulls(part), **marks(index, 4 * len(rows)))
     strip.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
@@ -96,6 +109,17 @@ def compared(
     ax.tick_params(labelbottom=False)
     ax.margins(x=0.01 if len(rows) > 100 else 0.03)
     return ax
+
+
+def curve(panel: SubFigure, cell: SubplotSpec, rows: Rows, name: str) -> None:
+    """Any observable against t, or else x. If both vary, at the first x."""
+    in_time = np.unique(rows.t).size > 1
+    if in_time and np.unique(rows.x).size > 1:
+        rows, name = rows[rows.x == rows.x[0]], f"{name} (x = {rows.x[0]:.4g})"
+    x = (rows := rows.thinned()).t if in_time else rows.x
+    order = np.argsort(x, kind="stable")
+    labels = "$t$" if in_time else "$x$", text(name)
+    legend(compared(panel, cell, x[order], rows[order], ["real", "imag"], labels))
 
 
 def symmetric_log(ax: Axes, values: Array) -> None:

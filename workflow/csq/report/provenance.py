@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from csq.config.studies import Config
+from csq.config.config import Config
 from csq.store import identity
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
 

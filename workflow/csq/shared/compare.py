@@ -1,5 +1,6 @@
 """Comparing: verdicts on curves, and on the flow that made them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from csq.shared.curves import Curve, Curves
 from csq.shared.keys import FlatKeys, OscillatorKeys, ShellKeys
 from csqlib import exact
 from csqlib.flat.flow import Flow
-from csqlib.statistics.jackknife import Estimate
+from csqlib.statistics.jackknife import Estimate, chance
 from csqlib.types import Array
 
 
@@ -29,7 +30,9 @@ def agreement_of(
     correlation = float(np.mean([estimate.correlation for estimate in estimates]))
     joined = Estimate(value, error, estimates[0].blocks, correlation)
     check = verdicts.agreement(name, joined, target, samples=samples, chains=chains, **options)
-    bias, peak = (max(np.abs(getattr(c, part)).max() for c in curves) for part in ("bias", "exact"))
+    bias, peak = (
+        max(np.nanmax(np.abs(getattr(c, part))) for c in curves) for part in ("bias", "exact")
+    )
     if bias > 0.05 * peak > 0:
         return check.noting(f"the sampler's computed bias is {bias / peak:.0%} of the peak")
     return check
@@ -75,3 +78,19 @@ def energy_checks(keys: FlatKeys, curves: Curves, flow: Flow) -> list[Check]:
 
 def theory_of(keys: OscillatorKeys) -> exact.Oscillator:
     return exact.Oscillator(keys.a, keys.mass, keys.omega, keys.hbar)
+
+
+def without_exact(
+    curves: Sequence[Curve], samples: int, chains: int, precision: float = math.inf
+) -> Check:
+    """All that can be asked of curves that have no exact value: honest errors, and small ones."""
+    rho = max(curve.estimate.correlation for curve in curves)
+    blocks, names = curves[0].estimate.blocks, ", ".join(curve.observable for curve in curves)
+    first = curves[0].estimate
+    relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
+    detail = f"no exact answer for {names}: only the checks that need none were made"
+    check = Check("errors", "pass", rho, chance(blocks), detail, relative)
+    short = max(1024 / samples, 1 if all(c.estimate.reliable for c in curves) else 4)
+    reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"
+    check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason)
+    return check.unless(short, samples, f"{detail}; the blocks are too short")

@@ -15,7 +15,8 @@ class Curve:
     """Some rows of the table. `measure` gives the estimate, and `compare` fills in the rest.
 
     `exact` is the lattice path integral's value, `bias` the sampler's computed departure from it,
-    and `reference` any other number that the figure shows beside them.
+    and `reference` any other number that the figure shows beside them. `continuum` is what an
+    extrapolation to a = 0 should give; it is no column.
     """
 
     observable: str
@@ -26,6 +27,7 @@ class Curve:
     exact: Any = np.nan
     bias: Any = 0.0
     reference: Any = np.nan
+    continuum: Any = np.nan
     flag: Any = field(default="", repr=False)
 
     @classmethod

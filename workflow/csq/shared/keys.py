@@ -1,7 +1,7 @@
 """A run's keys: its parameters, checked and frozen. A kind's `Keys` adds its own to these."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -31,6 +31,13 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     def idle_keys(self) -> dict[str, str]:
         """Keys that have no effect on this run, and why."""
         return {}
+
+    def rehearse(self) -> None:
+        """Checks too slow for every start of Snakemake, which `csq check` makes as well."""
+
+    def naming(self) -> dict[str, Any]:
+        """What the run's name and streams follow from. A chain does not depend on the others."""
+        return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
 
     @property
     def kind(self) -> str:

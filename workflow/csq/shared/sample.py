@@ -33,14 +33,16 @@ class Cost:
 
     sites: int
     block_numbers: int
-    reading: float  # the work of one, in updates of a mode
+    reading: float  # the work of one, in updates of a mode, which take 8 ns
     readings: int  # in one chain
     dense: tuple[int, ...] = ()  # sites of each dense decomposition
+    pilot: float = 0.0  # its seconds
+    memory: float = 0.0  # any bytes beyond what the sizes above take
 
     @property
-    def dense_seconds(self) -> float:
-        """On a current core."""
-        return 1.7e-9 * sum(sites**3 for sites in self.dense)
+    def preparation(self) -> float:
+        """The seconds of `decompose` on a current core; 0 for a run without that stage."""
+        return self.pilot + 1.7e-9 * sum(sites**3 for sites in self.dense)
 
 
 def block_rows(

@@ -12,7 +12,7 @@ from csq.store.hdf5 import open_file, write_arrays
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Arrays
 
-_COLUMNS = "t", "x", "exact", "bias", "reference"
+_COLUMNS = "t", "x", "exact", "bias", "reference", "continuum"
 
 
 def write_curves(
@@ -38,11 +38,13 @@ def read_curves(path: str | Path) -> tuple[Curves, list[dict[str, Any]]]:
     attributes, datasets = open_file(path)
     curves = Curves()
     for number, words in enumerate(json.loads(attributes["curves"])):
-        value, error, *columns = (
-            datasets[f"curves/{number}/{name}"][...] for name in ("value", "error", *_COLUMNS)
-        )
+        prefix = f"curves/{number}/"
+        columns = {
+            n.removeprefix(prefix): rows[...]
+            for n, rows in datasets.items()
+            if n.startswith(prefix)
+        }
+        value, error = columns.pop("value"), columns.pop("error")
         estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
-        curves.append(
-            Curve(estimate=estimate, **words, **dict(zip(_COLUMNS, columns, strict=True)))
-        )
+        curves.append(Curve(estimate=estimate, **words, **columns))
     return curves, json.loads(attributes["checks"])

@@ -4,9 +4,9 @@ import ast
 import hashlib
 from collections.abc import Iterable
 from functools import cache
-from importlib.util import decode_source
 from pathlib import Path
 
+from csq.config.text import decode
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
 
 # The kind's file that a stage calls, if it is not called like the stage.
@@ -20,9 +20,9 @@ def _file(module: str, roots: Iterable[Path]) -> Path | None:
 
 
 @cache
-def _parsed(path: Path, roots: tuple[Path, ...]) -> tuple[str, list[Path]]:
+def _parsed(path: Path, raw: bytes, roots: tuple[Path, ...]) -> tuple[str, list[Path]]:
     """A file's lines that are not blank, and the files under the roots that it imports anywhere."""
-    source = decode_source(path.read_bytes())
+    source = decode(raw, str(path))
     names: list[tuple[str, ...]] = []
     pending: list[ast.AST] = list(ast.parse(source, path).body)
     for node in pending:  # imports are statements, so expressions need no visit
@@ -44,7 +44,7 @@ def of_files(files: Iterable[Path], roots: tuple[Path, ...]) -> str:
     texts, pending = {}, list(files)
     for path in pending:
         if path not in texts:
-            texts[path], imports = _parsed(path, roots)
+            texts[path], imports = _parsed(path, path.read_bytes(), roots)
             pending += imports
     return hashlib.sha256("\0".join(sorted(texts.values())).encode()).hexdigest()[:16]
 

@@ -1,6 +1,8 @@
 """HDF5 files that describe themselves. docs/files.md gives the layout."""
 
+import json
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,13 +17,20 @@ from csqlib.types import Arrays
 FORMAT_VERSION = 1
 
 
+def _checksum(value: object) -> int:
+    return zlib.crc32(str(value).encode("utf-8", "surrogateescape"))
+
+
 @contextmanager
 def _creating(path: str | Path, about: Mapping[str, Any]) -> Iterator[Any]:
     with replacing(path) as partial:
+        # Since 1.10, HDF5's own headers have checksums; the text of an attribute has none.
         # Without a chunk cache, a full disk shows at the write that meets it, with its errno.
-        file = h5py.File(partial, "w", locking=False, rdcc_nbytes=0)
+        file = h5py.File(partial, "w", libver=("v110", "v110"), locking=False, rdcc_nbytes=0)
         try:
-            file.attrs.update({"format": "csqlib", "format_version": FORMAT_VERSION, **about})
+            about = {"format": "csqlib", "format_version": FORMAT_VERSION, **about}
+            sums = {name: _checksum(value) for name, value in about.items()}
+            file.attrs.update(about, checksums=json.dumps(sums))
             yield file
         except BaseException:
             with suppress(OSError, RuntimeError):
@@ -67,10 +76,13 @@ def _reading(path: str | Path) -> Iterator[tuple[Any, dict[str, Any]]]:
                 f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
                 "csqlib reads; upgrade csqlib"
             )
+        for name, checksum in json.loads(about.get("checksums", "{}")).items():
+            if _checksum(about[name]) != checksum:
+                raise ValueError(f"the attribute {name} fails its checksum")
         yield file, about
     except (FileNotFoundError, PermissionError) as error:
         raise FileProblem(f"cannot read {path} ({error})") from None
-    except (OSError, KeyError, RuntimeError) as error:
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, AttributeError) as error:
         raise _damaged(path, error) from None
 
 
@@ -94,7 +106,18 @@ def open_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Dataset]]:
 
 def _put(file: Any, name: str, array: Any) -> None:
     array = np.asarray(array)
-    file.create_dataset(name, data=array, fletcher32=array.size > 1)
+    if array.ndim:
+        file.create_dataset(name, data=array, fletcher32=array.size > 0)
+    else:  # a single number cannot have a checksum of its own, so it goes into the header
+        layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        layout.set_layout(h5py.h5d.COMPACT)
+        layout.set_obj_track_times(False)
+        folder, _, own = name.rpartition("/")
+        group, kind = file.require_group(folder or "/"), h5py.h5t.py_create(array.dtype)
+        single = h5py.h5d.create(
+            group.id, own.encode(), kind, h5py.h5s.create(h5py.h5s.SCALAR), layout
+        )
+        single.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
 
 
 def write_arrays(path: str | Path, about: Mapping[str, Any], arrays: Arrays) -> None:

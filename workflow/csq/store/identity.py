@@ -26,7 +26,7 @@ def restore(description: dict[str, Any]) -> Run:
 
 
 def _digest(run: Run) -> str:
-    return hashlib.sha256(canonical(describe(run, with_chains=False)).encode()).hexdigest()
+    return hashlib.sha256(canonical(run.naming()).encode()).hexdigest()
 
 
 def name(run: Run) -> str:

@@ -9,7 +9,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from csq.config.studies import Config
+from csq.config.config import Config
 from csq.shared.keys import Run
 from csq.store import hdf5, identity
 from csq.store.files import FileProblem, write_text
@@ -33,6 +33,7 @@ def of_study(stage: str, config: Config, study: str) -> Task:
     studies = {name: dict(sorted(config.studies[name].resolved.items())) for name in names}
     studies[names[-1]].pop("beside", None)
     task: Task = {"study": study, "config": {"studies": studies}}
+    task["runs"] = [identity.name(point.run) for point in config.studies[study].points]
     task["code"] = fingerprint(stage, config.studies[study].kind)
     if drawing:
         task["config"]["style"] = config.style
@@ -42,7 +43,9 @@ def of_study(stage: str, config: Config, study: str) -> Task:
 
 
 def of_config(stage: str, config: Config) -> Task:
-    return {"config": config.resolved(), "code": fingerprint(stage)}
+    runs = [identity.name(p.run) for study in config.studies.values() for p in study.points]
+    named = hashlib.sha256("".join(runs).encode()).hexdigest()[:16]  # a model's text is in these
+    return {"config": config.resolved(), "runs": named, "code": fingerprint(stage)}
 
 
 def _read(path: str) -> Task:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from csq.report.rows import Rows
 from csq.shared.curves import Curve
 from csq.store.files import FileProblem, replacing
+from csqlib.types import Array
 
 _WORDS = "observable", "state", "flag"
 _GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
@@ -21,15 +23,23 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(tuple("=+-@'")) else name
 
 
+def _rounded(axis: ArrayLike) -> Array:
+    """0.6 for 6·0.1: a place that is round-off away from a number of 12 digits is that number."""
+    places = np.asarray(axis, float)
+    unique, index = np.unique(places, return_inverse=True)
+    short = np.array([float(f"{place:.12g}") for place in unique])[index].reshape(places.shape)
+    return np.where(abs(short - places) <= 1e-15 * abs(places), short, places)
+
+
 def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
     numbers = {"value": curve.estimate.value, "uncertainty": curve.estimate.error}
     numbers |= {name: getattr(curve, name) for name in ("exact", "bias", "reference")}
     columns: dict[str, object] = {
         **swept,
-        "observable": curve.observable,
+        "observable": _as_text(curve.observable),
         "state": _as_text(curve.state),
     }
-    columns |= {"t": np.asarray(curve.t, float), "x": np.asarray(curve.x, float)}
+    columns |= {"t": _rounded(curve.t), "x": _rounded(curve.x)}
     for column in _NUMBERS:
         z = np.asarray(numbers[column[3:]], complex)
         columns[column] = (
@@ -51,16 +61,20 @@ def write_table(
     _write(path, (_frame(swept, curve) for swept, curves in runs for curve in curves))
 
 
-def read_table(path: str | Path, swept: Sequence[Mapping[str, str]]) -> list[Rows]:
-    """The rows of each of these points of the sweep."""
+def read_table(
+    path: str | Path, swept: Sequence[Mapping[str, str]], needed: int | None = None
+) -> list[Rows]:
+    """The rows of each of these points of the sweep, of which the first `needed` have some."""
     words = dict.fromkeys([*swept[0], *_WORDS], object)
     blanks = {name: [""] for name in ("t", "x", *_NUMBERS)}
     try:
-        frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
+        frame = pd.read_csv(
+            path, dtype=words, keep_default_na=False, na_values=blanks, float_precision="round_trip"
+        )
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
         with Path(path).open("rb") as file:
             file.seek(-1, 2)
-            if file.read() != b"\n" or not all(map(len, parts)):
+            if file.read() != b"\n" or not all(map(len, parts[:needed])):
                 raise ValueError("rows are missing")
         return [_rows(part) for part in parts]
     except (ValueError, KeyError) as error:
@@ -70,7 +84,8 @@ def read_table(path: str | Path, swept: Sequence[Mapping[str, str]]) -> list[Row
 
 def _rows(frame: pd.DataFrame) -> Rows:
     columns = {name: frame[name].to_numpy(object) for name in _WORDS}
-    columns["state"] = frame["state"].map(lambda name: name.removeprefix("'")).to_numpy(object)
+    for name in "observable", "state":
+        columns[name] = frame[name].map(lambda words: words.removeprefix("'")).to_numpy(object)
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
     for name in (name for group in _GROUPS for name in group):
         columns[name] = frame[f"re_{name}"].to_numpy(float) + 1j * frame[f"im_{name}"].to_numpy(

@@ -29,7 +29,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         if name.startswith("contact"):
             curve.exact = 1j * keys.hbar * (np.arange(value.size) == 0)
         if name.startswith("mass"):
-            curve.exact = curve.reference = keys.mass
+            curve.exact = curve.reference = curve.continuum = keys.mass
             checks.append(_mass(keys, curve, curves.one(name.replace("mass", "summed"))))
         else:
             checks.append(judge(keys, name, [curve]))

@@ -39,7 +39,7 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
         densities = table.of("density", level)
         for index, t in enumerate(np.unique(densities.t), 1):
             fan.axvline(t, color=f"C{index % 7}", lw=0.9)
-            crossing = paths[np.isclose(paths.t, t)]
+            crossing = paths[np.isclose(paths.t, t, atol=0)]
             fan.plot(crossing.t, crossing.value.real, **plotting.marks(index))
             _sideways(cut, densities[densities.t == t], index)
         plotting.line(cut, rows.exact.real, rows.x, ls="--", label=r"$|\psi_n|^2$")

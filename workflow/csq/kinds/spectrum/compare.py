@@ -44,6 +44,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 
     gap = curves.one("gap")
     gap.exact, gap.reference = theory.kappa, keys.omega
+    gap.continuum = keys.omega
     if clearest >= 5:
         checks.append(judge(keys, "gap", [gap], order=min(keys.powers), precision=1e-3))
     else:
@@ -64,6 +65,7 @@ def _lines(keys: Keys, j: int, curves: Curves, peak: float) -> tuple[list[Check]
     line, amplitude = curves.one(f"line_{j}"), curves.one(f"amplitude_{j}")
     r, allowed = np.arange(j + 1), np.s_[j % 2 :: 2]
     line.exact, line.reference = kappa * r[allowed], keys.omega * r[allowed]
+    line.continuum = line.reference
 
     distances = abs(fits.alias(kappa * (r[:, None] - np.arange(-j, j + 1)), keys.a))
     resolved = np.sum(distances < 2 * np.pi / (keys.n_t * keys.a), axis=1) == 1

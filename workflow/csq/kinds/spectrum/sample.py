@@ -31,10 +31,10 @@ class Keys(FlatKeys, OscillatorKeys):
         size = (ends + self.oscillator.length) / abs(
             np.sin(self.oscillator.kappa * self.a * self.n_t)
         )
-        if self.powers[-1] * abs(np.log10(size)) > 60:
+        if self.powers[-1] * abs(np.log10(size)) > 120:
             raise ValueError(
                 f"powers up to {self.powers[-1]} of q ≈ {size:.1g} are past the limits "
-                "of 1e-60 and 1e60; take lower powers, or rescale the units"
+                "of 1e-120 and 1e120; take lower powers, or rescale the units"
             )
 
 

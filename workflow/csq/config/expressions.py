@@ -1,0 +1,106 @@
+"""Arithmetic as people type it: 1/8, 2*pi, q^4/4 - 1.5 q^2. It is parsed, and never executed."""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from csqlib.actions.potential import MAX_DEGREE
+
+_VARIABLES = "q", "x", "phi", "φ", "ϕ"
+_CONSTANTS = {"pi": math.pi, "π": math.pi}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "^": "**"})
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_NUMBER = r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+
+
+def _constant(value: Polynomial) -> float:
+    if value.trim().degree():
+        raise ValueError
+    return float(value.coef[0])
+
+
+def _evaluate(node: ast.expr, names: Mapping[str, Polynomial]) -> Polynomial:
+    match node:
+        case ast.Constant(value=float(number)):
+            return Polynomial([number])
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.Call(func=ast.Name(id="sqrt"), args=[argument], keywords=[]):
+            return Polynomial([math.sqrt(_constant(_evaluate(argument, names)))])
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_evaluate(operand, names))
+        case ast.BinOp(left=first, op=sign, right=second):
+            left, right = _evaluate(first, names), _evaluate(second, names)
+            if isinstance(sign, ast.Div):
+                return Polynomial([float(c) / _constant(right) for c in left.coef])
+            if not isinstance(sign, ast.Pow):
+                return _OPERATORS[type(sign)](left, right)
+            power = _constant(right)
+            if not left.trim().degree():
+                return Polynomial([math.pow(_constant(left), power)])
+            if not power % 1 and 0 <= power * left.degree() <= 100:
+                return left ** int(power)
+    raise ValueError
+
+
+def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
+    """Raises a ValueError without words, or one that names a slip."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^{m[0].translate(_RAISED)}", text.strip().lower())
+    if re.search(r"\d,\d", text):
+        raise ValueError("it has a comma; write numbers like 2.5 and 10000")
+    if re.search(rf"/\s*{_NUMBER}(?<=[\d.])\s*(?!e[-+\d])[^\W\d_]", text):
+        raise ValueError("a/2b could be read two ways; write a/2*b or a/(2*b)")
+    text = re.sub(_NUMBER, lambda m: f"({float(m[0])!r})", text.translate(_SIGNS))
+    text = re.sub(r"\)\s*(?=[^\W\d])", ")*", text)  # 2pi
+    names = {name: Polynomial([value]) for name, value in _CONSTANTS.items()}
+    names |= dict.fromkeys(variables, Polynomial([0.0, 1.0]))
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            return _evaluate(ast.parse(text[:2000], mode="eval").body, names).trim()
+    except ZeroDivisionError:
+        raise ValueError("it divides by zero") from None
+    except (ValueError, KeyError, SyntaxError, ArithmeticError, RecursionError, MemoryError):
+        raise ValueError from None
+
+
+def number(text: str) -> float:
+    try:
+        return _constant(_parse(text, ()))
+    except ValueError as error:
+        raise ValueError(
+            f"{text[:40]!r} is not a number" + f": {error}" * bool(error.args)
+        ) from None
+
+
+def terms(text: str) -> dict[int, float]:
+    """A polynomial in q, x or phi, as {power: coefficient}."""
+    try:
+        coefficients = _parse(text, _VARIABLES).coef
+    except ValueError as error:
+        remedy = str(error) or "write it like q^4/4 - 1.5*q^2, in q, x or phi"
+        raise ValueError(f"{text[:40]!r} is not a polynomial: {remedy}") from None
+    if coefficients.size > MAX_DEGREE + 1:
+        raise ValueError(f"q^{coefficients.size - 1} is past the limit of q^{MAX_DEGREE}")
+    return {power: float(c) for power, c in enumerate(coefficients) if c}
+
+
+def written(polynomial: Mapping[int, float]) -> str:
+    """One spelling for each polynomial, which `terms` reads back."""
+    parts = (
+        ("" if c == 1 else f"{c:.15g}*") + f"q^{power}"
+        for power, c in sorted(polynomial.items(), reverse=True)
+    )
+    return " + ".join(parts).replace("+ -", "- ").replace("- 1*", "- ") or "0"

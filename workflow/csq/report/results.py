@@ -1,0 +1,32 @@
+"""A study's results: those of its runs, and of its limits."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from csq.config.study import Study, Swept
+from csq.report.extrapolation import extrapolate
+from csq.report.verdicts import Check
+from csq.shared.curves import Curve
+from csq.store import identity
+from csq.store.curves import read_curves
+from csq.store.layout import Layout
+
+
+class Result(NamedTuple):
+    run: str  # its folder; a limit has none
+    swept: Swept
+    curves: Sequence[Curve]
+    checks: Sequence[Check]
+
+
+def results_of(study: Study, layout: Layout) -> list[Result]:
+    results, found = [], {}
+    for point in study.points:
+        name = identity.name(point.run)
+        curves, rows = read_curves(layout.comparison(name, point.run.chain_count))
+        found[id(point)] = curves, [Check(**row) for row in rows]
+        results.append(Result(name, point.swept, *found[id(point)]))
+    for limit in study.limits:
+        runs = [found[id(point)] for point in limit.points]
+        results.append(Result("", limit.swept, *extrapolate(limit, runs)))
+    return results

@@ -1,0 +1,1 @@
+"""What the kinds on the curved flow share, by stage."""
