@@ -63,7 +63,7 @@ def best_gaussian(weight: Weight) -> Gaussian:
     b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
     slope, curvature = U.deriv(), U.deriv(2)
     upper = Polynomial(np.abs(curvature.coef))
-    mass = abs(M).max() / (abs(g).max() or np.inf)
+    mass = np.pi * abs(M).max() / (abs(g).max() or np.inf)
     for _ in range(24):
         G = np.linalg.inv(M + np.diag(g * mass))
         mean = G[0] @ b

@@ -59,7 +59,8 @@ def _anderson(
     components(m, fixed, frame, move, residual)
     combine(1.0, residual, 0.0, residual, step)
     for n in range(_ITERATIONS):
-        change, cause, miss = changes[n], causes[n], point.work[0]
+        known = n % m.slots.size  # start afresh once the changes span the space
+        change, cause, miss = changes[known], causes[known], point.work[0]
         displacement(m, fixed, frame, step, spare)
         combine(1.0, point.x, 1.0, spare, point.x)
         reach = place(m, point)
@@ -74,9 +75,9 @@ def _anderson(
         combine(1.0, step, 1.0, change, cause)
         combine(1.0, spare, 0.0, spare, residual)
         combine(1.0, spare, 0.0, spare, step)
-        for j in range(n + 1):
+        for j in range(known + 1):
             overlap = dot(changes[j], change)
-            keep, less = (1.0, -overlap) if j < n else (1 / np.sqrt(overlap), 0.0)
+            keep, less = (1.0, -overlap) if j < known else (1 / np.sqrt(overlap), 0.0)
             combine(keep, change, less, changes[j], change)
             combine(keep, cause, less, causes[j], cause)
             combine(1.0, step, -dot(changes[j], residual), causes[j], step)

@@ -45,7 +45,7 @@ class Weight:
         sites = free.reshape(-1, n_x).T.ravel()
         U = polynomial(action.potential)
         weight = cls(M[sites][:, sites], b[sites], g[sites], U, n_x, sites, pinned)
-        if not weight._converges():
+        if not _converges(weight):
             warn_of_divergence()
         return weight
 
@@ -73,12 +73,13 @@ class Weight:
         q[:, self.sites] = z
         return q
 
-    def _converges(self) -> bool:
-        M, g, degree = self.M.toarray(), self.g.real, self.U.degree()
-        if degree <= 2:
-            return damps(M.real + np.diag(g * self.U.deriv(2)(0)), abs(M).max())
-        undamped = abs(g) <= 1e-12 * abs(self.g)
-        return all(undamped | (g > 0)) and damps(M.real[undamped][:, undamped], abs(M).max())
+
+def _converges(weight: Weight) -> bool:
+    M, g, degree = weight.M.toarray(), weight.g.real, weight.U.degree()
+    if degree <= 2:
+        return damps(M.real + np.diag(g * weight.U.deriv(2)(0)), abs(M).max())
+    undamped = abs(g) <= 1e-12 * abs(weight.g)
+    return all(undamped | (g > 0)) and damps(M.real[undamped][:, undamped], abs(M).max())
 
 
 def _width(M: Matrix, b: Array, g: Array) -> int:

@@ -59,6 +59,10 @@ def test_one_more_value_or_chain_computes_only_what_is_new(folder, change):
         ("csqlib/exact/oscillator.py", "math.atan2", "np.arctan2", "compare_to_exact"),
         ("csqlib/statistics/jackknife.py", "1e-26", "1e-25", "measure"),
         ("workflow/csq/kinds/propagator/sample.py", '"mixed"', '"cross"', "thermalize"),
+        ("workflow/csq/kinds/propagator/compare.py", "2**30", "2**31", "compare_to_exact"),
+        ("workflow/csq/kinds/propagator/measure.py", "2j *", "2.0j *", "measure"),
+        ("csqlib/_jit.py", '"nsz"', '"arcp"', "thermalize"),
+        ("csqlib/curved/pilot.py", "_MU = ", "_MU = 1 + ", None),
         ("csqlib/real/stencil.py", "_DEPTH = ", "_DEPTH = 1 + ", None),
     ],
 )

@@ -7,9 +7,12 @@ import re
 import socket
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 
+import csq
+import csqlib
 from csq.store.layout import WORKFLOW
 from tests.commands import jobs, snakemake
 from tests.test_docs import example
@@ -34,7 +37,7 @@ def test_every_check_passes_and_every_study_is_drawn(smoke):
     results, output = smoke
     summary = pd.read_csv(results / "summary.csv")
     assert list(summary.columns[:4]) == ["study", "run", "check", "verdict"]
-    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 12
+    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 17
     for study, rows in summary.groupby("study"):
         assert (results / "figures" / f"{study}.pdf").read_bytes().startswith(b"%PDF")
         assert (results / "figures" / f"{study}.png").stat().st_size > 20_000
@@ -49,7 +52,7 @@ def test_a_second_run_does_nothing(smoke):
 def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
     results, output = smoke
     counts = jobs(output)
-    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 7
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 15
     assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
 
 
@@ -64,6 +67,9 @@ def test_the_tables_have_the_promised_columns_and_observables(smoke):
         "fig5_density": (["reading"], {"density", "distance"}),
         "thermal": (["beta"], {"two_point", "commutator"}),
         "wavefunction": ([], {"psi", "infidelity"}),
+        "anharmonic": ([], {"two_point", "sign", "acceptance", "best_gaussian"}),
+        "anharmonic_gap": (["a"], {"two_point", "gap"}),
+        "thermal_field": ([], {"two_point", "sign", "acceptance", "frequency", "thermal_mass"}),
         "field": ([], {"two_point_time", "two_point_space", "two_point_k", "mass_space"}),
     }
     for study, (swept, observables) in promised.items():
@@ -96,7 +102,7 @@ def test_headline_numbers_have_macros(smoke):
 def test_the_report_is_one_offline_page_with_captions_and_verdicts(smoke):
     again(smoke[0], "--report", "report.html")
     page = (smoke[0].parent / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") >= 12
+    assert page.count("data:image/png") >= 17
     assert "Powers of q between pinned ends" in page and "the weakest line stands" in page
     assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", page)
 
@@ -116,3 +122,25 @@ def test_the_docs_take_our_blocks_into_pyerrors(smoke, monkeypatch):
     ours = table.query("sampler == 'shell' and observable == 'two_point'").iloc[0]
     assert found.value == pytest.approx(ours.im_value, rel=1e-9)
     assert found.dvalue == pytest.approx(ours.im_uncertainty, rel=0.02)
+
+
+def test_a_notebook_gets_complex_columns_and_the_blocks_behind_them(smoke):
+    for study, swept in ("anharmonic_gap", {"a": 0.25}), ("fig2_propagator", {"sampler": "shell"}):
+        table, (key,) = csq.load(smoke[0], study), swept
+        rows = table[(table[key] == swept[key]) & (table.observable == "two_point")]
+        found = csqlib.jackknife(csq.blocks(smoke[0], study, **swept)["two_point"])
+        np.testing.assert_allclose(
+            [found.value, found.error], [rows.value, rows.uncertainty], 1e-9, 1e-12
+        )
+    with pytest.raises(ValueError, match="one run: sampler = trajectory; sampler = shell"):
+        csq.blocks(smoke[0], "fig2_propagator")
+    with pytest.raises(FileNotFoundError, match="did you mean 'anharmonic'"):
+        csq.load(smoke[0], "anharmonik")
+
+
+def test_the_limit_has_rows_with_a_0_and_the_docs_notebook_runs(smoke, monkeypatch):
+    monkeypatch.chdir(smoke[0].parent)
+    names = example("studies.md", -1)
+    (gap,) = names["limit"].itertuples()
+    assert abs(gap.value - gap.exact) < 4 * abs(gap.uncertainty) < 0.1
+    assert names["ratio"].value[0] == 1 and names["ratio"].covariance.shape == (14, 14)

@@ -98,7 +98,9 @@ def test_a_truncated_table_is_named(tmp_path):
 def test_macro_names_are_letters_and_never_clash():
     words = ["a_b gap", "a-b gap", r"x} \input{y", "s omega = -2.5", "s omega = 25.0", "α", "β"]
     names = re.findall(r"\\newcommand\{\\(.*?)\}\{1\}", macros.definitions((w, "1") for w in words))
-    assert len(set(names)) == len(words) and all(re.fullmatch("[A-Za-z]+", n) for n in names)
+    assert len(set(names)) == len(names) >= len(words) and all(
+        re.fullmatch("[A-Za-z]+", n) for n in names
+    )
     assert names[3:5] == ["csqSOmegaMinusTwoPointFive", "csqSOmegaTwoFive"]
 
 
@@ -156,3 +158,31 @@ def test_round_off_in_the_layout_solver_moves_nothing():
         return np.array(boxes).tobytes() + np.array(texts).tobytes()
 
     assert places(0.04) == places(0.04 + 1e-14) != places(0.041)
+
+
+def test_no_flipped_bit_in_a_small_file_is_read_as_data(tmp_path):
+    path, arrays = tmp_path / "a.h5", {"cell": np.array(0.1), "one": np.array([7.25])}
+    about = {"parameters": '{"omega": 2.5}', "chain": 77}
+    hdf5.write_arrays(path, about, arrays)
+    whole = path.read_bytes()
+    for piece in b"2.5", b"checksums", *(np.array(n).tobytes() for n in (0.1, 7.25, 77)):
+        damaged = bytearray(whole)
+        damaged[whole.index(piece)] ^= 1
+        (file := tmp_path / f"{piece.hex()}.h5").write_bytes(damaged)
+        with pytest.raises(FileProblem, match="is truncated or damaged"):
+            hdf5.read_arrays(file)
+
+
+def test_tables_and_titles_have_the_digits_that_were_meant(tmp_path):
+    curve = Curve.plain("C", np.zeros(3), t=np.array([6 * 0.1, 1 / 3, 7 * 1e-16]))
+    tables.write_table(tmp_path / "t.csv", [({}, [curve])])
+    times = [line.split(",")[2] for line in (tmp_path / "t.csv").read_text().splitlines()[1:]]
+    assert times == ["0.6", "0.3333333333333333", "7e-16"]
+    label = f"sampler = shell, a = {1 / 6}, beta = 3.0"
+    assert plotting.title(label) == "shell sampler, a = 0.1667, β = 3"
+
+
+def test_signs_in_a_name_are_spelt_out_and_its_old_macro_stays():
+    words = ["s psi α", "s psi β", "s psi |+>", "s psi |->", "ψ gap"]
+    names = re.findall(r"\\csq(\w+)", macros.definitions((w, "1") for w in words))
+    assert {"SPsiAlpha", "SPsiBeta", "SPsiKetPlus", "SPsiKetMinus", "PsiGap", "Gap"} <= set(names)

@@ -151,7 +151,9 @@ def _limit(
         )
     # The same fit to the lattices' exact values shows what the higher powers leave.
     left = abs(np.sum(fit.factors * parts("exact"), axis=0) - parts("continuum")[0])
-    higher = np.any(left > np.maximum(fit.error, ROUND_OFF * abs(values).max()))
+    higher = np.isfinite(left).all() and np.any(
+        left > np.maximum(fit.error, ROUND_OFF * abs(values).max())
+    )
     if higher or (check.verdict == "fail" and quality.verdict != "pass"):
         remark = "higher powers move the limit by more than its error: take finer runs"
         check = replace(check, verdict="inconclusive").noting(remark)

@@ -110,7 +110,7 @@ def approach(limit: Limit, tables: Sequence[Rows], there: Rows) -> list[Panel]:
         plotting.line(ax, ends, fit.limit + fit.slope * ends, label="fit")
         plotting.points(ax, x, rows, part, label="runs")
         found = plus_minus(getattr(end.value[0], part), getattr(end.uncertainty[0], part))
-        plotting.points(ax, np.zeros(1), end, part, 1, label=f"limit {found}")
+        plotting.points(ax, np.zeros(1), end, part, 1, label="limit")
         if np.isfinite(exact := getattr(end.exact[0], part)):
             ax.plot(0, exact, "x", color="0.15", ms=6, mew=0.9, label="continuum")
         at = ", ".join(
@@ -121,10 +121,12 @@ def approach(limit: Limit, tables: Sequence[Rows], there: Rows) -> list[Panel]:
             + f"{end.observable[0]} {end.state[0]}".strip()
         )
         ax.set(
-            xlabel=f"{plotting.symbol(limit.key)}$^{{{limit.power:g}}}$",
+            xlabel=f"{plotting.symbol(limit.key)}$^{{\\,{limit.power:g}}}$",
             ylabel=plotting.text(name) + f" ({at})" * bool(at),
         )
-        ax.legend(fontsize="x-small")
+        ax.set_title(f"limit {found}", loc="right", fontsize="small")
+        if not ax.figure.legends:
+            ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     picks = [rows[n : n + 1] for rows in series for n in sorted({0, len(rows) - 1})]
     largest = [max(_parts(end), key=lambda p: abs(getattr(end.value[0], p))) for end in picks]

@@ -55,7 +55,7 @@ def _distance(histogram: Curve, width: float) -> Curve:
     )
     distance = replace(estimate, value=np.array(value), error=np.array(error))
     # Noise raises the distance wherever the two densities are within an error of each other.
-    z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-300)
+    z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-30 / width)
     rise = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * scipy.special.ndtr(-z)
     bias = width * estimate.error @ rise
     return Curve("distance", distance, histogram.t, state=histogram.state, exact=exact, bias=bias)

@@ -1,0 +1,162 @@
+"""The curved flow's precision per CPU-second, beside complex Langevin, and a field's step.
+
+The measure is 1/(error²·time). The error is the rms over t and over independent runs of the
+distance from the transfer matrix, so a bias counts; `claimed` is the same from the error bars.
+"""
+
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+from matplotlib import style
+from matplotlib.figure import Figure
+from numpy.polynomial import Polynomial
+
+import csqlib
+from csq.store.layout import style_sheets
+from csqlib.curved import guards, pilot
+from csqlib.curved.chain import Chain
+from csqlib.curved.correlator import best_mix, three_ways
+from csqlib.curved.gaussian import best_gaussian
+from csqlib.curved.manifold import Shape
+from csqlib.curved.weight import Weight
+from csqlib.exact.transfer import Ring
+from tests.benchmarks.langevin import Langevin
+from tests.benchmarks.timing import generator, pin_to_one_core
+
+# t_max, and the seconds and number of each method's runs.
+RACES = [(0.4, 0.5, 4), (1, 0.5, 24), (1.6, 1, 6), (2.4, 2, 4), (4, 4, 8)]
+FORMS = {
+    "plain Langevin": [("plain", 0.005), ("plain", 0.02)],
+    "kernel Langevin": [
+        (rule, h) for rule in ("heun", "leimkuhler") for h in (0.02, 0.05, 0.1, 0.2)
+    ],
+}
+
+
+def until(seconds, block):
+    start, blocks = time.process_time(), []
+    while time.process_time() - start < seconds or len(blocks) < 4:
+        blocks.append(block())
+    return blocks
+
+
+def ours(gaussian, n_t, tunings, seconds, rng):
+    ways, pair = three_ways(gaussian, n_t), []
+    for tuning in tunings:
+        chain = Chain(gaussian, tuning)
+        state = chain.advance(chain.start(rng), 128, rng).state
+        observe = chain.observer(lambda z, u: {"ways": ways(z, u)[:, 0]})
+
+        def block(chain=chain, observe=observe):
+            nonlocal state
+            state, readings, _ = chain.advance(state, 200, rng)
+            return observe(readings)
+
+        blocks = until(seconds / 2, block)
+        weights, rows = (np.array([b[name] for b in blocks]) for name in ("_weight", "ways"))
+        own = {"_weight": weights, "C": best_mix(rows, weights)}
+        pair.append(csqlib.jackknife(guards.combined([own, own])["C"]))
+    return (pair[0].value + pair[1].value) / 2, np.hypot(*(abs(e.error) for e in pair)) / 2
+
+
+def theirs(langevin, way, seconds, rng):
+    langevin.block(rng, 128)
+    found = csqlib.jackknife(
+        langevin.estimates(until(seconds, lambda: langevin.block(rng, 200)))[way]
+    )
+    return found.value, abs(found.error)
+
+
+def race(t_max, seconds, count):
+    n_t, rng = round(t_max / 0.2), generator()
+    action = csqlib.Oscillator(0.2, 1, 1, potential={4: 1}).thermal(n_t, 1, "triangle")
+    gaussian = best_gaussian(Weight.of(action, 1, 1))
+    exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(n_t, 0.2, 1).value[0]
+    start = time.process_time()
+    tunings = pilot.pilot(gaussian, rng)
+    notes = {"curved flow": f"pilot {time.process_time() - start:.1f} s"}
+    methods = {"curved flow": lambda: ours(gaussian, n_t, tunings, seconds, rng)}
+
+    for name, forms in FORMS.items():  # tuned with the exact answer in hand, which we never are
+        tried = []
+        for form in forms:
+            langevin = Langevin(gaussian, n_t, *form)
+            langevin.block(rng, 128)
+            runs = [
+                langevin.estimates(until(min(seconds, 0.5), lambda s=langevin: s.block(rng, 200)))
+                for _ in range(4 if t_max == 1 else 1)
+            ]
+            misses = np.mean([[abs(w.mean(0) - exact) ** 2 for w in run] for run in runs], (0, 2))
+            tried += [(miss, way, form, langevin) for way, miss in enumerate(misses)]
+        _, way, form, langevin = min(tried, key=lambda trial: trial[0])
+        notes[name] = f"{form[0]}, step {form[1]}" + ", by parts" * way
+        methods[name] = lambda s=langevin, way=way: theirs(s, way, seconds, rng)
+
+    runs = [[method() for method in methods.values()] for _ in range(count)]  # interleaved
+    for name, (values, errors) in zip(methods, np.array(runs).transpose(1, 2, 0, 3), strict=True):
+        distance, claimed = (np.sqrt(np.mean(abs(z) ** 2)) for z in (values - exact, errors))
+        row = {"work": f"t_max = {t_max}", "method": name, "t_max": t_max, "seconds": seconds}
+        yield row | {
+            "distance": distance,
+            "claimed": claimed,
+            "merit": 1 / (distance**2 * seconds),
+            "note": notes[name],
+        }
+
+
+def field_steps(sizes=(8, 16, 32)):
+    """The published lattice with more sites, on the same manifold and at the same step."""
+    rng, trials = generator(), []
+    for n_x in sizes:
+        gaussian = best_gaussian(Weight.of(csqlib.thermal_field(n_x=n_x, potential={4: 1 / 24}), 1))
+        chain = Chain(
+            gaussian, pilot.Tuning(Shape(4.5, 1.9, 4, 12), 0.4, 10, np.empty(0), np.zeros(65 * n_x))
+        )
+        state = chain.start(rng)
+        for _ in range(2):
+            chain = Chain(
+                gaussian, chain.tuning._replace(fixed=pilot._mean_metric(chain, [state.x]))
+            )
+            state, *_ = chain.walk(state, 6, rng, weigh=False)
+        trials.append([chain, state, []])
+    for _ in range(5):
+        for trial in trials:
+            start = time.process_time()
+            trial[1], *_ = trial[0].walk(trial[1], 4, rng, weigh=False)
+            trial[2].append((time.process_time() - start) / 40)
+    for n_x, (chain, state, seconds) in zip(sizes, trials, strict=True):
+        start = time.process_time()
+        chain.walk(state, 1, rng)
+        reading = time.process_time() - start - 10 * np.median(seconds)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        note = f"a reading's determinant {reading:.3f} s; the process's peak {peak:.0f} MB"
+        yield {
+            "work": f"a step, n_x = {n_x}",
+            "method": "curved flow",
+            "seconds": np.median(seconds),
+            "note": note,
+        }
+
+
+def run(folder):
+    pin_to_one_core()
+    csqlib.expectation(csqlib.Action([[1j]], potential={2: 1}), np.square, samples=2048)  # compiles
+    table = pd.DataFrame([row for case in RACES for row in race(*case)])
+    draw(table, folder / "langevin.png")
+    return pd.concat([table, pd.DataFrame(field_steps())]).drop(columns="t_max")
+
+
+def draw(table, path):
+    with style.context(style_sheets("paper")):
+        figure = Figure(figsize=(4.2, 2.9), layout="constrained")
+        ax = figure.subplots()
+        for (name, rows), marker in zip(table.groupby("method", sort=False), "osD", strict=True):
+            ax.plot(rows.t_max, rows.distance, marker=marker, ms=4, label=name)
+        ax.set(
+            xlabel=r"$t_\mathrm{max}$", ylabel="rms distance from the exact $C(t)$", yscale="log"
+        )
+        ax.set_title(r"$V = q^2/2 + q^4$, $\beta = 1$; equal CPU time at each $t_\mathrm{max}$")
+        ax.legend(loc="lower right")
+        figure.savefig(path, dpi=200)

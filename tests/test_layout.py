@@ -1,0 +1,48 @@
+"""Imports point one way, and no module reaches for another's private members."""
+
+import ast
+import sys
+
+from csq import kinds
+from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
+
+
+def imported(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_the_library_imports_numpy_scipy_and_numba_alone():
+    roots = {name.split(".")[0] for file in LIBRARY.rglob("*.py") for name in imported(file)}
+    assert roots - sys.stdlib_module_names == {"csqlib", "numpy", "scipy", "numba", "llvmlite"}
+
+
+def test_a_stage_imports_no_later_one_and_only_compare_knows_exact_answers():
+    stages = ["sample", "measure", "compare", "figure"]
+    for index, stage in enumerate(stages):
+        files = [PACKAGE / "kinds" / kind / f"{stage}.py" for kind in kinds.KINDS]
+        for file in [*files, *PACKAGE.glob(f"shared/**/{stage}.py")]:
+            parts = {
+                part
+                for name in imported(file)
+                for part in name.split(".")[1 : 3 + 2 * name.startswith("csq.")]
+            }
+            assert not parts & {*stages[index + 1 :], *["exact"] * (stage != "compare")}, file
+
+
+def test_private_members_stay_in_their_module():
+    for file in [*LIBRARY.rglob("*.py"), *PACKAGE.rglob("*.py"), *WORKFLOW.glob("scripts/*.py")]:
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        used = {name.rpartition(".")[2] for name in imported(file)} | {
+            node.attr
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self"
+        }
+        private = {name for name in used if name[0] == "_" and not name.endswith("__")}
+        allowed = {"_replace", "_asdict", "_fields", "_exit"}  # the standard library's
+        assert private <= allowed | ({"_cache", "_known"} if file.name == "_jit.py" else set()), (
+            file
+        )
