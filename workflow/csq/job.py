@@ -91,7 +91,10 @@ def main(work: Callable[[Job], None]) -> NoReturn:
     except Exception:
         job.say(traceback.format_exc())
     else:
-        job.say(f"done in {time.monotonic() - job.started:.1f} s", aloud=False)
+        job.say(
+            f"done in {time.monotonic() - job.started:.1f} s, {time.process_time():.1f} of CPU",
+            aloud=False,
+        )
         status = 0
     # Every result is closed and on disk. Tearing down numba and HDF5 would only cost time.
     sys.stderr.flush()

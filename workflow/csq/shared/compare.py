@@ -90,7 +90,9 @@ def without_exact(
     relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
     detail = f"no exact answer for {names}: only the checks that need none were made"
     check = Check("errors", "pass", rho, chance(blocks), detail, relative)
-    short = max(1024 / samples, 1 if all(c.estimate.reliable for c in curves) else 4)
+    short = max(
+        16 * blocks / (samples * chains), 1 if all(c.estimate.reliable for c in curves) else 4
+    )
     reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"
     check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason)
     return check.unless(short, samples, f"{detail}; the blocks are too short")
