@@ -90,7 +90,7 @@ class Chain:
             "z": steps.z,
             "u": steps.determinant * np.exp(-1j * steps.W.imag),
             "acceptance": (steps.outcome == step.ACCEPTED).mean(axis=1),
-            "wall_hits": (steps.outcome == step.AT_WALL).mean(axis=1),
+            "unsolved": (steps.outcome > step.REJECTED).mean(axis=1),
             "near_wall": (steps.reach > _NEAR_WALL).mean(axis=1),
         }
         readings = np.empty(count, [(name, v.dtype, v.shape[1:]) for name, v in fields.items()])
@@ -111,8 +111,7 @@ class Chain:
             z, u = readings["z"], readings["u"]
             size = np.mean(abs((z - center) / width) ** 2, axis=1)  # the slowest thing to change
             sums = {
-                f"_{name}": readings[name].sum()
-                for name in ("acceptance", "wall_hits", "near_wall")
+                f"_{name}": readings[name].sum() for name in ("acceptance", "unsolved", "near_wall")
             }
             sums |= {"_weight": u.sum(), "_modulus": abs(u).sum()}
             return sums | {"_size": np.array([size.sum(), size @ size])} | weighted(z, u)

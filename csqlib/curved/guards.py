@@ -98,7 +98,7 @@ def figures(pair: Pair, samples: int, damped: bool) -> dict[str, float]:
         return size[:, 0].var(ddof=1) / (size[:, 1].mean() - size[:, 0].mean() ** 2 + 1e-300)
 
     shallow, deep = map(_reweighted, pair)
-    barriers = max(float(own["_wall_hits"].mean()) for own in pair)
+    barriers = max(float(own["_unsolved"].mean()) for own in pair)
     return ({} if damped else {"barriers": barriers}) | {
         "sign": min(float(signs(own).mean()) for own in pair),
         "mobility": min(float(own["_acceptance"].min()) for own in pair),

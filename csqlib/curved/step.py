@@ -19,7 +19,7 @@ from csqlib.curved.linear import Blocks, combine, combined, dot
 from csqlib.curved.manifold import Manifold, Point, blank, place
 from csqlib.types import Array
 
-_ITERATIONS = 40
+_ITERATIONS = 48
 _WAY_BACK = 100 * TOLERANCE
 _FRICTION = 0.5  # per unit of τ
 _DRIFT = 0.05  # of the acceptance level, in a step
@@ -54,23 +54,30 @@ def _anderson(
     `changes` are those of the residual, made orthonormal; `causes` are the steps that go with them.
     """
     changes, causes = memory[0], memory[1]
-    residual, step, spare = memory[2, 0], memory[2, 1], memory[2, 2]
+    residual, step, spare, dx = memory[2, 0], memory[2, 1], memory[2, 2], memory[2, 3]
     combine(1.0, frame.point.x, 0.0, frame.point.x, point.x)
     components(m, fixed, frame, move, residual)
     combine(1.0, residual, 0.0, residual, step)
+    taken = 0
     for n in range(_ITERATIONS):
-        known = n % m.slots.size  # start afresh once the changes span the space
-        change, cause, miss = changes[known], causes[known], point.work[0]
-        displacement(m, fixed, frame, step, spare)
-        combine(1.0, point.x, 1.0, spare, point.x)
-        reach = place(m, point)
-        if reach == np.inf:
-            return reach, n + 1
-        combine(1.0, frame.point.y, -1.0, point.y, miss)
-        combine(1.0, miss, 1.0, move, miss)
-        components(m, fixed, frame, miss, spare)
-        if dot(spare, spare) < TOLERANCE**2:
-            return reach, n + 1
+        displacement(m, fixed, frame, step, dx)
+        combine(1.0, point.x, 1.0, dx, point.x)
+        reach, miss = place(m, point), point.work[0]
+        if reach < np.inf:
+            combine(1.0, frame.point.y, -1.0, point.y, miss)
+            combine(1.0, miss, 1.0, move, miss)
+            components(m, fixed, frame, miss, spare)
+            if dot(spare, spare) < TOLERANCE**2:
+                return reach, n + 1
+        if reach == np.inf or (
+            dot(step, step) > 1e-3 and dot(spare, spare) > 2 * dot(residual, residual)
+        ):
+            # Where the manifold bends, or a fixed frame fits badly, a step is far too long.
+            combine(1.0, point.x, -1.0, dx, point.x)
+            combine(0.2, step, 0.0, step, step)
+            continue
+        known, taken = taken % m.slots.size, taken + 1  # afresh, once the changes span the space
+        change, cause = changes[known], causes[known]
         combine(1.0, spare, -1.0, residual, change)
         combine(1.0, step, 1.0, change, cause)
         combine(1.0, spare, 0.0, spare, residual)
@@ -88,10 +95,10 @@ def _anderson(
 def solve(m: Manifold, fixed: Blocks, frame: Frame, move: Array) -> tuple[Point, float, int]:
     """The point whose Δy has the tangent part of `move`, its reach, and the iterations taken.
 
-    The reach is infinite if the search strayed far past the wall, and NaN if it did not converge.
+    The reach is NaN if the search did not converge.
     """
     point, memory = blank(m), np.empty((3, _ITERATIONS, frame.point.x.size))
-    memory[2, :3] = 0
+    memory[2, :4] = 0
     reach, iterations = _anderson(m, fixed, frame, move, point, memory)
     return point, reach, iterations
 

@@ -21,7 +21,7 @@ _POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor
 DIAGNOSTICS = (
     "sign",
     "acceptance",
-    "wall_hits",
+    "unsolved",
     "identity",
     "two_point_plain",
     "euclidean_difference",

@@ -35,7 +35,7 @@ from csqlib.curved.weight import Weight
 _FUNCTIONS = "action", "observe", "exact", "continuum", "axes"
 _KEYS = "kind", "sweep", "together", "beside", "extrapolate"
 _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
-_OURS = "sign", "acceptance", "wall_hits", "guard", "identity"
+_OURS = "sign", "acceptance", "unsolved", "guard", "identity"
 
 
 class Keys(BlockKeys):

@@ -30,9 +30,7 @@ def by_manifold(chains: Sequence[Stored]) -> list[Arrays]:
 def health(keys: BlockKeys, pair: guards.Pair, damped: bool = True) -> list[Curve]:
     curves = []
     for state, own in zip(guards.MANIFOLDS, pair, strict=True):
-        shares = {"sign": guards.signs(own)} | {
-            n: own[f"_{n}"] for n in ("acceptance", "wall_hits")
-        }
+        shares = {"sign": guards.signs(own)} | {n: own[f"_{n}"] for n in ("acceptance", "unsolved")}
         curves += [Curve(name, jackknife(rows), state=state) for name, rows in shares.items()]
     figures = guards.figures(pair, keys.samples * keys.chains // 2, damped)
     return curves + [Curve.plain("guard", value, state=name) for name, value in figures.items()]
