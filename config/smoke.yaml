@@ -6,7 +6,7 @@ studies:
   fig1_phi4:
     kind: phi4
     size: 16
-    samples: 2048
+    samples: 4096
     chains: 1
     sweep: {boundary: [periodic, open]}
   fig2_propagator:

@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 import pytest
+from numpy.polynomial import Polynomial
 
 import csqlib
 from csq import kinds
 from csq.store.layout import WORKFLOW
+from csqlib.exact.transfer import Ring
+from tests.commands import copy_project, snakemake
 
 
 def page(name):
@@ -63,3 +66,19 @@ def test_links_lead_somewhere():
     for file in [WORKFLOW / "README.md", *WORKFLOW.glob("[cdr]*/*.md")]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", file.read_text(encoding="utf-8")):
             assert (file.parent / link).exists(), (file.name, link)
+
+
+def test_the_toy_kind_runs_as_printed(tmp_path):
+    source, text = copy_project(tmp_path / "source"), page("docs/development.md")
+    for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", text, re.DOTALL):
+        (source / name).parent.mkdir(exist_ok=True)
+        (source / name).write_text(code, encoding="utf-8")
+    (tmp_path / "study.yaml").write_text("studies: {toy: {kind: toy, integrator: exact}}")
+    assert "toy    1     0             0" in snakemake(tmp_path, "all", source=source)
+
+
+@pytest.mark.xdist_group("curved")
+def test_the_example_of_an_interaction():
+    found = example("library.md", 2)["estimate"]
+    exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(8, 0.2, 1).value[0, 8]
+    assert abs(found.value[8] - exact) < 4 * abs(found.error[8]) < 0.05 and 0.5 < found.sign < 1

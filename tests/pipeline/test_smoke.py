@@ -143,4 +143,4 @@ def test_the_limit_has_rows_with_a_0_and_the_docs_notebook_runs(smoke, monkeypat
     names = example("studies.md", -1)
     (gap,) = names["limit"].itertuples()
     assert abs(gap.value - gap.exact) < 4 * abs(gap.uncertainty) < 0.1
-    assert names["ratio"].value[0] == 1 and names["ratio"].covariance.shape == (14, 14)
+    assert names["ratio"].value[0] == 1 and names["ratio"].covariance.shape == (7, 7)

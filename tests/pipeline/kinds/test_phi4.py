@@ -7,8 +7,8 @@ from csqlib.exact.fields import real_flow_correlator
 from csqlib.real.flow import stagger
 from tests.simulate import make, measured, sampled, simulate, verdicts
 
-SMALL = {"size": 16, "chains": 1, "samples": 2048, "thermalization": 256}
-FREE = SMALL | {"mass": 3, "coupling": 0, "sampler": "shell"}
+SMALL = {"size": 16, "chains": 1, "samples": 4096, "thermalization": 256}
+FREE = SMALL | {"mass": 3, "coupling": 0, "sampler": "shell", "samples": 2048}
 
 
 @pytest.mark.parametrize("periodic", [True, False])
@@ -106,3 +106,8 @@ def test_the_contact_term_has_leapfrogs_bias_at_a_coarse_step():
     contact = curves.one("contact_space")
     assert abs(contact.bias[1]) > 3 * contact.estimate.error[1]
     assert checks["schwinger_dyson"].verdict == "pass"
+
+
+def test_a_short_trajectory_says_that_its_errors_are_too_small():
+    check = simulate("phi4", **SMALL | {"samples": 1024})[1]["blocks"]
+    assert check.verdict == "inconclusive" and "too small" in check.detail

@@ -10,6 +10,7 @@ from csq.report.verdicts import Check
 from csq.shared.compare import advised, flow_checks, judge
 from csq.shared.curves import Curves
 from csqlib.exact.fields import real_flow_correlator
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import chance
 from csqlib.types import Arrays
 
@@ -61,4 +62,11 @@ def _blocks(keys: Keys, curves: Curves) -> Check:
     limit = chance(summed[0].blocks)
     check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
     reliable = all(estimate.reliable for estimate in summed)
-    return check.unless(1 if reliable else 8, keys.samples, "the blocks are too short")
+    check = check.unless(1 if reliable else 8, keys.samples, "the blocks are too short")
+    # That correlation is too weak to show on one trajectory, whose modes trade energy slowly.
+    reason = (
+        "blocks of under 64 stretches of one trajectory make the errors about 1.5 times too small"
+    )
+    return check.unless(
+        (keys.sampler == "trajectory") * 64 * BLOCKS / keys.samples, keys.samples, reason
+    )
