@@ -58,4 +58,6 @@ def test_csq_works_in_an_awkward_folder_without_git_or_a_writable_installation(t
 
     assert "my_scan  8     0             0" in output and "Figures: results/figures" in output
     assert json.loads((folder / "results" / "provenance.json").read_text())["commit"] == commit
+    run([csq, "example", "custom", "--save"], folder, env=env)
+    assert "ramp.yaml is valid" in run([csq, "check", "ramp.yaml"], folder, env=env)
     assert sorted(package.rglob("*")) == before
