@@ -86,6 +86,7 @@ def test_provenance_has_checksums_and_no_names(smoke):
     assert {"tables/field.csv", "figures/field.pdf"} <= record["checksums"].keys()
     for name, checksum in record["checksums"].items():
         assert hashlib.sha256((smoke[0] / name).read_bytes()).hexdigest() == checksum
+    assert record["config"]["studies"]["ramp"]["model"] == "ramp.py"
     words = set(re.findall(r"[\w.-]+", text))
     assert not {getpass.getuser(), socket.gethostname(), smoke[0].parent.name} & words
 

@@ -39,7 +39,8 @@ def upgraded(folder):
 
 def test_a_run_prints_a_line_a_job_and_the_verdicts_also_with_nothing_to_do(finished, folder):
     lines = finished[1].partition("Building DAG of jobs...\n")[2].partition("Complete log")[0]
-    assert len(lines.splitlines()) == jobs(lines).total() == 10
+    others = [line for line in lines.splitlines() if line and not jobs(line)]
+    assert jobs(lines).total() == 10 and not others
     again = snakemake(folder, "all")
     assert "Nothing to be done" in again and "scan   4     0             0" in again
     assert "rule judge:" in snakemake(folder, "all", "--verbose", "--forcerun", "judge")
@@ -109,3 +110,17 @@ def test_the_command_line_keeps_its_spelling_and_its_files(tmp_path):
     (tmp_path / "default").mkdir()
     output = run([CSQ, "run", "--profile", "site.yaml", "study.yaml"], tmp_path)
     assert "study=scan" in output and "This was a dry-run" in output
+
+
+def test_an_edit_to_a_model_runs_it_again_and_a_touch_or_a_move_does_not(tmp_path):
+    model = Path(shutil.copy(WORKFLOW / "config" / "ramp.py", tmp_path))
+    keys = "kind: custom, chains: 1, parameters: {a: 0.5, t_max: 2, rate: 1}"
+    (tmp_path / "study.yaml").write_text(f"studies: {{s: {{model: ramp.py, {keys}}}}}")
+    snakemake(tmp_path, "s")
+    model.touch()
+    assert "Nothing to be done" in snakemake(tmp_path, "s")
+    (tmp_path / "study.yaml").write_text(f"studies: {{s: {{model: moved.py, {keys}}}}}")
+    model = model.rename(tmp_path / "moved.py")
+    assert "sample" not in jobs(snakemake(tmp_path, "s", "-n"))
+    model.write_text(model.read_text("utf-8").replace("1.5 + ", "1.6 + "), "utf-8")
+    assert jobs(snakemake(tmp_path, "s", "-n"))["sample"] == 1

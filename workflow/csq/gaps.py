@@ -162,10 +162,7 @@ def _a_line_a_job(record: Any) -> bool:
     """Snakemake's own choice is ten lines a job, or none and no errors either."""
     event = str(getattr(record, "event", ""))
     if event == "job_info":
-        record.msg = (
-            f"{record.rule_name} {'-'.join(map(str, dict(record.wildcards).values()))}".strip()
-        )
-        record.event = record.args = None
-        return True
-    quiet = "job_started", "job_finished", "progress", "run_info", "resources_info"
+        name = "-".join(map(str, dict(record.wildcards).values()))
+        print(f"{record.rule_name} {name}".strip(), file=sys.stderr)
+    quiet = "job_info", "job_started", "job_finished", "progress", "run_info", "resources_info"
     return event not in quiet and not str(record.msg).startswith(_CHATTER)

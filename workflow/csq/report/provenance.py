@@ -45,6 +45,15 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _without_folders(data: Any, model: bool = False) -> Any:
+    """With each model's path cut to its name."""
+    if isinstance(data, dict):
+        return {key: _without_folders(value, key == "model") for key, value in data.items()}
+    if isinstance(data, list):
+        return [_without_folders(value, model) for value in data]
+    return Path(data).name if model else data
+
+
 def provenance(config: Config, results: Path, files: Iterable[str]) -> str:
     sources = "".join(
         _checksum(path)
@@ -67,4 +76,4 @@ def provenance(config: Config, results: Path, files: Iterable[str]) -> str:
             for file in sorted(files)
         },
     }
-    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+    return json.dumps(_without_folders(record), indent=2, ensure_ascii=False) + "\n"

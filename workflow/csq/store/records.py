@@ -23,6 +23,8 @@ def of_run(stage: str, run: Run, chain: str | None = None, chains: str | None = 
     keys = identity.describe(run)
     if keys.pop("chains", None) and chains:  # a chain does not depend on how many there are
         keys["chains"] = int(chains)
+    if "model" in keys:  # its place must not be part of the task: see `Plan`
+        keys["model"] = ""
     task: Task = {"run": json.loads(identity.canonical(keys)), "code": fingerprint(stage, run.kind)}
     return task | ({"chain": int(chain)} if chain else {})
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -47,7 +48,7 @@ class Keys(BlockKeys):
 
     def settle(self) -> None:
         if self.source not in ("", self.file.digest):
-            raise ValueError(f"{self.model} has changed since this run began; run again")
+            raise ValueError(f"{self.file.name} has changed since this run began; run again")
         self.fill(source=self.file.digest)
         named = [n for f in _FUNCTIONS if self.file.has(f) for n in self.file.takes(f).values()]
         for name in self.parameters:
@@ -74,7 +75,7 @@ class Keys(BlockKeys):
 
     @cached_property
     def file(self) -> Model:
-        return Model(self.model)
+        return Model(self.model or os.environ[f"CSQ_MODEL_{self.source}"])
 
     def call(self, function: str, *q: Array) -> Any:
         hbar = self.hbar or (1.0 if function == "action" else self.action.hbar)
