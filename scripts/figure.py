@@ -34,8 +34,10 @@ def figure(job: Job) -> None:
     if hasattr(kind, "across"):
         beside = study.beside and tables.read_table(job.layout.table(study.beside), [{}])[0]
         panels += kind.across([(label(p.swept), table(p)) for p in study.points], beside or None)
-    for limit in study.limits[:4]:
-        panels += trends.approach(limit, list(map(table, limit.points)), rows[label(limit.swept)])
+    for limit in reversed(study.limits[:4]):  # they come first
+        panels[:0] = trends.approach(
+            limit, list(map(table, limit.points)), rows[label(limit.swept)]
+        )
     if (key := study.swept_number) and not study.limits:
         values = [float(point.swept[key]) for point in study.points]
         panels += trends.against(key, values, list(map(table, study.points)))

@@ -104,7 +104,7 @@ class Chain:
 
     def observer(self, weighted: Callable[[Array, Array], Arrays]) -> Callable[[Array], Arrays]:
         """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of `guards`."""
-        n_x = self.gaussian.weight.n_x
+        n_x, passes = self.gaussian.weight.n_x, self.gaussian.weight.passes
         center, width = np.tile(self.gaussian.mean, n_x), np.tile(self.gaussian.width, n_x)
 
         def observe(readings: Array) -> Arrays:
@@ -114,6 +114,8 @@ class Chain:
                 f"_{name}": readings[name].sum() for name in ("acceptance", "unsolved", "near_wall")
             }
             sums |= {"_weight": u.sum(), "_modulus": abs(u).sum()}
+            if passes.size:
+                sums["_beyond"] = np.sum(z.real.mean(axis=1)[:, None] > passes, axis=0)
             return sums | {"_size": np.array([size.sum(), size @ size])} | weighted(z, u)
 
         return observe

@@ -52,6 +52,13 @@ GUARDS = {
         "a block keeps {:.2g} of a reading's variance",
         "the blocks are too short: take more samples, in proportion",
     ),
+    "wells": Guard(
+        0.2,
+        False,
+        "a block keeps {:.2g} of the variance in which well the path is in",
+        "a chain seldom crosses between the potential's wells: try more samples, a higher "
+        "temperature or a lower barrier",
+    ),
     "barriers": Guard(
         0.005,
         False,
@@ -98,8 +105,12 @@ def figures(pair: Pair, samples: int, damped: bool) -> dict[str, float]:
         return size[:, 0].var(ddof=1) / (size[:, 1].mean() - size[:, 0].mean() ** 2 + 1e-300)
 
     shallow, deep = map(_reweighted, pair)
-    barriers = max(float(own["_unsolved"].mean()) for own in pair)
-    return ({} if damped else {"barriers": barriers}) | {
+    special = {} if damped else {"barriers": max(float(own["_unsolved"].mean()) for own in pair)}
+    if "_beyond" in pair[0]:  # a chain that stays in one well keeps all of it
+        shares = np.hstack([own["_beyond"] for own in pair])
+        whole = shares.mean(axis=0) * (1 - shares.mean(axis=0))
+        special["wells"] = float(np.max((shares.var(axis=0) + 1e-300) / (whole + 1e-300)))
+    return special | {
         "sign": min(float(signs(own).mean()) for own in pair),
         "mobility": min(float(own["_acceptance"].min()) for own in pair),
         "wall": max(float(own["_near_wall"].mean()) for own in pair) * samples**0.5,

@@ -1,6 +1,7 @@
 """An action's weight e^{iS/ħ} as e^{−W} on its free sites, with the symmetry that it has."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -51,8 +52,21 @@ class Weight:
 
     @property
     def damped(self) -> bool:
-        """Whether the potential damps the weight anywhere, as on a branch in imaginary time."""
-        return bool(np.any(self.g.real > 1e-12 * abs(self.g)))
+        """Whether the potential damps the weight, as a branch in imaginary time does."""
+        return bool(self.g.real.sum() > 0.02 * abs(self.g).sum())
+
+    @property
+    def passes(self) -> Array:
+        """The q between those wells of Re W, for constant paths, that have a weight over e^{−12}."""
+        quadratic = Polynomial([0, -self.b.real.sum(), self.M.sum().real / 2])
+        height = (self.g.real.sum() * self.U + quadratic) * float(self.damped)
+        roots = height.trim().deriv().roots()
+        flat = np.sort(roots.real[abs(roots.imag) <= 1e-9 * abs(roots)])
+        wells = flat[height.deriv(2)(flat) > 0]
+        wells = wells[height(wells) < height(wells).min(initial=np.inf) + 12]
+        return np.array(
+            [max(flat[(a < flat) & (flat < b)], key=height, default=a) for a, b in pairwise(wells)]
+        )
 
     @property
     def waves(self) -> Array:

@@ -205,3 +205,15 @@ def test_the_manifolds_count_equally_and_the_errors_are_those_of_the_ratios():
     direct = csqlib.jackknife(rows, lambda m: np.mean(m[:, 1:] / m[:, :1], axis=0))
     assert_allclose(found.value, direct.value)
     assert_allclose(found.error, direct.error, rtol=0.01)
+
+
+def test_a_chain_that_stays_in_one_of_two_wells_warns():
+    action = Oscillator(0.1, 1, 0, 1, {4: 1, 2: -8, 1: 0.1}).thermal(2, 1, "triangle")
+    with pytest.warns(UserWarning, match="seldom crosses between the potential's wells"):
+        expectation(action, lambda q: q[:, 0], samples=4096)
+
+
+def test_a_small_i_epsilon_is_no_damping():
+    links = 8 * [0.2 * (1 - 1e-6j)]
+    assert not Weight.of(Oscillator(potential=U).along(links), 1).damped
+    assert Weight.of(ACTIONS["triangle"], 1).damped

@@ -27,10 +27,11 @@ _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
 
 def _check(file: Path) -> str:
     rows, times = [("study", "run", "chains", "time", "point")], {}
+    notes: dict[str, None] = {}
     for name, study in load([file]).studies.items():
         for point in study.points:
             try:
-                point.run.rehearse()
+                notes |= {f"note: {name}: {doubt}\n": None for doubt in point.run.rehearse()}
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
             run = identity.name(point.run)
@@ -42,6 +43,7 @@ def _check(file: Path) -> str:
     total = f"roughly {roughly(sum(times.values()))} on one core"
     return (
         digest.aligned(rows)
+        + "".join(notes)
         + f"{file} is valid: {runs}\nThat is {total}, and chains run side by side.\n"
     )
 

@@ -29,16 +29,16 @@ def seconds(stage: str, run: Run, chains: int) -> float:
         "sample": reading * cost.readings,
         "measure": 4e-7 * BLOCKS * chains * (cost.block_numbers + 10_000),
     }
-    return 1 + 4e-5 * (cost.sites + cost.block_numbers) + work.get(stage, 0)
+    return 2 + 4e-5 * (cost.sites + cost.block_numbers) + work.get(stage, 0)
 
 
 def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:
     """At a fifth of that speed."""
-    return 5 + math.ceil(5 * sum(1 + seconds(stage, run, chains) for run in runs) / 60)
+    return 5 + math.ceil(5 * sum(seconds(stage, run, chains) for run in runs) / 60)
 
 
 def whole_run(run: Run) -> float:
     """The seconds of all of a run's jobs, one after the other."""
     chain = seconds("thermalize", run, 1) + seconds("sample", run, 1)
-    once = (seconds(stage, run, run.chain_count) for stage in ("measure", "compare"))
+    once = (seconds(stage, run, run.chain_count) for stage in ("measure", "compare", "figure"))
     return stages.cost(run).preparation + run.chain_count * chain + sum(once)

@@ -8,6 +8,7 @@ import pytest
 
 from csq import cli
 from csq.config import config
+from csq.report.extrapolation import extrapolate
 from csq.store import identity
 from tests.simulate import simulate, verdicts
 
@@ -129,7 +130,8 @@ def test_a_parameter_has_one_type_in_a_sweep(folder):
         ("m.py", "import csqlib", "raise SystemExit", r"m\.py, line 2: SystemExit"),
         ("s.yaml", "m.py", "n.py", "line 4.*there is no file n.py"),
         ("s.yaml", "    model: m.py\n", "", "model: this kind needs the key"),
-        ("s.yaml", "k: 2", "K: 2, k: 2", "unknown parameter 'K'"),
+        ("s.yaml", "k: 2", "K: 2, k: 2", "line 5.*no function of m.py names 'K'"),
+        ("s.yaml", "    model", "    t_max: 3\n    model", "go under parameters"),
         ("s.yaml", ", k: 2", "", "action needs k"),
         ("s.yaml", "k: 2", "k: 2, x: 1", "'x' is a key or a column"),
         ("s.yaml", "k: 2", "k: 2, Samples: 1", "'Samples' is a key or a column"),
@@ -149,3 +151,29 @@ def test_the_example_is_a_working_pair_and_overwrites_nothing(capsys):
     assert [cli.main(["example", "custom", "--save"]) for _ in range(2)] == [0, 2]
     assert cli.main(["check", "ramp.yaml"]) == 0
     assert re.search(r"valid: 3 runs\nThat is roughly \d+ s", capsys.readouterr().out)
+
+
+def test_check_notes_slips_that_are_no_errors(folder, capsys):
+    for old, new in (
+        ("1j * k", "(1 - 1j) * k"),
+        ("q[:, 0] ** 4", "abs(q[:, 0])"),
+        ("f exact", "f exakt"),
+    ):
+        edit(folder / "m.py", old, new)
+    assert cli.main(["check", "s.yaml"]) == 0
+    notes = capsys.readouterr().out
+    assert re.search("is exakt misspelt.*size: the observable is not holo.*diverges", notes, re.S)
+
+
+def test_a_curve_is_not_extrapolated_by_its_index(folder):
+    edit(folder / "m.py", '"size"', '"path"')
+    edit(
+        folder / "s.yaml",
+        "{N: 3, k: 2}",
+        "{k: 2}\n    sweep: {N: [2, 3, 4]}\n    extrapolate: N^-1",
+    )
+    (limit,) = config.load([folder / "s.yaml"]).studies["s"].limits
+    runs = [simulate("custom", model="m.py", parameters=p.run.parameters) for p in limit.points]
+    curves, checks = extrapolate(limit, [(found, judged.values()) for found, judged in runs])
+    assert [curve.observable for curve in curves] == ["path"]
+    assert checks[0].verdict == "inconclusive" and "give it axes" in checks[0].detail

@@ -138,3 +138,11 @@ def test_the_field_with_one_site_is_the_oscillator():
     keys = {"t_max": 1.2, "a": 0.2, "beta": 1, "potential": "q^4", "samples": 2048}
     one = simulate("thermal_field", n_x=1, a_x=1, **keys)[0].one("two_point")
     np.testing.assert_allclose(one.exact, simulate("anharmonic", **keys)[0].one("two_point").exact)
+
+
+def test_the_lattices_difference_in_a_double_well_is_no_fail():
+    """The best Gaussian gives it with the wrong sign."""
+    keys = {"n_x": 1, "a_x": 1, "a": 0.2, "t_max": 1, "beta": 1, "potential": "q^4 - 3*q^2"}
+    curves, checks = simulate("thermal_field", samples=8192, **keys)
+    assert curves.one("euclidean_difference").bias == pytest.approx(-0.028, abs=0.001)
+    assert checks["euclidean"].statistic < checks["euclidean"].limit

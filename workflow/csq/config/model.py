@@ -1,11 +1,12 @@
 """A user's Python file, which is run as code. Its mistakes are told with their own line."""
 
+import difflib
 import inspect
 import os
 import sys
 import traceback
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,14 @@ class Model:
 
     def has(self, function: str) -> bool:
         return callable(getattr(self._module, function, None))
+
+    def near_misses(self, functions: Sequence[str]) -> list[str]:
+        own = [name for name in vars(self._module) if self.has(name) and name not in functions]
+        return [
+            f"{self.name} has no function {function}: is {near} misspelt?"
+            for function in functions
+            for near in difflib.get_close_matches(function, own, 1, 0.75) * (not self.has(function))
+        ]
 
     def takes(self, function: str) -> dict[str, inspect.Parameter]:
         """The parameters that a function names; for `observe`, those after q."""

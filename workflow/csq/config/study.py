@@ -83,7 +83,12 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     given, keys = with_folded_sweep(given, kind), kinds.stage(kind, "sample").Keys
     types = {name: field.rebuild_annotation() for name, field in keys.model_fields.items()}
     types |= {"t_max": Positive} if "n_t" in types else {}
-    errors.require_known(document, key, given, [*types, "kind", "sweep", "beside", "extrapolate"])
+    known = [*types, "kind", "sweep", "beside", "extrapolate"]
+    for name in given if "parameters" in types else ():
+        if not difflib.get_close_matches(name, known, cutoff=0.65):
+            message = f"unknown key {name!r}; a model's own numbers go under parameters"
+            raise document.error((*key, name), message)
+    errors.require_known(document, key, given, known)
 
     def typed(place: Key, value: Any, annotation: Any = None) -> Any:
         if place[-1] not in types and "parameters" not in types:

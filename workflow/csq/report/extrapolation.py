@@ -18,16 +18,8 @@ from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 
 _POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor one
-DIAGNOSTICS = (
-    "sign",
-    "acceptance",
-    "unsolved",
-    "identity",
-    "two_point_plain",
-    "euclidean_difference",
-    "infidelity",
-    "path",
-)
+DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
+_NO_LIMIT = "two_point_plain", "euclidean_difference", "infidelity", "path"  # of the shipped kinds
 
 
 class Fit(NamedTuple):
@@ -78,19 +70,26 @@ def extrapolate(
     order = np.argsort(x)
     x, runs = x[order] / x.max(), [runs[n] for n in order]
     coarsest = f"{limit.key} = {float(limit.points[order[-1]].swept[limit.key]):.4g}"
-    known = limit.key == "a" or limit.points[0].run.kind == "custom"
+    run = limit.points[0].run
+    known = limit.key == "a" or run.kind == "custom"
+    skipped = DIAGNOSTICS + _NO_LIMIT * (run.kind != "custom")
     curves, checks = [], []
     for name, state in dict.fromkeys(
         (c.observable, c.state) for c in runs[0][0] if c.estimate.blocks
     ):
         places = [_places(found.all(name, state)) for found, _ in runs]
         shared = [at for at in places[0] if all(at in others for others in places)]
-        if shared and name not in DIAGNOSTICS:
+        if run.is_indexed(name) and len(set(map(len, places))) > 1:
+            words = (
+                f"{name} has only an index, and its length differs between the runs; give it axes"
+            )
+            checks.append(Check(f"fit_{name}", "inconclusive", math.nan, math.nan, words))
+        elif shared and name not in skipped:
             sources = [[own[at] for at in shared] for own in places]
             curve, judged = _limit(x, sources, coarsest, known)
             curves.append(curve)
             checks += judged
-    if not curves:
+    if not checks:
         words = (
             "the runs share no point (t, x); take values whose lattices meet, or a single number"
         )

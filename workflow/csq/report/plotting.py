@@ -85,6 +85,7 @@ def compared(
     rows: Rows,
     parts: Sequence[Part],
     labels: tuple[str, str],
+    exact: str = "exact",
 ) -> Axes:
     """Measured points on the exact curve, if any, over a strip of residuals in errors."""
     if np.isnan(rows.exact).all():
@@ -96,7 +97,7 @@ def compared(
     ax = panel.add_subplot(grid[0])
     strip = panel.add_subplot(grid[1], sharex=ax)
     for index, part in enumerate(parts):
-        line(ax, x, getattr(rows.exact, part), label=None if index else "exact")
+        line(ax, x, getattr(rows.exact, part), label=None if index else exact)
         name = "flow" if len(parts) == 1 else PART_NAMES[part]
         points(ax, x, rows, part, index, label=name)
         strip.plot(x, rows.pulls(part), **marks(index, 4 * len(rows)))
@@ -111,7 +112,7 @@ def compared(
     return ax
 
 
-def curve(panel: SubFigure, cell: SubplotSpec, rows: Rows, name: str) -> None:
+def curve(panel: SubFigure, cell: SubplotSpec, rows: Rows, name: str, exact: str = "exact") -> None:
     """Any observable against t, or else x. If both vary, at the first x."""
     in_time = np.unique(rows.t).size > 1
     if in_time and np.unique(rows.x).size > 1:
@@ -119,7 +120,7 @@ def curve(panel: SubFigure, cell: SubplotSpec, rows: Rows, name: str) -> None:
     x = (rows := rows.thinned()).t if in_time else rows.x
     order = np.argsort(x, kind="stable")
     labels = "$t$" if in_time else "$x$", text(name)
-    legend(compared(panel, cell, x[order], rows[order], ["real", "imag"], labels))
+    legend(compared(panel, cell, x[order], rows[order], ["real", "imag"], labels, exact))
 
 
 def symmetric_log(ax: Axes, values: Array) -> None:

@@ -110,7 +110,7 @@ def approach(limit: Limit, tables: Sequence[Rows], there: Rows) -> list[Panel]:
         plotting.line(ax, ends, fit.limit + fit.slope * ends, label="fit")
         plotting.points(ax, x, rows, part, label="runs")
         found = plus_minus(getattr(end.value[0], part), getattr(end.uncertainty[0], part))
-        plotting.points(ax, np.zeros(1), end, part, 1, label="limit")
+        plotting.points(ax, np.zeros(1), end, part, 2, label="limit")
         if np.isfinite(exact := getattr(end.exact[0], part)):
             ax.plot(0, exact, "x", color="0.15", ms=6, mew=0.9, label="continuum")
         at = ", ".join(
@@ -129,15 +129,13 @@ def approach(limit: Limit, tables: Sequence[Rows], there: Rows) -> list[Panel]:
             ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     picks = [rows[n : n + 1] for rows in series for n in sorted({0, len(rows) - 1})]
-    largest = [max(_parts(end), key=lambda p: abs(getattr(end.value[0], p))) for end in picks]
-    panels = _frames(
-        label(limit.swept), [partial(draw, *pick) for pick in zip(picks, largest, strict=True)]
-    )
+    frames = [partial(draw, end, part) for end in picks for part in _parts(end)]
+    panels = _frames(label(limit.swept), frames)
     curves = [rows for rows in series if len(rows) > 1][:2]
 
     def draw_curves(panel: SubFigure) -> None:
         grid = panel.add_gridspec(1, len(curves))
         for index, rows in enumerate(curves):
-            plotting.curve(panel, grid[index], rows, rows.observable[0])
+            plotting.curve(panel, grid[index], rows, rows.observable[0], "continuum")
 
-    return panels + [Panel(label(limit.swept), 0.33, draw_curves)] * bool(curves)
+    return panels + [Panel("", 0.33, draw_curves)] * bool(curves)

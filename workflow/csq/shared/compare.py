@@ -88,7 +88,7 @@ def without_exact(
     blocks, names = curves[0].estimate.blocks, ", ".join(curve.observable for curve in curves)
     first = curves[0].estimate
     relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
-    detail = f"no exact answer for {names}: only the checks that need none were made"
+    detail = f"no exact answer for {names} on the lattice: only checks that need none apply"
     check = Check("errors", "pass", rho, chance(blocks), detail, relative)
     short = max(
         16 * blocks / (samples * chains), 1 if all(c.estimate.reliable for c in curves) else 4

@@ -32,8 +32,13 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         """Keys that have no effect on this run, and why."""
         return {}
 
-    def rehearse(self) -> None:
-        """Checks too slow for every start of Snakemake, which `csq check` makes as well."""
+    def rehearse(self) -> list[str]:
+        """Checks too slow for every start of Snakemake, and any doubts that they leave."""
+        return []
+
+    def is_indexed(self, observable: str) -> bool:
+        """Whether its x is a mere count, which means nothing on another lattice."""
+        return False
 
     def naming(self) -> dict[str, Any]:
         """What the run's name and streams follow from. A chain does not depend on the others."""

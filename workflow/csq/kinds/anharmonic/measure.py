@@ -34,4 +34,4 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         gap = jackknife(blocks["two_point"], gap_fit(keys, curves[0].estimate.value))
         if gap.value * keys.beta >= _COLD and gap.value * keys.t_max >= 2 * keys.hbar:
             curves.append(Curve("gap", gap))
-    return curves + health(keys, pair)
+    return curves + health(keys, pair, weight_of(keys).damped)

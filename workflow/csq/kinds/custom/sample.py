@@ -58,8 +58,8 @@ class Keys(BlockKeys):
             ):
                 raise ValueError(f"parameters: {name!r} is a key or a column; take another name")
             if not any(n.name == name or n.kind is n.VAR_KEYWORD for n in named):
-                known = unknown("parameter", name, {n.name: 0 for n in named} or ["none"])
-                raise ValueError(f"no function of {self.model} takes it: {known}")
+                known = unknown("", name, {n.name: 0 for n in named} or ["none"]).partition("; ")[2]
+                raise ValueError(f"parameters: no function of {self.model} names {name!r}; {known}")
         if self.action.potential:
             require_even(self.chains)
         cost(self)
@@ -143,8 +143,31 @@ class Keys(BlockKeys):
         found = self.by_observable(function).items()
         return {name: self.fitted(function, name, values, complex) for name, values in found}
 
-    def rehearse(self) -> None:
+    def is_indexed(self, observable: str) -> bool:
+        return observable not in self.by_observable("axes")
+
+    def rehearse(self) -> list[str]:
         self.known("exact"), self.known("continuum")
+        action, doubts = self.action, self.file.near_misses(_FUNCTIONS)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            if action.potential:
+                weight_of(self)
+            elif action.free.size <= 1000:
+                stable_manifold(action)
+        if np.any(action.weights.real) * bool(action.potential) or abs(action.kernel.real).max():
+            q = np.random.default_rng(0).standard_normal((4, 2 * len(action.source))).view(complex)
+            doubts += [f"{name}: {doubt}" for name, doubt in self.doubts(q).items()]
+        return doubts + [str(warning.message) for warning in caught]
+
+    def doubts(self, q: Array) -> dict[str, str]:
+        """Of the observables that are not holomorphic near these configurations."""
+
+        def one(name: str) -> list[str]:
+            return holomorphy(lambda q: self.observe(q)[name], q)
+
+        with np.errstate(all="ignore"):
+            return {name: doubt for name in self.shapes for doubt in one(name)}
 
 
 def _is_fast(keys: Keys) -> bool:
@@ -208,6 +231,6 @@ def sample(keys: Keys, walk: Walk[Chain | Canonical]) -> Iterator[Arrays]:
         weight = sampler.gaussian.weight
         q = weight.configuration(readings["z"])
         observe = sampler.observer(Summed(lambda z: keys.observe(weight.configuration(z))))
-    doubts = (holomorphy(lambda q, n=name: keys.observe(q)[n], q) for name in keys.shapes)  # type: ignore[misc]
-    yield {"holomorphic": np.array([not doubt for doubt in doubts])}
+    doubts = keys.doubts(q)
+    yield {"holomorphic": np.array([name not in doubts for name in keys.shapes])}
     yield from block_rows(keys, walk, observe)

@@ -29,6 +29,9 @@ class Keys(OscillatorKeys):
     integrator: Annotated[Integrator, Word] = "exact"
     samples: Samples = 40_000
 
+    def is_indexed(self, observable: str) -> bool:
+        return observable.startswith("mode_")
+
     def settle(self) -> None:
         require_regular(self.oscillator, "periodic", self.n_t)
         if self.integrator == "leapfrog":

@@ -1,6 +1,9 @@
 """The Euclidean simulation and the commutator; and the exact answer, where there is one."""
 
+from dataclasses import replace
+
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from csq.kinds.thermal_field.measure import frequency_fit, slope
 from csq.kinds.thermal_field.sample import Keys, hartree_mass, weight_of
@@ -8,50 +11,70 @@ from csq.report.verdicts import Check
 from csq.shared.compare import agreement_of, without_exact
 from csq.shared.curved.compare import against_exact, doubted, guard_checks
 from csq.shared.curved.sample import gaussian_of
-from csq.shared.curves import Curves
+from csq.shared.curves import Curve, Curves
+from csqlib.actions.potential import polynomial
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.exact.transfer import MOST_SITES, Converged, Ring, harmonic
 from csqlib.types import Array, Arrays
 
 
-def _free(keys: Keys, mass: float) -> Array:
-    numbers = keys.n_t, keys.a, keys.beta, 1.0
+def _free(keys: Keys, mass: float, n_t: int | None = None) -> Array:
+    numbers = keys.n_t if n_t is None else n_t, keys.a, keys.beta, 1.0
     return np.array([harmonic(*numbers, omega, keys.hbar) for omega in keys.frequencies(mass)])
 
 
+def _exact(keys: Keys, n_t: int) -> Converged:
+    if not keys.U:
+        return Converged(_free(keys, keys.mass, n_t), 0.0)
+    ring = Ring(keys.a_x * keys.V, keys.a_x, keys.hbar, keys.n_x, 1 / keys.a_x)
+    value, change = ring.lattice(n_t, keys.a, keys.beta)
+    return Converged(keys.a_x * value, change)
+
+
+def _against(keys: Keys, name: str, curve: Curve, unknown: float, **options: float) -> Check:
+    """A difference that the `unknown` rest of the O(a²) term could explain is no pass or fail."""
+    check = agreement_of(name, [curve], keys.samples, keys.chains, **options)
+    miss = curve.estimate.value - curve.exact - curve.bias
+    lenient = replace(curve, bias=curve.bias + np.clip(miss, -unknown, unknown))
+    if check.verdict == "fail" != agreement_of(name, [lenient], keys.samples, keys.chains).verdict:
+        remedy = "the O(a²) term beyond the best Gaussian's could explain it: take a smaller a"
+        return replace(check, verdict="inconclusive").noting(remedy)
+    return check
+
+
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
-    two_point, shape = curves.one("two_point"), (keys.momenta.size, -1)
-    mass = hartree_mass(keys, gaussian_of(weight_of(keys), modes))
+    two_point, gaussian = curves.one("two_point"), gaussian_of(weight_of(keys), modes)
+    guards, peak = guard_checks(keys, curves), abs(two_point.estimate.value).max()
     if keys.mass:
         two_point.reference = _free(keys, keys.mass).ravel()
 
-    # The two lattices differ at O(a²). The best Gaussian on each gives that difference.
-    difference, gaussian = curves.one("euclidean_difference"), curves.one("best_gaussian")
-    in_real_time = gaussian.estimate.value.reshape(shape)
-    euclidean = keys.a_x * gaussian_two_point(best_gaussian(weight_of(keys, 0)), 0)
-    difference.exact, difference.bias = 0.0, (in_real_time[:, 0] - euclidean[:, 0]).real
-    # [φ, π] = iħ makes the slope −ħ/2. Over a whole link a free mode's is less, at O(a²).
-    commutator = curves.one("commutator")
-    commutator.exact = -keys.hbar / 2
-    commutator.bias = slope(keys, _free(keys, mass)) + keys.hbar / 2
-    counts, peak = (keys.samples, keys.chains), abs(two_point.estimate.value).max()
-    checks = [
-        agreement_of("euclidean", [difference], *counts, peak=peak),
-        agreement_of("commutator", [commutator], *counts, precision=0.1),
-    ]
-
-    guards = guard_checks(keys, curves)
-    if not keys.U:
-        exact = Converged(two_point.reference, 0.0)
-    elif keys.n_x <= MOST_SITES:
-        ring = Ring(keys.a_x * keys.V, keys.a_x, keys.hbar, keys.n_x, 1 / keys.a_x)
-        value, change = ring.lattice(keys.n_t, keys.a, keys.beta)
-        exact = Converged(keys.a_x * value, change)
+    # Both checks have a term in a². It is exact where C is known, and else the best Gaussian's.
+    if keys.U and keys.n_x > MOST_SITES:
+        checks = [without_exact([two_point], keys.samples, keys.chains, precision=0.05)]
+        in_real_time = keys.a_x * gaussian_two_point(gaussian, keys.n_t)
+        euclidean = keys.a_x * gaussian_two_point(best_gaussian(weight_of(keys, 0)), 0)
+        sloping = _free(keys, hartree_mass(keys, gaussian))
+        # On one site, the transfer matrices leave a rest under a²|U″|/8 at the rms field.
+        curvature = Polynomial(np.abs(polynomial(keys.U).deriv(2).coef))
+        square = abs(curves.one("euclidean").estimate.value).mean() / keys.a_x
+        rest = keys.a**2 / 8 * float(curvature(square**0.5))
     else:
-        return doubted([*checks, without_exact([two_point], *counts, precision=0.05)], guards)
-    found, grid = against_exact(keys, curves, exact)
-    for frequency in curves.all("frequency") if found else ():
-        lattice = exact.value.reshape(shape)
-        frequency.exact = frequency_fit(keys, lattice)(lattice)
-    return doubted(found + checks, guards + grid)
+        exact, rest = _exact(keys, keys.n_t), 0.0
+        checks, grid = against_exact(keys, curves, exact)
+        if not checks:
+            return guards + grid
+        in_real_time = sloping = exact.value
+        euclidean, guards = _exact(keys, 0).value, guards + grid
+        for frequency in curves.all("frequency"):
+            frequency.exact = frequency_fit(keys, exact.value)(exact.value)
+
+    difference, commutator = curves.one("euclidean_difference"), curves.one("commutator")
+    difference.exact, difference.bias = 0.0, (in_real_time[:, 0] - euclidean[:, 0]).real
+    commutator.exact = -keys.hbar / 2  # from [φ, π] = iħ
+    commutator.bias = slope(keys, sloping) - commutator.exact
+    checks += [
+        _against(keys, "euclidean", difference, rest * peak, peak=peak),
+        _against(keys, "commutator", commutator, rest * keys.hbar / 2, precision=0.1),
+    ]
+    return doubted(checks, guards)

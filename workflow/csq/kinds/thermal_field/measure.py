@@ -59,4 +59,4 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         "commutator": slope(keys, blocks["two_point_plain"]),
     }
     curves += [Curve(name, jackknife(rows), x=k) for name, rows in checked.items()]
-    return curves + health(keys, pair)
+    return curves + health(keys, pair, weight_of(keys).damped)

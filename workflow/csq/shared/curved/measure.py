@@ -27,7 +27,7 @@ def by_manifold(chains: Sequence[Stored]) -> list[Arrays]:
     return pair
 
 
-def health(keys: BlockKeys, pair: guards.Pair, damped: bool = True) -> list[Curve]:
+def health(keys: BlockKeys, pair: guards.Pair, damped: bool) -> list[Curve]:
     curves = []
     for state, own in zip(guards.MANIFOLDS, pair, strict=True):
         shares = {"sign": guards.signs(own)} | {n: own[f"_{n}"] for n in ("acceptance", "unsolved")}
