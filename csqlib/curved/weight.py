@@ -57,7 +57,7 @@ class Weight:
 
     @property
     def passes(self) -> Array:
-        """The q between those wells of Re W, for constant paths, that have a weight over e^{−12}."""
+        """The q between those wells of Re W, for constant paths, whose weight is over e^{−12}."""
         quadratic = Polynomial([0, -self.b.real.sum(), self.M.sum().real / 2])
         height = (self.g.real.sum() * self.U + quadratic) * float(self.damped)
         roots = height.trim().deriv().roots()
