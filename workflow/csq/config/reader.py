@@ -13,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from csq.config.overlay import merged
 from csq.config.text import ConfigError, decode
 
 Key = tuple[str, ...]
@@ -20,7 +21,6 @@ Key = tuple[str, ...]
 _MOST_BYTES = 2**20
 _MOST_VALUES = 20_000
 _DEEPEST = 12
-_CUSTOM_KEYS = "together", "model", "hbar", "chains", "samples", "seed", "thermalization"
 
 
 @dataclass
@@ -38,70 +38,16 @@ class Document:
         return ConfigError(": ".join([*parts, message]))
 
     def overlay(self, other: "Document") -> "Document":
-        return Document(_merged(self.data, other.data), self.places | other.places)
-
-
-def _merged(base: Any, top: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(top, dict)):
-        return top
-    if "kind" in base:
-        base, top = _without_overridden(base, with_folded_sweep(top, base["kind"]))
-    return base | {key: _merged(base.get(key), value) for key, value in top.items()}
-
-
-def _without_overridden(study: dict[str, Any], top: dict[str, Any]) -> tuple[Any, Any]:
-    """A later fixed value ends that key's sweep, and a later n_t or t_max replaces the other."""
-
-    def names(part: Any) -> set[str]:
-        return set(part) if isinstance(part, dict) else set()
-
-    def without(part: dict[str, Any], dropped: set[str]) -> dict[str, Any]:
-        kept = {key: value for key, value in part.items() if key not in dropped}
-        for inner in {"sweep", "together"} & kept.keys():
-            if isinstance(kept[inner], dict) and kept[inner]:
-                kept[inner] = without(
-                    kept[inner], dropped | names(top) | names(top.get("parameters"))
-                )
-                if not kept[inner]:
-                    del kept[inner]
-        return kept
-
-    lengths = {"n_t", "t_max"}
-    given = lengths & (names(top) | names(top.get("sweep")))
-    return without(
-        with_folded_sweep(study, study["kind"]), lengths - given if given else set()
-    ), top
-
-
-def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:
-    """Swept keys have no letter case, but a model's own parameters do."""
-    custom = str(study.get("kind", kind)).strip().lower() == "custom"
-
-    def fold(sweep: Any) -> Any:
-        if not isinstance(sweep, dict):
-            return sweep
-        folded = {}
-        for name, values in sweep.items():
-            key = name.lower() if not custom or name.lower() in _CUSTOM_KEYS else name
-            if key in folded:
-                raise ConfigError(f"the swept key {key!r} is repeated; keep one")
-            folded[key] = fold(values) if key == "together" else values
-        return folded
-
-    return study | {"sweep": fold(study["sweep"])} if "sweep" in study else study
+        return Document(merged(self.data, other.data), self.places | other.places)
 
 
 def _folded(parent: Key, key: str) -> str:
-    """Keys have no letter case, but users' own names keep theirs; see `with_folded_sweep`."""
+    """Keys have no letter case, but users' own names keep theirs. Swept keys wait for the kind."""
     inner = tuple(part.lower() for part in parent[2:])
-    named = inner in (("sweep",), ("sweep", "together")) or (
-        inner[-1:] == ("states",) and len(inner) < 4
-    )
-    return (
-        key.strip()
-        if parent == ("studies",) or named or "parameters" in inner
-        else key.strip().lower()
-    )
+    state = inner[-1:] == ("states",) and len(inner) < 4
+    swept = inner in (("sweep",), ("sweep", "together"))
+    named = parent == ("studies",) or state or swept or "parameters" in inner
+    return key.strip() if named else key.strip().lower()
 
 
 class _Builder:

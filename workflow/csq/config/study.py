@@ -13,7 +13,9 @@ import pydantic
 
 from csq import kinds
 from csq.config import errors, sweeps
-from csq.config.reader import Document, Key, with_folded_sweep
+from csq.config.overlay import with_folded_sweep
+from csq.config.reader import Document, Key
+from csq.config.text import ConfigError
 from csq.config.values import Parameter, Positive, Real, links_in
 from csq.shared.keys import Run
 from csq.store import identity
@@ -80,7 +82,11 @@ def _kind(document: Document, key: Key, given: Any) -> str:
 
 def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     kind = _kind(document, key, given)
-    given, keys = with_folded_sweep(given, kind), kinds.stage(kind, "sample").Keys
+    keys = kinds.stage(kind, "sample").Keys
+    try:
+        given = with_folded_sweep(given, kind)
+    except ConfigError as error:
+        raise document.error((*key, "sweep"), str(error)) from None
     types = {name: field.rebuild_annotation() for name, field in keys.model_fields.items()}
     types |= {"t_max": Positive} if "n_t" in types else {}
     known = [*types, "kind", "sweep", "beside", "extrapolate"]

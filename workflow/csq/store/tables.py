@@ -68,9 +68,7 @@ def read_table(
     words = dict.fromkeys([*swept[0], *_WORDS], object)
     blanks = {name: [""] for name in ("t", "x", *_NUMBERS)}
     try:
-        frame = pd.read_csv(
-            path, dtype=words, keep_default_na=False, na_values=blanks, float_precision="round_trip"
-        )
+        frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
         with Path(path).open("rb") as file:
             file.seek(-1, 2)
