@@ -40,6 +40,8 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
         rows, best = two_point[two_point.x == k], gaussian[gaussian.x == k]
         labels = "$t$", ("Re", "Im")[column] + rf"$\,C(t,\ k={k:.3g})$"
         ax = plotting.compared(panel, grid[row, column], rows.t, rows, [part], labels)
+        ax.margins(y=0.15)
+        ax.set_ylim(ax.get_ylim())  # the free field may be far off, and would hide the rest
         free = getattr(rows.reference, part)
         plotting.line(ax, rows.t, free, ls="--", color="0.5", label="free field")
         plotting.line(
