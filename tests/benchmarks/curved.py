@@ -26,7 +26,7 @@ from tests.benchmarks.langevin import Langevin
 from tests.benchmarks.timing import generator, pin_to_one_core
 
 # t_max, and the seconds and number of each method's runs.
-RACES = [(0.4, 0.5, 4), (1, 0.5, 24), (1.6, 1, 6), (2.4, 2, 4), (4, 4, 8)]
+RACES = [(0.4, 0.5, 4), (1, 0.5, 24), (1.6, 1, 6), (2.4, 1.5, 4), (4, 3, 8)]
 FORMS = {
     "plain Langevin": [("plain", 0.005), ("plain", 0.02)],
     "kernel Langevin": [

@@ -6,6 +6,8 @@ The part of ∇W that is the best Gaussian's goes by the trapezoid rule, and the
 the kernel, Leimkuhler and Matthews' rule is of second order too, for half the work.
 """
 
+import warnings
+
 import numba
 import numpy as np
 
@@ -64,7 +66,8 @@ class Langevin:
 
     def __init__(self, gaussian, n_t, rule, h):
         M, self.rule, self.tiling = gaussian.blocks[0], rule, Tiling(1, gaussian.mean.size)
-        manifold, one = takagi(Action(1j * M)), np.eye(len(M))
+        with warnings.catch_warnings(action="ignore"):  # the best Gaussian alone need not converge
+            manifold, one = takagi(Action(1j * M)), np.eye(len(M))
         root = one + 0j if rule == "plain" else manifold.vectors.T / np.sqrt(manifold.sigma)
         kernel = root @ root.T
         inverse = one if rule == "leimkuhler" else np.linalg.inv(one + h / 2 * kernel @ M)
