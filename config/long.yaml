@@ -11,7 +11,7 @@ studies:
   stronger: {kind: thermal_field, coupling: 10, samples: 512, thermalization: 64}
 
   # The standard test, V = q²/2 + q⁴ at β = 1, as far as it goes.
-  reach_8: {kind: anharmonic, t_max: 8, samples: 40000}
+  reach_8: {kind: anharmonic, t_max: 8, samples: 30000}
   reach_10: {kind: anharmonic, t_max: 10, samples: 4096}
 
   # The standard test with one thing changed.

@@ -105,7 +105,8 @@ def test_touch_and_summary_say_what_is_so(folder):
 
 def test_the_command_line_keeps_its_spelling_and_its_files(tmp_path):
     (tmp_path / "study.yaml").write_text(SCAN)
-    assert "2026_12_20/tables" in snakemake(tmp_path, "-n", "--config", "results=2026_12_20")
+    for word in "results=2026_12_20", "results='2026_12_20'":  # the second is a cluster job's
+        assert " 2026_12_20/tables" in snakemake(tmp_path, "-n", "--config", word)
     (tmp_path / "site.yaml").write_text("cores: 2\ndry-run: true")
     (tmp_path / "default").mkdir()
     output = run([CSQ, "run", "--profile", "site.yaml", "study.yaml"], tmp_path)

@@ -49,7 +49,8 @@ def _load(workflow: Any, given: Mapping[str, Any]) -> Config:
         return load([], given, "the importing workflow's config")
     typed = dict(word.removeprefix("--config=").partition("=")[::2] for word in sys.argv)
     words = {
-        k: typed.get(k, v) if isinstance(v, int | float) else v for k, v in settings.config.items()
+        key: typed[key].strip("'\"") if key in typed and isinstance(value, int | float) else value
+        for key, value in settings.config.items()
     }
     settings.config_args = dict_to_key_value_args(words, repr_obj=True)  # for jobs on a cluster
     own = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []

@@ -146,3 +146,8 @@ def test_the_lattices_difference_in_a_double_well_is_no_fail():
     curves, checks = simulate("thermal_field", samples=8192, **keys)
     assert curves.one("euclidean_difference").bias == pytest.approx(-0.028, abs=0.001)
     assert checks["euclidean"].statistic < checks["euclidean"].limit
+
+
+def test_a_nearly_classical_oscillator_has_no_grid_and_says_so():
+    checks = simulate("anharmonic", t_max=0.4, mass=1000, hbar=0.01, samples=1024)[1]
+    assert checks["grid"].verdict == "inconclusive" and "too many states" in checks["grid"].detail

@@ -44,6 +44,8 @@ def against_exact(
     moved = f"the exact answer moves by {exact.change:.1g} of its peak with its grid"
     if not exact.change <= limit:
         remedy = f"{moved}: high energies are unstable on this lattice; take a smaller a"
+        if exact.change == np.inf:
+            remedy = "too many states are excited for the exact answer's grid; take a larger beta"
         return [], [Check("grid", "inconclusive", exact.change, limit, remedy)]
     floor = exact.change * abs(exact.value).max()
     checks = [
