@@ -57,25 +57,30 @@ def best_gaussian(weight: Weight) -> Gaussian:
     """Solve shift = g⟨U″⟩ and M z̄ − b + g⟨U′⟩ = 0, where ⟨·⟩ is over the Gaussian itself.
 
     The iteration is damped, and starts from a positive mass that is as large as the potential makes
-    it. Should it not settle, that costs precision alone: the flow is right with any Gaussian.
+    it. Should it not settle, its best step will do: the flow is right with any Gaussian.
     """
     M, U = weight.blocks, weight.U
     b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
     slope, curvature = U.deriv(), U.deriv(2)
     upper = Polynomial(np.abs(curvature.coef))
     mass = np.pi * abs(M).max() / (abs(g).max() or np.inf)
+    felt = abs(g) >= 1e-6 * abs(g).max()  # at a turning point g = 0, and a mass only widens z
     for _ in range(24):
         G = np.linalg.inv(M + np.diag(g * mass))
         mean = G[0] @ b
-        mass = np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G))).mean())
+        mass = np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G)))[felt].mean())
     shift = g * mass
+    least, best = np.inf, Gaussian(weight, mean, shift)
     for iteration in range(2000):
         G = np.linalg.inv(M + np.diag(shift))
         d = diagonal(G)
         move = G[0] @ (b - M[0] @ mean - g * _smeared(slope, mean, d))
         change = g * _smeared(curvature, mean, d) - shift
-        if max(abs(change * d).max(), abs(move).max() / np.sqrt(abs(d).max())) < 1e-10:
+        miss = max(abs(change * d).max(), abs(move).max() / np.sqrt(abs(d).max()))
+        if miss < least:
+            least, best = miss, Gaussian(weight, mean, shift)
+        if not 1e-10 <= miss < 1e6:
             break
         damping = 0.1 if iteration < 1000 else 0.02
         shift, mean = shift + damping * change, mean + damping * move
-    return Gaussian(weight, mean, shift)
+    return best
