@@ -63,12 +63,13 @@ def best_gaussian(weight: Weight) -> Gaussian:
     b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
     slope, curvature = U.deriv(), U.deriv(2)
     upper = Polynomial(np.abs(curvature.coef))
-    mass = np.pi * abs(M).max() / (abs(g).max() or np.inf)
-    felt = abs(g) >= 1e-6 * abs(g).max()  # at a turning point g = 0, and a mass only widens z
+    cutoff = abs(M).max() / (abs(g).max() or np.inf)
+    # Start above any negative mass; but in real time alone, one past the cutoff is unstable.
+    mass, most = (np.pi * cutoff, np.inf) if weight.damped else (0.7 * cutoff, 0.7 * cutoff)
     for _ in range(24):
         G = np.linalg.inv(M + np.diag(g * mass))
         mean = G[0] @ b
-        mass = np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G)))[felt].mean())
+        mass = min(most, np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G))).mean()))
     shift = g * mass
     least, best = np.inf, Gaussian(weight, mean, shift)
     for iteration in range(2000):

@@ -151,13 +151,17 @@ def test_the_pilot_and_the_flow_are_free_of_scale():
         assert abs(other.error) == pytest.approx(abs(first.error), rel=0.3)
 
 
+def packet(links):
+    action = Oscillator(0.2, 1, 1, potential={4: 1}).along(links * [0.2] + links * [-0.2])
+    action.kernel = action.kernel.toarray() + 1j * np.diag(np.r_[1, np.zeros(2 * links - 1), 1])
+    action.source[[0, -1]] = -1j
+    return action
+
+
 def test_a_packet_in_a_quartic_well_warns():
     """Both manifolds miss its energetic tail, and more samples would not show it."""
-    action = Oscillator(0.2, 1, 1, potential={4: 1}).along(10 * [0.2] + 10 * [-0.2])
-    action.kernel = action.kernel.toarray() + 1j * np.diag(np.r_[1, np.zeros(19), 1])
-    action.source[[0, -1]] = -1j
     with pytest.warns(UserWarning) as caught:
-        expectation(action, lambda q: q[:, 0], samples=1024)
+        expectation(packet(10), lambda q: q[:, 0], samples=1024)
     assert any("energetic tail" in str(warning.message) for warning in caught)
 
 
@@ -217,3 +221,8 @@ def test_a_small_i_epsilon_is_no_damping():
     links = 8 * [0.2 * (1 - 1e-6j)]
     assert not Weight.of(Oscillator(potential=U).along(links), 1).damped
     assert Weight.of(ACTIONS["triangle"], 1).damped
+
+
+@pytest.mark.parametrize("links", [5, 10, 20])
+def test_the_best_gaussian_of_a_packet_starts_where_the_packet_is(links):
+    assert best_gaussian(Weight.of(packet(links), 1)).mean[0] == pytest.approx(1, abs=1e-6)
