@@ -60,7 +60,7 @@ GUARDS = {
         "temperature or a lower barrier",
     ),
     "barriers": Guard(
-        0.005,
+        0.001,
         False,
         "a share {:.2g} of the steps runs into a barrier",
         "with no branch in imaginary time, both manifolds can then miss a state's energetic tail: "
