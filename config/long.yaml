@@ -12,7 +12,6 @@ studies:
 
   # The standard test, V = q²/2 + q⁴ at β = 1, as far as it goes.
   reach_8: {kind: anharmonic, t_max: 8, samples: 30000}
-  reach_10: {kind: anharmonic, t_max: 10, samples: 4096}
 
   # The standard test with one thing changed.
   hot_and_cold: {kind: anharmonic, sweep: {beta: [0.3, 4]}}

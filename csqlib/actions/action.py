@@ -167,7 +167,7 @@ def warn_of_divergence() -> None:
 
 def _symmetric(given: Matrix | ArrayLike) -> Matrix:
     """A copy in double precision."""
-    sparse = scipy.sparse.issparse(given)
+    sparse = hasattr(given, "tocsr")  # asking SciPy would import its sparse matrices
     kernel = scipy.sparse.csr_array(given) if sparse else np.asarray(given)
     if kernel.ndim != 2 or kernel.shape[0] != kernel.shape[1] or not kernel.shape[0]:
         raise ValueError(f"the kernel must be a square matrix, not of shape {kernel.shape}")

@@ -64,8 +64,10 @@ def best_gaussian(weight: Weight) -> Gaussian:
     slope, curvature = U.deriv(), U.deriv(2)
     upper = Polynomial(np.abs(curvature.coef))
     cutoff = abs(M).max() / (abs(g).max() or np.inf)
-    # Start above any negative mass; but in real time alone, one past the cutoff is unstable.
-    mass, most = (np.pi * cutoff, np.inf) if weight.damped else (0.7 * cutoff, 0.7 * cutoff)
+    # Start above any negative mass; but forth and back in real time, one past the cutoff runs away.
+    real_time = g.imag[g.real <= 0.02 * abs(g)]
+    turns = not weight.damped or real_time.min(initial=0) < 0 < real_time.max(initial=0)
+    mass, most = (0.7 * cutoff, 0.7 * cutoff) if turns else (np.pi * cutoff, np.inf)
     for _ in range(24):
         G = np.linalg.inv(M + np.diag(g * mass))
         mean = G[0] @ b

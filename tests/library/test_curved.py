@@ -226,3 +226,11 @@ def test_a_small_i_epsilon_is_no_damping():
 @pytest.mark.parametrize("links", [5, 10, 20])
 def test_the_best_gaussian_of_a_packet_starts_where_the_packet_is(links):
     assert best_gaussian(Weight.of(packet(links), 1)).mean[0] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("contour", ["keldysh", "triangle"])
+@pytest.mark.parametrize(("n_t", "beta"), [(3, 1), (20, 1), (40, 0.1)])
+def test_the_best_gaussian_is_self_consistent(contour, n_t, beta):
+    action = Oscillator(0.2, 1, 1, potential={4: 1}).thermal(n_t, beta, contour)
+    found = best_gaussian(Weight.of(action, 1, 1))
+    assert_allclose(found.shift, 12 * found.weight.g * np.diag(found.propagator[0]), atol=1e-7)

@@ -52,7 +52,7 @@ def test_a_second_run_does_nothing(smoke):
 def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
     results, output = smoke
     counts = jobs(output)
-    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 15
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 14
     assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
 
 

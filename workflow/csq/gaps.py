@@ -22,7 +22,7 @@ from csq.store.layout import Layout
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
 _LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 apart
-_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output"
+_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output", "Conda env"
 
 
 def stop(message: str) -> NoReturn:

@@ -36,7 +36,7 @@ class Keys(curved.ThermalKeys):
     def settle(self) -> None:
         self.require_runnable(self.contour, 1)
         require_confining(self.U, self.mass * self.omega**2, "omega")
-        action_of(self)
+        Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
 
 
 def action_of(keys: Keys) -> Action:
