@@ -10,7 +10,7 @@ studies:
   longer: {kind: thermal_field, t_max: 4.8, samples: 512, thermalization: 64}
   stronger: {kind: thermal_field, coupling: 10, samples: 512, thermalization: 64}
 
-  # The standard test, V = q²/2 + q⁴ at β = 1, as far as it goes.
+  # The standard test, V = q²/2 + q⁴ at β = 1, near the end of its reach.
   reach_8: {kind: anharmonic, t_max: 8, samples: 30000}
 
   # The standard test with one thing changed.
