@@ -59,15 +59,27 @@ def best_gaussian(weight: Weight) -> Gaussian:
     The iteration is damped, and starts from a positive mass that is as large as the potential makes
     it. Should it not settle, its best step will do: the flow is right with any Gaussian.
     """
+    g = weight.g
+    cutoff = abs(weight.blocks).max() / (abs(g[: g.size // weight.n_x]).max() or np.inf)
+    # Start above any negative mass. But forth and back in real time, one past the cutoff runs away,
+    # and one under it may meet a resonance.
+    real_time = g.imag[g.real <= 0.02 * abs(g)]
+    turns = not weight.damped or real_time.min(initial=0) < 0 < real_time.max(initial=0)
+    starts = [(share * cutoff, share * cutoff) for share in (0.7, 0.1, 0.01)]
+    found = []
+    for mass, most in starts if turns else [(np.pi * cutoff, np.inf)]:
+        found.append(_iterate(weight, mass, most))
+        if found[-1][0] < 1e-10:
+            break
+    return min(found, key=lambda attempt: attempt[0])[1]
+
+
+def _iterate(weight: Weight, mass: float, most: float) -> tuple[float, Gaussian]:
+    """The least miss of the equations, and its Gaussian, from a first mass of at `most` so much."""
     M, U = weight.blocks, weight.U
     b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
     slope, curvature = U.deriv(), U.deriv(2)
     upper = Polynomial(np.abs(curvature.coef))
-    cutoff = abs(M).max() / (abs(g).max() or np.inf)
-    # Start above any negative mass; but forth and back in real time, one past the cutoff runs away.
-    real_time = g.imag[g.real <= 0.02 * abs(g)]
-    turns = not weight.damped or real_time.min(initial=0) < 0 < real_time.max(initial=0)
-    mass, most = (0.7 * cutoff, 0.7 * cutoff) if turns else (np.pi * cutoff, np.inf)
     for _ in range(24):
         G = np.linalg.inv(M + np.diag(g * mass))
         mean = G[0] @ b
@@ -86,4 +98,4 @@ def best_gaussian(weight: Weight) -> Gaussian:
             break
         damping = 0.1 if iteration < 1000 else 0.02
         shift, mean = shift + damping * change, mean + damping * move
-    return best
+    return least, best

@@ -240,3 +240,7 @@ def test_an_iteration_that_does_not_settle_still_gives_a_fair_gaussian():
     action = Oscillator(0.2, 1, 1, potential={4: 1}).thermal(40, 0.1, "keldysh")
     found = best_gaussian(Weight.of(action, 1, 1))
     assert_allclose(found.shift, 12 * found.weight.g * np.diag(found.propagator[0]), atol=0.3)
+
+
+def test_a_resonance_on_the_way_does_not_spoil_the_best_gaussian():
+    assert abs(chain_of(ACTIONS["pinned"]).gaussian.mean).max() < 0.5
