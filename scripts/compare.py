@@ -3,8 +3,8 @@
 from dataclasses import asdict
 
 from csq import kinds
-from csq.job import Job, main
-from csq.store.curves import read_curves, write_curves
+from csq.engine.job import Job, main
+from csq.store.estimates import read_curves, write_curves
 
 
 def compare(job: Job) -> None:

@@ -1,16 +1,16 @@
 """A run's dense decomposition or its pilot, made once for all its chains and stages."""
 
-from csq import stages
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.store import hdf5
+from csq.studies import sampling
 
 
 def decompose(job: Job) -> None:
     # LAPACK tells nothing of its progress, so give the time beforehand.
-    if (seconds := stages.cost(job.run).preparation) > 10:
+    if (seconds := sampling.cost(job.run).preparation) > 10:
         job.say(f"about {seconds:.0f} s left, on a current core")
     hdf5.write_arrays(
-        job.layout.modes(job.name), job.about, stages.decompose(job.run, job.progress)
+        job.layout.modes(job.name), job.about, sampling.decompose(job.run, job.progress)
     )
 
 

@@ -5,15 +5,16 @@ from functools import partial
 import matplotlib.style
 
 from csq import kinds
-from csq.config.config import load
-from csq.config.study import Point, label
-from csq.job import Job, main
-from csq.report import plotting, trends
-from csq.report.plotting import Panel
-from csq.report.rows import Rows
+from csq.engine.job import Job, main
+from csq.report import trends
+from csq.stages import plotting
+from csq.stages.plotting import Panel
 from csq.store import tables
 from csq.store.files import replacing
 from csq.store.layout import style_sheets
+from csq.store.rows import Rows
+from csq.studies.config import load
+from csq.studies.study import Point, label
 
 
 def figure(job: Job) -> None:

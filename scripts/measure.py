@@ -1,9 +1,9 @@
 """One run's estimates with errors, from the blocks of its chains."""
 
 from csq import kinds
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.store import hdf5
-from csq.store.curves import write_curves
+from csq.store.estimates import write_curves
 
 
 def measure(job: Job) -> None:

@@ -1,13 +1,13 @@
 """One chain's block averages, thinned configurations and energies."""
 
-from csq import stages
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.store import hdf5
+from csq.studies import sampling
 
 
 def sample(job: Job) -> None:
     start = hdf5.read_arrays(job.layout.state(job.name, job.chain))
-    rows = stages.sample(job.run, job.modes(), job.chain, start, job.progress)
+    rows = sampling.sample(job.run, job.modes(), job.chain, start, job.progress)
     hdf5.write_chain(job.layout.chain(job.name, job.chain), job.about, rows)
 
 

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from csq.config.config import load
-from csq.config.study import label
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.report import digest, macros
 from csq.report.provenance import provenance
 from csq.report.results import results_of
-from csq.store import identity
 from csq.store.files import write_text
+from csq.studies import identity
+from csq.studies.config import load
+from csq.studies.study import label
 
 
 def summarize(job: Job) -> None:

@@ -1,12 +1,12 @@
 """One study's table of plotted numbers, and its checks."""
 
-from csq.config.config import load
-from csq.config.study import label
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.report import digest
 from csq.report.results import results_of
 from csq.store import tables
 from csq.store.files import write_text
+from csq.studies.config import load
+from csq.studies.study import label
 
 
 def tabulate(job: Job) -> None:

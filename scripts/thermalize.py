@@ -1,12 +1,12 @@
 """One chain's equilibrated state, and the history that shows it is."""
 
-from csq import stages
-from csq.job import Job, main
+from csq.engine.job import Job, main
 from csq.store import hdf5
+from csq.studies import sampling
 
 
 def thermalize(job: Job) -> None:
-    arrays = stages.thermalize(job.run, job.modes(), job.chain, job.progress)
+    arrays = sampling.thermalize(job.run, job.modes(), job.chain, job.progress)
     hdf5.write_arrays(job.layout.state(job.name, job.chain), job.about, arrays)
 
 

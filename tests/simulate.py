@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from csq import kinds, stages
-from csq.shared.curves import Curves
-from csq.store import identity
+from csq import kinds
+from csq.store.curves import Curves
+from csq.studies import identity, sampling
 
 
 def quiet(_):
@@ -18,9 +18,9 @@ def make(kind, **keys):
 
 
 def sampled(run, modes, index, state=None):
-    start = stages.thermalize(run, modes, index, quiet) | (state._asdict() if state else {})
+    start = sampling.thermalize(run, modes, index, quiet) | (state._asdict() if state else {})
     stacks = defaultdict(list)
-    for named in stages.sample(run, modes, index, start, quiet):
+    for named in sampling.sample(run, modes, index, start, quiet):
         for name, row in named.items():
             stacks[name].append(row)
     return {name: np.array(rows) for name, rows in stacks.items()}
@@ -37,7 +37,7 @@ def compared(run, modes, curves):
 def simulate(kind, *, judged_as=None, state=None, **keys):
     """The curves, and the checks by name. `judged_as` changes keys for the comparison alone."""
     run = make(kind, **keys)
-    modes = stages.decompose(run, quiet)
+    modes = sampling.decompose(run, quiet)
     curves = measured(run, modes, [sampled(run, modes, n, state) for n in range(run.chain_count)])
     return curves, compared(make(kind, **keys | (judged_as or {})), modes, curves)
 

@@ -20,15 +20,25 @@ def test_the_library_imports_numpy_scipy_and_numba_alone():
     assert roots - sys.stdlib_module_names == {"csqlib", "numpy", "scipy", "numba", "llvmlite"}
 
 
+def test_a_floor_imports_only_from_those_below_it():
+    floors = ["inputs", "store", "stages", "kinds", "studies", "report", "engine"]
+    folders = {file.parent.name for file in PACKAGE.glob("*/__init__.py")}
+    assert folders == set(floors)
+    for height, floor in enumerate(floors):
+        for file in (PACKAGE / floor).rglob("*.py"):
+            used = {name.split(".")[1] for name in imported(file) if name.startswith("csq.")}
+            assert used <= set(floors[: height + 1]), file
+
+
 def test_a_stage_imports_no_later_one_and_only_compare_knows_exact_answers():
     stages = ["sample", "measure", "compare", "figure"]
     for index, stage in enumerate(stages):
         files = [PACKAGE / "kinds" / kind / f"{stage}.py" for kind in kinds.KINDS]
-        for file in [*files, *PACKAGE.glob(f"shared/**/{stage}.py")]:
+        for file in [*files, *PACKAGE.glob(f"stages/**/{stage}.py")]:
             parts = {
                 part
                 for name in imported(file)
-                for part in name.split(".")[1 : 3 + 2 * name.startswith("csq.")]
+                for part in name.split(".")[1 : 5 if name.startswith("csq.") else 3]
             }
             assert not parts & {*stages[index + 1 :], *["exact"] * (stage != "compare")}, file
 

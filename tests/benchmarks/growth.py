@@ -9,7 +9,7 @@ import pandas as pd
 
 from csq import kinds
 from csq.kinds.spectrum.sample import observer
-from csq.store import identity
+from csq.studies import identity
 from csqlib.flat.sampler import square_sums
 from csqlib.statistics.blocks import BATCH_NUMBERS
 from tests.benchmarks.pipeline import measured

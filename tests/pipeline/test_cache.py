@@ -52,7 +52,7 @@ def test_one_more_value_or_chain_computes_only_what_is_new(folder, change):
 @pytest.mark.parametrize(
     ("file", "old", "new", "first"),
     [
-        ("workflow/csq/report/plotting.py", '"0.15"', '"0.2"', "figure"),
+        ("workflow/csq/stages/plotting.py", '"0.15"', '"0.2"', "figure"),
         ("workflow/styles/paper.mplstyle", "font.size: 9", "font.size: 10", "figure"),
         ("workflow/csq/kinds/propagator/figure.py", "near the pole", "at the pole", "figure"),
         ("../study.yaml", "studies:", "style: slides\nstudies:", "figure"),

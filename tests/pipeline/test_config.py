@@ -4,10 +4,9 @@ import re
 
 import pytest
 
-from csq import cli, kinds, stages
-from csq.config import config
-from csq.store import identity
+from csq import cli, kinds
 from csq.store.layout import WORKFLOW
+from csq.studies import config, identity, sampling
 
 CLEAN = """# Ω scan, by Müller
 seed: 10
@@ -196,4 +195,4 @@ def test_a_mistake_gets_one_line_with_its_place_and_cause(tmp_path, capsys, old,
 
 def test_the_dense_limit_admits_4096_links(load):
     study = load("studies: {x: {kind: propagator, boundary: vacuum, n_t: 4096}}").studies["x"]
-    assert stages.cost(study.points[0].run).dense == (4097,)
+    assert sampling.cost(study.points[0].run).dense == (4097,)

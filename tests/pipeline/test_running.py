@@ -140,7 +140,7 @@ def test_a_really_full_disk_is_named(folder):
 
 
 def test_planning_loads_no_heavy_library(tmp_path):
-    code = "import sys, csq.plan; csq.config.config.load([]); print(*sys.modules)"
+    code = "import sys, csq.engine.plan; csq.studies.config.load([]); print(*sys.modules)"
     loaded = set(run([sys.executable, "-c", code], tmp_path).split())
     assert not loaded & {"numba", "matplotlib", "pandas", "scipy.linalg", "scipy.sparse"}
 

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from csq import job
-from csq.report import macros, plotting
-from csq.report.verdicts import Check
-from csq.shared.curves import Curve
+from csq.engine import job
+from csq.report import macros
+from csq.stages import plotting
 from csq.store import hdf5, tables
-from csq.store.curves import read_curves, write_curves
+from csq.store.checks import Check
+from csq.store.curves import Curve
+from csq.store.estimates import read_curves, write_curves
 from csq.store.files import FileProblem
 from csq.store.layout import style_sheets
 from csqlib import Estimate

@@ -8,10 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from csq import kinds
-from csq.store import hdf5, identity
-from csq.store.curves import read_curves
+from csq.store import hdf5
+from csq.store.estimates import read_curves
+from csq.studies import config, identity
 from csqlib import State
 from tests.simulate import compared, measured
+
+STUDIES = Path(__file__).parents[1] / "stored" / "format-1-curved"  # as c788b81 stored them
 
 
 @pytest.mark.parametrize("version", range(1, hdf5.FORMAT_VERSION + 1))
@@ -35,3 +38,21 @@ def test_a_stored_run_gives_its_stored_results(version):
         assert_allclose(stored[0].estimate.error, curves[0].estimate.error)
     assert_allclose(stored[0].exact, curves[0].exact)
     assert [check["verdict"] for check in verdicts] == [check.verdict for check in checks]
+
+
+@pytest.mark.parametrize("study", ["anharmonic", "thermal_field", "quadratic", "interacting"])
+def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
+    (point,) = config.load([STUDIES / "studies.yaml"]).studies[study].points
+    run, folder = point.run, STUDIES / "results" / "runs" / identity.name(point.run)
+    whole = {file.name: hdf5.read_arrays(file) for file in folder.iterdir()}
+    assert len(whole) == 3 + 2 * run.chain_count
+
+    chains = [whole[f"chain-{chain}.h5"] for chain in range(run.chain_count)]
+    curves = {(c.observable, c.state): c for c in measured(run, whole["modes.h5"], chains)}
+    stored, _ = read_curves(folder / f"estimates-{run.chain_count}.h5")
+    sampled = [curve for curve in stored if curve.estimate.blocks]
+    assert len(sampled) >= 3
+    for curve in sampled:
+        found = curves[curve.observable, curve.state].estimate
+        assert_allclose(found.value, curve.estimate.value, rtol=1e-6, atol=1e-12)
+        assert_allclose(found.error, curve.estimate.error, rtol=1e-6, atol=1e-12)

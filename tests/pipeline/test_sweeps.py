@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from csq.config import config, expressions
-from csq.config.text import ConfigError
+from csq.inputs import expressions
+from csq.inputs.text import ConfigError
 from csq.report.extrapolation import extrapolate
-from csq.report.verdicts import Check
-from csq.shared.curves import Curve, Curves
-from csq.store import identity
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
+from csq.studies import config, identity
 from csqlib import Estimate
 from tests.simulate import verdicts
 

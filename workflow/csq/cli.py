@@ -9,15 +9,15 @@ from importlib import metadata
 from itertools import takewhile
 from pathlib import Path
 
-from csq.config.config import load
-from csq.config.study import label
-from csq.config.text import ConfigError
-from csq.gaps import CONFIG_VARIABLE
-from csq.job import roughly
+from csq.engine.gaps import CONFIG_VARIABLE
+from csq.engine.job import roughly
+from csq.engine.resources import whole_run
+from csq.inputs.text import ConfigError
 from csq.report import digest
-from csq.resources import whole_run
-from csq.store import identity
 from csq.store.layout import WORKFLOW
+from csq.studies import identity
+from csq.studies.config import load
+from csq.studies.study import label
 
 _RESULTS = ".pdf", ".png", ".csv", ".h5", ".tex"
 _TAKES_A_PATH = re.compile(r"-[sd]|--[\w-]*(prof[\w-]*|-config|files?|path|dir\w*|prefix|report)")

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from csq import kinds
-from csq.config import expressions
-from csq.config.study import label
-from csq.config.values import unknown
-from csq.shared.curved.measure import by_manifold, stacked
-from csq.store import hdf5, identity
+from csq.inputs import expressions
+from csq.inputs.values import unknown
+from csq.stages.curved.measure import by_manifold, stacked
+from csq.store import hdf5
 from csq.store.files import FileProblem
+from csq.studies import identity
+from csq.studies.study import label
 from csqlib.curved import guards
 from csqlib.types import Arrays
 

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from csq import cli
-from csq.config import config
 from csq.report.extrapolation import extrapolate
-from csq.store import identity
+from csq.studies import config, identity
 from tests.simulate import simulate, verdicts
 
 pytestmark = pytest.mark.xdist_group("curved")

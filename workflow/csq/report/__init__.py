@@ -1,1 +1,1 @@
-"""Verdicts, plots, macros and provenance."""
+"""A study as a whole: its results, limits, trends, macros and provenance."""

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from csq.config.study import Limit
-from csq.report.verdicts import ROUND_OFF, Check, agreement
-from csq.shared.curves import Curve, Curves
+from csq.stages.verdicts import ROUND_OFF, agreement
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
+from csq.studies.study import Limit
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from csq import kinds
-from csq.report.verdicts import Check
-from csq.shared.curves import Curve
+from csq.store.checks import Check
+from csq.store.curves import Curve
 from csqlib.statistics.jackknife import plus_minus
 
 Macro = tuple[str, str]  # the words of its name, and its body

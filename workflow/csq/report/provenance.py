@@ -9,9 +9,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from csq.config.config import Config
-from csq.store import identity
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
+from csq.studies import identity
+from csq.studies.config import Config
 
 _PACKAGES = "csqlib h5py llvmlite matplotlib numba numpy pandas pydantic scipy snakemake"
 

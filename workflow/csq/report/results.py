@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from csq.config.study import Study, Swept
 from csq.report.extrapolation import extrapolate
-from csq.report.verdicts import Check
-from csq.shared.curves import Curve
-from csq.store import identity
-from csq.store.curves import read_curves
+from csq.store.checks import Check
+from csq.store.curves import Curve
+from csq.store.estimates import read_curves
 from csq.store.layout import Layout
+from csq.studies import identity
+from csq.studies.study import Study, Swept
 
 
 class Result(NamedTuple):

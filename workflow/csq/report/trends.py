@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csq.report import plotting
-from csq.report.plotting import Panel
-from csq.report.rows import Part, Rows
+from csq.stages import plotting
+from csq.stages.plotting import Panel
+from csq.store.rows import Part, Rows
 from csqlib.statistics.jackknife import plus_minus
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 from functools import partial
 
-from csq.config.study import Limit, label
 from csq.report.extrapolation import DIAGNOSTICS, Fit
+from csq.studies.study import Limit, label
 
 _MOST_FRAMES = 6
 _PARTS: tuple[Part, ...] = "real", "imag"

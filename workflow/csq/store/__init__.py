@@ -1,1 +1,1 @@
-"""Results on disk: their names, their formats, and what made them."""
+"""Curves, checks and rows, and their files."""

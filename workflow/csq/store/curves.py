@@ -1,50 +1,57 @@
-"""Estimates and comparisons in HDF5."""
+"""What `measure` hands on: rows of the table."""
 
-import json
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from csq.shared.curves import Curve, Curves
-from csq.store.hdf5 import open_file, write_arrays
 from csqlib.statistics.jackknife import Estimate
-from csqlib.types import Arrays
-
-_COLUMNS = "t", "x", "exact", "bias", "reference", "continuum"
 
 
-def write_curves(
-    path: str | Path,
-    about: Mapping[str, Any],
-    curves: Sequence[Curve],
-    checks: Sequence[dict[str, Any]] = (),
-) -> None:
-    index = []
-    arrays: Arrays = {}
-    for number, curve in enumerate(curves):
-        estimate = curve.estimate
-        words = {"observable": curve.observable, "state": curve.state}
-        words["flag"] = np.asarray(curve.flag).tolist()
-        index.append(words | {"blocks": estimate.blocks, "correlation": estimate.correlation})
-        columns = {name: getattr(curve, name) for name in _COLUMNS}
-        columns |= {"value": estimate.value, "error": estimate.error}
-        arrays |= {f"curves/{number}/{name}": column for name, column in columns.items()}
-    write_arrays(path, {**about, "curves": json.dumps(index), "checks": json.dumps(checks)}, arrays)
+@dataclass
+class Curve:
+    """Some rows of the table. `measure` gives the estimate, and `compare` fills in the rest.
+
+    `exact` is the lattice path integral's value, `bias` the sampler's computed departure from it,
+    and `reference` any other number that the figure shows beside them. `continuum` is what an
+    extrapolation to a = 0 should give; it is no column.
+    """
+
+    observable: str
+    estimate: Estimate
+    t: Any = np.nan
+    x: Any = np.nan
+    state: str = ""
+    exact: Any = np.nan
+    bias: Any = 0.0
+    reference: Any = np.nan
+    continuum: Any = np.nan
+    flag: Any = field(default="", repr=False)
+
+    @classmethod
+    def plain(cls, observable: str, value: Any, **columns: Any) -> Curve:
+        """Numbers that have no statistical error."""
+        value = np.asarray(value)
+        return cls(observable, Estimate(value, np.zeros_like(value), 0, 0.0), **columns)
+
+    @classmethod
+    def along_axis(cls, observable: str, estimate: Estimate, a: float) -> Curve:
+        """One number, or a correlator from the origin in time (a name in `_time`) or in space."""
+        distance = a * np.arange(estimate.value.size) if estimate.value.ndim else np.nan
+        t, x = (distance, np.nan) if observable.endswith("_time") else (np.nan, distance)
+        return cls(observable, estimate, t, x)
 
 
-def read_curves(path: str | Path) -> tuple[Curves, list[dict[str, Any]]]:
-    attributes, datasets = open_file(path)
-    curves = Curves()
-    for number, words in enumerate(json.loads(attributes["curves"])):
-        prefix = f"curves/{number}/"
-        columns = {
-            n.removeprefix(prefix): rows[...]
-            for n, rows in datasets.items()
-            if n.startswith(prefix)
-        }
-        value, error = columns.pop("value"), columns.pop("error")
-        estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
-        curves.append(Curve(estimate=estimate, **words, **columns))
-    return curves, json.loads(attributes["checks"])
+class Curves(list[Curve]):
+    def all(self, observable: str, state: object = None) -> list[Curve]:
+        named = [curve for curve in self if curve.observable == observable]
+        return [curve for curve in named if state is None or curve.state == str(state)]
+
+    def one(self, observable: str, state: object = None) -> Curve:
+        (curve,) = self.all(observable, state)
+        return curve
+
+    def number(self, observable: str) -> float:
+        return float(self.one(observable).estimate.value)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from csq.config.text import decode
+from csq.inputs.text import decode
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
 
 # The kind's file that a stage calls, if it is not called like the stage.

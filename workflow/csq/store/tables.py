@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from csq.report.rows import Rows
-from csq.shared.curves import Curve
+from csq.store.curves import Curve
 from csq.store.files import FileProblem, replacing
+from csq.store.rows import Rows
 from csqlib.types import Array
 
 _WORDS = "observable", "state", "flag"

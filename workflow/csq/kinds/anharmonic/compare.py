@@ -4,10 +4,10 @@ from numpy.polynomial import Polynomial
 
 from csq.kinds.anharmonic.measure import gap_fit
 from csq.kinds.anharmonic.sample import Keys
-from csq.report.verdicts import Check
-from csq.shared.compare import agreement_of
-from csq.shared.curved.compare import against_exact, doubted, guard_checks
-from csq.shared.curves import Curves
+from csq.stages.compare import agreement_of
+from csq.stages.curved.compare import against_exact, doubted, guard_checks
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib.actions.potential import polynomial
 from csqlib.exact.transfer import Converged, Ring, harmonic
 from csqlib.types import Arrays

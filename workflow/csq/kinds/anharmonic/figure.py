@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from csq.kinds.anharmonic.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Part, Rows
+from csq.stages import plotting
+from csq.store.rows import Part, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

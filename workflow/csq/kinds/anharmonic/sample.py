@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from numpy.random import Generator
 
-from csq.config.values import NonNegative, Positive, Samples, Word
-from csq.shared.curved import sample as curved
-from csq.shared.sample import Cost, Walk
+from csq.inputs.values import NonNegative, Positive, Samples, Word
+from csq.stages.curved import sample as curved
+from csq.stages.sample import Cost, Walk
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour
 from csqlib.actions.potential import require_confining
@@ -19,7 +19,7 @@ from csqlib.types import Arrays, Progress
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
 
-from csq.config.values import Polynomial
+from csq.inputs.values import Polynomial
 from csqlib.actions.oscillator import Oscillator
 
 

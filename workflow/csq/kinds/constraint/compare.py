@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from csq.kinds.constraint.sample import TRACES, Keys
-from csq.report import verdicts
-from csq.report.verdicts import Check
-from csq.shared.compare import theory_of
-from csq.shared.curves import Curves
+from csq.stages import verdicts
+from csq.stages.compare import theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib.types import Arrays
 
 

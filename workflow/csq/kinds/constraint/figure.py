@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from csq.kinds.constraint.sample import FLOWS, TRACES, Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

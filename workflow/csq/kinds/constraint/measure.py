@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from csq.kinds.constraint.sample import FLOWS, TRACES, Keys
-from csq.shared.curves import Curve
-from csq.shared.measure import Stored
+from csq.stages.measure import Stored
+from csq.store.curves import Curve
 from csqlib.types import Arrays
 
 

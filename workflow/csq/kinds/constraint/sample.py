@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 import pydantic
 
-from csq.config.values import Links
-from csq.shared.keys import OscillatorKeys
-from csq.shared.sample import Cost, Walk
+from csq.inputs.values import Links
+from csq.stages.keys import OscillatorKeys
+from csq.stages.sample import Cost, Walk
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites

@@ -3,10 +3,10 @@
 import numpy as np
 
 from csq.kinds.custom.sample import Keys
-from csq.report.verdicts import Check
-from csq.shared.compare import agreement_of, without_exact
-from csq.shared.curved.compare import doubted, guard_checks
-from csq.shared.curves import Curves
+from csq.stages.compare import agreement_of, without_exact
+from csq.stages.curved.compare import doubted, guard_checks
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib.types import Arrays
 
 

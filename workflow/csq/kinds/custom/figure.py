@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.custom.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 from csqlib.statistics.jackknife import Estimate
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from csq.kinds.custom.sample import Keys, weight_of
-from csq.shared.curved.measure import by_manifold, health, stacked
-from csq.shared.curves import Curve
-from csq.shared.measure import Stored
+from csq.stages.curved.measure import by_manifold, health, stacked
+from csq.stages.measure import Stored
+from csq.store.curves import Curve
 from csqlib.curved import guards
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Arrays

@@ -15,11 +15,11 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csq.config.values import Parameter, Positive, Samples, unknown
-from csq.shared.curved import sample as curved
-from csq.shared.curved.sample import require_even
-from csq.shared.keys import BlockKeys
-from csq.shared.sample import Cost, Observer, Walk, block_rows, packed, unpacked
+from csq.inputs.values import Parameter, Positive, Samples, unknown
+from csq.stages.curved import sample as curved
+from csq.stages.curved.sample import require_even
+from csq.stages.keys import BlockKeys
+from csq.stages.sample import Cost, Observer, Walk, block_rows, packed, unpacked
 from csqlib.actions.action import Action, Diagonalized, choose_hbar
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import DenseManifold, require_dense, stable_manifold
@@ -30,7 +30,7 @@ from csqlib.types import Array, Arrays, Progress
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
 
-from csq.config.model import Model
+from csq.kinds.custom.model import Model
 from csqlib.curved.weight import Weight
 
 _FUNCTIONS = "action", "observe", "exact", "continuum", "axes"

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from csq.kinds.density.sample import Keys, bin_widths, cuts_of, sampler_of, smear_of
-from csq.report.verdicts import Check
-from csq.shared.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.shared.curves import Curve, Curves
+from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
 from csqlib.types import Arrays
 
 

@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING
 
 from csq.kinds.density.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ from typing import Annotated, Literal, cast
 import numpy as np
 from numpy.random import Generator
 
-from csq.config.values import Levels, Links, Samples, Times, Word
-from csq.shared.keys import FlatKeys, OscillatorKeys
-from csq.shared.sample import (
+from csq.inputs.values import Levels, Links, Samples, Times, Word
+from csq.stages.keys import FlatKeys, OscillatorKeys
+from csq.stages.sample import (
     Cost,
     Walk,
     block_rows,

@@ -13,10 +13,10 @@ from csq.kinds.ergodicity.sample import (
     sampler_of,
     small_shell,
 )
-from csq.report import verdicts
-from csq.report.verdicts import Check
-from csq.shared.compare import agreement_of
-from csq.shared.curves import Curves
+from csq.stages import verdicts
+from csq.stages.compare import agreement_of
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib import exact
 from csqlib.types import Arrays
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from csq.kinds.ergodicity.sample import ORDERS, SHELL_ORDERS, SHELL_SIZES, WAYS, Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from csq.kinds.ergodicity.sample import ORDERS, SHELL_ORDERS, SHELL_SIZES, WAYS, Keys
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored
+from csq.stages.measure import Blocks, Stored
+from csq.store.curves import Curve
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Arrays
 

@@ -8,9 +8,9 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csq.config.values import Links, Samples, Word
-from csq.shared.keys import OscillatorKeys
-from csq.shared.sample import Cost, Walk
+from csq.inputs.values import Links, Samples, Word
+from csq.stages.keys import OscillatorKeys
+from csq.stages.sample import Cost, Walk
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, Integrator, require_stable
 from csqlib.flat.manifold import DenseManifold, stable_manifold

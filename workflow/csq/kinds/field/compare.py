@@ -6,9 +6,9 @@ import numpy as np
 
 from csq.kinds.field.measure import correlators
 from csq.kinds.field.sample import Keys, action_of, sampler_of
-from csq.report.verdicts import Check
-from csq.shared.compare import energy_checks, excess, judge
-from csq.shared.curves import Curve, Curves
+from csq.stages.compare import energy_checks, excess, judge
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.types import Arrays

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.field.sample import Keys
-from csq.report import plotting
-from csq.report.plotting import Panel
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.stages.plotting import Panel
+from csq.store.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from csq.kinds.field.sample import Keys, action_of, sampler_of
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored, flow_curves
+from csq.stages.measure import Blocks, Stored, flow_curves
+from csq.store.curves import Curve
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import pydantic
 
-from csq.config.values import NonNegative, Positive, Samples, Whole
-from csq.shared.keys import FlatKeys
-from csq.shared.sample import Cost, Walk, block_rows, flat_sampler, require_runnable
+from csq.inputs.values import NonNegative, Positive, Samples, Whole
+from csq.stages.keys import FlatKeys
+from csq.stages.sample import Cost, Walk, block_rows, flat_sampler, require_runnable
 from csqlib.actions.action import Action
 from csqlib.actions.fields import field_eigenvalues, free_field
 from csqlib.flat.manifold import stable_manifold

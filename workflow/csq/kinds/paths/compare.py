@@ -4,9 +4,9 @@ import numpy as np
 
 from csq.kinds.density import compare as density
 from csq.kinds.paths.sample import Keys
-from csq.report.verdicts import Check
-from csq.shared.compare import judge, theory_of
-from csq.shared.curves import Curves
+from csq.stages.compare import judge, theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib.types import Arrays
 
 

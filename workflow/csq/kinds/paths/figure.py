@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.paths.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from csq.config.values import Levels, Samples
+from csq.inputs.values import Levels, Samples
 from csq.kinds.density import sample as density
-from csq.shared.sample import Walk, packed
+from csq.stages.sample import Walk, packed
 from csqlib.actions import states
 from csqlib.flat.manifold import takagi
 from csqlib.flat.sampler import Sampler

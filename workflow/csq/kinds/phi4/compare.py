@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from csq.kinds.phi4.sample import Keys
-from csq.report import verdicts
-from csq.report.verdicts import Check
-from csq.shared.compare import advised, flow_checks, judge
-from csq.shared.curves import Curves
+from csq.stages import verdicts
+from csq.stages.compare import advised, flow_checks, judge
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib.exact.fields import real_flow_correlator
 from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import chance

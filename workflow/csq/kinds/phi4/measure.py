@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from csq.kinds.phi4.sample import Keys, correlators
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored, flow_curves
+from csq.stages.measure import Blocks, Stored, flow_curves
+from csq.store.curves import Curve
 from csqlib.real.flow import stagger
 from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named

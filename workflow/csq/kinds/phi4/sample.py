@@ -8,9 +8,9 @@ import numpy as np
 import pydantic
 import scipy
 
-from csq.config.values import NonNegative, Positive, Samples, Whole, Word
-from csq.shared.keys import ShellKeys
-from csq.shared.sample import Cost, Walk, block_rows
+from csq.inputs.values import NonNegative, Positive, Samples, Whole, Word
+from csq.stages.keys import ShellKeys
+from csq.stages.sample import Cost, Walk, block_rows
 from csqlib.flat.flow import require_stable
 from csqlib.flat.sampler import Method
 from csqlib.real.flow import RealFlow, stagger

@@ -6,9 +6,9 @@ import numpy as np
 
 from csq.kinds.propagator.measure import periodic
 from csq.kinds.propagator.sample import Keys, sampler_of
-from csq.report.verdicts import Check
-from csq.shared.compare import energy_checks, excess, judge, theory_of
-from csq.shared.curves import Curve, Curves
+from csq.stages.compare import energy_checks, excess, judge, theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.types import Arrays

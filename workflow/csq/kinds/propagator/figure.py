@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.propagator.sample import Keys
-from csq.report import plotting
-from csq.report.plotting import Panel
-from csq.report.rows import MOST_POINTS, Part, Rows
+from csq.stages import plotting
+from csq.stages.plotting import Panel
+from csq.store.rows import MOST_POINTS, Part, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from csq.kinds.propagator.sample import Keys, sampler_of
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored, flow_curves
+from csq.stages.measure import Blocks, Stored, flow_curves
+from csq.store.curves import Curve
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays

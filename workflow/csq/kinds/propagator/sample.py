@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from numpy.random import Generator
 
-from csq.config.values import Links, Positive, Word
-from csq.shared.keys import FlatKeys, OscillatorKeys
-from csq.shared.sample import (
+from csq.inputs.values import Links, Positive, Word
+from csq.stages.keys import FlatKeys, OscillatorKeys
+from csq.stages.sample import (
     Cost,
     Walk,
     block_rows,

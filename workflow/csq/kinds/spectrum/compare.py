@@ -6,9 +6,9 @@ import numpy as np
 
 from csq.kinds.spectrum.measure import fit_lines, noise_of
 from csq.kinds.spectrum.sample import Keys, sampler_of
-from csq.report.verdicts import Check
-from csq.shared.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.shared.curves import Curves
+from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curves
 from csqlib import exact
 from csqlib.flat.manifold import SineManifold
 from csqlib.statistics import fits

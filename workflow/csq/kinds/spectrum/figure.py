@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csq.kinds.spectrum.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Rows
+from csq.stages import plotting
+from csq.store.rows import Rows
 from csqlib.statistics import fits
 
 if TYPE_CHECKING:

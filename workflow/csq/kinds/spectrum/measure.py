@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from csq.kinds.spectrum.sample import Keys
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored, flow_curves
+from csq.stages.measure import Blocks, Stored, flow_curves
+from csq.store.curves import Curve
 from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays

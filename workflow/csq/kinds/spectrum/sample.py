@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 import pydantic
 
-from csq.config.values import Links, Listed, Real, Samples, Sorted, Whole
-from csq.shared.keys import FlatKeys, OscillatorKeys
-from csq.shared.sample import Cost, Observer, Walk, block_rows, flat_sampler, require_runnable
+from csq.inputs.values import Links, Listed, Real, Samples, Sorted, Whole
+from csq.stages.keys import FlatKeys, OscillatorKeys
+from csq.stages.sample import Cost, Observer, Walk, block_rows, flat_sampler, require_runnable
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Sampler, power_sums

@@ -7,11 +7,11 @@ from numpy.polynomial import Polynomial
 
 from csq.kinds.thermal_field.measure import frequency_fit, slope
 from csq.kinds.thermal_field.sample import Keys, hartree_mass, weight_of
-from csq.report.verdicts import Check
-from csq.shared.compare import agreement_of, without_exact
-from csq.shared.curved.compare import against_exact, doubted, guard_checks
-from csq.shared.curved.sample import gaussian_of
-from csq.shared.curves import Curve, Curves
+from csq.stages.compare import agreement_of, without_exact
+from csq.stages.curved.compare import against_exact, doubted, guard_checks
+from csq.stages.curved.sample import gaussian_of
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
 from csqlib.actions.potential import polynomial
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import best_gaussian

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.thermal_field.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Part, Rows
+from csq.stages import plotting
+from csq.store.rows import Part, Rows
 from csqlib.actions.contours import momentum_squared
 from csqlib.types import Array
 

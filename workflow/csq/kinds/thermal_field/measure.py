@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from csq.kinds.thermal_field.sample import Keys, weight_of
-from csq.shared.curved.measure import by_manifold, health
-from csq.shared.curved.sample import gaussian_of
-from csq.shared.curves import Curve
-from csq.shared.measure import Stored
+from csq.stages.curved.measure import by_manifold, health
+from csq.stages.curved.sample import gaussian_of
+from csq.stages.measure import Stored
+from csq.store.curves import Curve
 from csqlib.curved import guards
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.statistics import fits

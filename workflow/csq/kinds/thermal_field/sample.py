@@ -10,9 +10,9 @@ import numpy as np
 import pydantic
 from numpy.random import Generator
 
-from csq.config.values import NonNegative, Positive, Samples, Whole
-from csq.shared.curved import sample as curved
-from csq.shared.sample import Cost, Walk
+from csq.inputs.values import NonNegative, Positive, Samples, Whole
+from csq.stages.curved import sample as curved
+from csq.stages.sample import Cost, Walk
 from csqlib.actions.contours import momentum_squared
 from csqlib.actions.fields import thermal_field
 from csqlib.actions.potential import polynomial, require_confining
@@ -24,8 +24,8 @@ from csqlib.types import Array, Arrays, Progress
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
 
-from csq.config import expressions
-from csq.config.values import Polynomial
+from csq.inputs import expressions
+from csq.inputs.values import Polynomial
 from csqlib.real import euclidean
 
 

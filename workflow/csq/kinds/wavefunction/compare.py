@@ -6,9 +6,9 @@ import numpy as np
 
 from csq.kinds.wavefunction.measure import waves_of
 from csq.kinds.wavefunction.sample import Keys, sampler_of
-from csq.report.verdicts import Check
-from csq.shared.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.shared.curves import Curve, Curves
+from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.types import Array, Arrays
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from csq.kinds.wavefunction.sample import Keys
-from csq.report import plotting
-from csq.report.rows import Part, Rows
+from csq.stages import plotting
+from csq.store.rows import Part, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from csq.kinds.wavefunction.sample import Keys
-from csq.shared.curves import Curve
-from csq.shared.measure import Blocks, Stored, flow_curves
+from csq.stages.measure import Blocks, Stored, flow_curves
+from csq.store.curves import Curve
 from csqlib.actions import states
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays

@@ -8,9 +8,9 @@ import pydantic
 import scipy
 from numpy.random import Generator
 
-from csq.config.values import MAX_LEVEL, Complex, Listed, Real, Samples, Times, unknown
-from csq.shared.keys import FlatKeys, OscillatorKeys
-from csq.shared.sample import (
+from csq.inputs.values import MAX_LEVEL, Complex, Listed, Real, Samples, Times, unknown
+from csq.stages.keys import FlatKeys, OscillatorKeys
+from csq.stages.sample import (
     Cost,
     Walk,
     block_rows,

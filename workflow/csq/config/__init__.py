@@ -1,1 +1,0 @@
-"""Reading a config: its text, its values and its studies."""

@@ -1,0 +1,1 @@
+"""All that knows Snakemake: the plan, resources, jobs, and what is stale."""

@@ -1,0 +1,169 @@
+"""What Snakemake cannot do for us, each with its reason. Nothing else touches its internals."""
+
+import atexit
+import fcntl
+import logging
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+from csq.engine import records
+from csq.inputs.text import ConfigError
+from csq.report import digest
+from csq.store.layout import Layout
+from csq.studies.config import Config, load
+
+# `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
+CONFIG_VARIABLE = "CSQ_CONFIG"
+_LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 apart
+_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output", "Conda env"
+
+
+def stop(message: str) -> NoReturn:
+    """End with this line alone: Snakemake would put a traceback under any exception."""
+    print(f"csq: {message}", file=sys.stderr, flush=True)
+    raise SystemExit(2)
+
+
+def _load(workflow: Any, given: Mapping[str, Any]) -> Config:
+    """Snakemake's config has lost its spelling (010 is 8, 2026_12_20 a number), and its lines.
+
+    So we read its files and the command line again, unless an importing workflow gave us another.
+    """
+    from snakemake.common import dict_to_key_value_args
+    from snakemake.common.configfile import load_configfile
+    from snakemake.utils import update_config
+
+    settings = workflow.config_settings
+    files = [*map(Path, workflow.configfiles[len(settings.configfiles) :]), *settings.configfiles]
+    merged: dict[str, Any] = {}
+    for part in *map(load_configfile, files), settings.config:
+        update_config(merged, part)
+    if given != merged:
+        return load([], given, "the importing workflow's config")
+    typed = dict(word.removeprefix("--config=").partition("=")[::2] for word in sys.argv)
+    words = {
+        key: typed[key].strip("'\"") if key in typed and isinstance(value, int | float) else value
+        for key, value in settings.config.items()
+    }
+    settings.config_args = dict_to_key_value_args(words, repr_obj=True)  # for jobs on a cluster
+    own = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []
+    return load([*own, *files], words)
+
+
+class Session:
+    """One call of Snakemake."""
+
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        try:
+            self.config = _load(workflow, config)
+        except ConfigError as error:
+            stop(str(error))
+        self._workflow, self._placed = workflow, workflow.modifier.modify_path  # a module's prefix
+        self.layout = Layout(str(self._placed(self.config.results)))
+        self._reached: dict[str, records.Task] = {}
+        self._ours = workflow.modifier.is_main_snakefile()
+
+    def exists(self, result: str) -> bool:
+        return Path(self._placed(result)).exists()
+
+    def summary_is_current(self) -> bool:
+        task = records.of_config("summarize", self.config)
+        return records.is_current("", self.layout.record("summarize", "all"), task)
+
+    def review(self, stage: str, name: str, result: str, task: records.Task) -> None:
+        """Force a job whose result is from another task.
+
+        Snakemake knows that only from its notes in the working folder, and a results folder that
+        was moved, or filled from elsewhere, has none there.
+        """
+        if not self._workflow.is_main_process:  # a cluster's job has been decided on already
+            return
+        running, record = self._running, self.layout.record(stage, name)
+        if stage == "tabulate":
+            self._reached[name] = task
+        result = str(self._placed(result))
+        if not Path(result).exists() or records.is_current(result, record, task):
+            return
+        if running and self._workflow.touch and not records.accept(result, record, task):
+            stop(f"{result} is from other parameters, which --touch cannot mend; run without it")
+        self._workflow.dag.forcefiles.add(result)
+
+    @cached_property
+    def _running(self) -> bool:
+        """Whether jobs may run. Hooks run neither under `module` nor if there is nothing to do."""
+        if self._workflow.execution_settings is None or self._workflow.dryrun:
+            return False
+        self._lock()
+        self._require_a_patient_queue()
+        if not self._workflow.touch:
+            atexit.register(self._closing_words)
+        if self._ours and not self._workflow.output_settings.verbose:
+            for handler in logging.getLogger("snakemake.logging").handlers:
+                if not isinstance(handler, logging.FileHandler):
+                    handler.addFilter(_a_line_a_job)
+        return True
+
+    def _lock(self) -> None:
+        """Hold the results folder. Unlike Snakemake's lock, this one ends with a killed process."""
+        root = Path(self.layout.root)
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            self._held = (root / ".lock").open("w")
+            fcntl.flock(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            stop(f"another run is writing to {root}; wait for it, or set results")
+        except OSError as error:  # without locks, every file is still written whole
+            if not root.is_dir():
+                stop(f"cannot write to {root}: {error.strerror}")
+            return
+        # Snakemake fails a job whose input is dated later than now, by the file server's clock.
+        now = (root / ".lock").stat().st_mtime_ns
+        for file in root.rglob("*"):
+            with suppress(OSError):
+                if file.stat().st_mtime_ns > now + 10**9:
+                    os.utime(file, ns=(now, now))
+
+    def _require_a_patient_queue(self) -> None:
+        """The Slurm plugin waits for ever on a job that has left the queue between two looks."""
+        settings = self._workflow.executor_settings
+        if getattr(settings, "status_command", None) != "squeue":
+            return
+        site = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True).stdout
+        age = re.search(r"MinJobAge\s*=\s*(\d+)", site)
+        if age and int(age[1]) < _LONGEST_LOOK:
+            if "accounting_storage/slurmdbd" not in site:
+                stop(
+                    f"this Slurm has MinJobAge = {age[1]} s and no accounting, so the end of a job "
+                    f"can go unseen; ask for MinJobAge ≥ {_LONGEST_LOOK}, or run inside one "
+                    "allocation: sbatch -c 8 --wrap 'csq run FILE'"
+                )
+            settings.status_command = "sacct"
+
+    def _closing_words(self) -> None:
+        """The verdicts of the studies that this run reached, and where their figures are."""
+        layout, rows = self.layout, []
+        for name in filter(self._reached.__contains__, self.config.studies):
+            done = records.is_current("", layout.record("tabulate", name), self._reached[name])
+            if done and Path(layout.checks(name)).exists():
+                rows += digest.read_checks(layout.checks(name))
+        if rows:
+            print(f"\n{digest.in_short(rows)}Figures: {layout.file('figures')}")
+        if Path(layout.file("summary.csv")).exists() and not self.summary_is_current():
+            print("The summary, macros and provenance are out of date; `all` refreshes them.")
+
+
+def _a_line_a_job(record: Any) -> bool:
+    """Snakemake's own choice is ten lines a job, or none and no errors either."""
+    event = str(getattr(record, "event", ""))
+    if event == "job_info":
+        name = "-".join(map(str, dict(record.wildcards).values()))
+        print(f"{record.rule_name} {name}".strip(), file=sys.stderr)
+    quiet = "job_info", "job_started", "job_finished", "progress", "run_info", "resources_info"
+    return event not in quiet and not str(record.msg).startswith(_CHATTER)

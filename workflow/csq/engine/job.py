@@ -1,0 +1,101 @@
+"""What the scripts share: their task, their log, progress, and errors without a traceback."""
+
+import json
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+from csq.stages.keys import Run
+from csq.store import hdf5
+from csq.store.files import FileProblem, write_text
+from csq.store.layout import Layout
+from csq.studies import identity, sampling
+from csqlib.types import Arrays
+
+_PROGRESS_SECONDS = 10.0
+
+
+class Job:
+    """One job. Its task holds the code's fingerprint, and a run or a config."""
+
+    def __init__(self, stage: str, task: dict[str, Any], log: Path) -> None:
+        self.stage, self.task, self.log = stage, task, log
+        self.layout = Layout(str(log.parents[2]))
+        self.chain: int = task.get("chain", 0)
+        self.study: str = task.get("study", "")
+        self.started = self._reported = time.monotonic()
+
+    @cached_property
+    def run(self) -> Run:
+        return identity.restore(self.task["run"])
+
+    @cached_property
+    def name(self) -> str:
+        return identity.name(self.run)
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The attributes with which a result describes itself."""
+        parameters = identity.canonical(self.task["run"])
+        about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
+        return about | ({"chain": self.chain} if "chain" in self.task else {})
+
+    def modes(self) -> Arrays:
+        return (
+            hdf5.read_arrays(self.layout.modes(self.name))
+            if sampling.cost(self.run).preparation
+            else {}
+        )
+
+    def say(self, message: str, *, aloud: bool = True) -> None:
+        line = f"{self.stage} {self.log.stem}: {message}\n"
+        if aloud:
+            sys.stderr.write(line)
+        with suppress(OSError), self.log.open("a", encoding="utf-8") as log:  # the disk may be full
+            log.write(line)
+
+    def progress(self, fraction: float) -> None:
+        now = time.monotonic()
+        # Ever rarer, so that the log of a week's job stays short.
+        if now - self._reported > max(_PROGRESS_SECONDS, (now - self.started) / 20):
+            self._reported, left = now, (now - self.started) * (1 - fraction) / fraction
+            self.say(f"{fraction:.0%} done, about {roughly(left)} left")
+
+
+def roughly(time: float) -> str:
+    unit, name = (1, "s") if time < 120 else (60, "min") if time < 7200 else (3600, "h")
+    return f"{float(f'{time / unit:.2g}'):g} {name}"
+
+
+def main(work: Callable[[Job], None]) -> NoReturn:
+    """Do the work of the running script, whose arguments are the task and the log."""
+    task, log = json.loads(sys.argv[1]), sys.argv[2]
+    job, status = Job(Path(sys.argv[0]).stem, task, Path(log)), 1
+    job.say(json.dumps(task), aloud=False)
+    try:
+        record = Path(job.layout.record(job.stage, job.log.stem))
+        record.unlink(missing_ok=True)
+        work(job)
+        if "run" not in task:
+            write_text(record, json.dumps(task))
+    except (FileProblem, OverflowError) as error:
+        job.say(f"error: {error}")
+    except MemoryError:
+        job.say("error: out of memory; take a smaller lattice or a larger machine")
+    except Exception:
+        job.say(traceback.format_exc())
+    else:
+        job.say(
+            f"done in {time.monotonic() - job.started:.1f} s, {time.process_time():.1f} of CPU",
+            aloud=False,
+        )
+        status = 0
+    # Every result is closed and on disk. Tearing down numba and HDF5 would only cost time.
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,1 @@
+"""What a person types: text, YAML, numbers and polynomials."""

@@ -1,0 +1,126 @@
+"""The types of parameters. They read numbers and words as people write them."""
+
+import cmath
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from csq.inputs import expressions
+
+MAX_SITES = 2**22
+MAX_LEVEL = 30
+_SYMBOLS = {"lambda": "coupling", "l": "size", "m": "mass", "eps": "epsilon", "ω": "omega"}
+
+
+def unknown(what: str, word: str, known: Iterable[str]) -> str:
+    """A message for a misspelt word: the nearest known one, or else all of them."""
+    known = list(known)
+    close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
+    remedy = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
+    remedy = "put a space after the colon" if ":" in word else remedy
+    return f"unknown {what} {word[:40]!r}; {remedy}"
+
+
+def _number(value: Any) -> complex:
+    if not isinstance(value, str | int | float | complex) or isinstance(value, bool):
+        raise ValueError("expected one number; to try several, list them under sweep")
+    words = str(value).strip().replace("−", "-")
+    if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?j?", words):
+        raise ValueError(f"{words} has a comma; write numbers like 2.5 and 10000")
+    try:
+        compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())
+        number = complex(re.sub(r"(?<=\d)i$", "j", re.sub(r"\.(?=nan|inf)", "", compact)))
+    except ValueError:
+        number = complex(expressions.number(words))
+    if not cmath.isfinite(number):
+        raise ValueError(f"{words[:40]} is not a finite number")
+    if number and not 1e-100 <= abs(number) <= 1e100:
+        raise ValueError(f"{words[:40]} is past the limits of 1e-100 and 1e100; rescale the units")
+    return number + 0  # −0.0 becomes 0.0
+
+
+def _real(value: Any) -> float:
+    number = _number(value)
+    if number.imag:
+        raise ValueError(f"{value} is not a real number")
+    return number.real
+
+
+def _whole(value: Any) -> int:
+    real = _real(value)
+    if abs(real - round(real)) > 1e-15 * abs(real):  # 0.3/0.1 is 3
+        raise ValueError(f"{value} is not a whole number")
+    # A float cannot hold every digit of a long seed.
+    return int(Decimal(str(value))) if str(value).isdecimal() else round(real)
+
+
+def _parameter(value: Any) -> Any:
+    """For a user's model: a number, a truth value, a list of them, or else the text itself."""
+    if isinstance(value, Mapping):
+        return {name: _parameter(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_parameter, value))
+    if not isinstance(value, str):
+        return value
+    if (word := value.strip().lower()) in ("true", "false"):
+        return word == "true"
+    try:
+        number = _number(word)
+    except ValueError:
+        if re.fullmatch(r"[-+−.(]*(\d[-+−\d\s.,*/^()e]*|nan|inf)", word):  # meant as a number
+            raise
+        return value
+    if number.imag:
+        return number
+    return number.real if number.real % 1 or re.search(r"[./]|pi", word) else _whole(word)
+
+
+def links_in(t_max: float, a: float) -> int:
+    links = round(t_max / a)
+    if not links or abs(t_max / a - links) > 1e-9 * links:
+        near = " or ".join(
+            f"{n * a:.12g}" for n in sorted({max(1, int(t_max / a)), int(t_max / a) + 1})
+        )
+        raise ValueError(
+            f"t_max = {t_max:.12g} is not a multiple of a = {a:.12g}; take t_max = {near}"
+        )
+    return links
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _bound(omega: float) -> float:
+    if omega <= 0:
+        raise ValueError(
+            f"{omega:g} is not positive: at 0 there is no ground state, and a periodic lattice is "
+            "singular; for a nearly free particle take a small value, such as 0.01"
+        )
+    return omega
+
+
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Listed = BeforeValidator(_listed)
+Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
+
+Complex = Annotated[complex, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_real)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Positive = Annotated[Real, Field(gt=0)]
+Frequency = Annotated[Real, AfterValidator(_bound)]
+NonNegative = Annotated[Real, Field(ge=0)]
+Seed = Annotated[Whole, Field(ge=0)]
+Links = Annotated[Whole, Field(ge=2, le=MAX_SITES)]
+Samples = Annotated[Whole, Field(ge=2, le=10**12)]
+Level = Annotated[Whole, Field(ge=0, le=MAX_LEVEL)]
+Levels = Annotated[tuple[Level, ...], Listed, Field(min_length=1), Sorted]
+Times = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1, max_length=64), Sorted]
+Parameter = Annotated[Any, BeforeValidator(_parameter)]
+Polynomial = Annotated[
+    str, BeforeValidator(lambda text: expressions.written(expressions.terms(str(text))))
+]

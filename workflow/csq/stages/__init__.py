@@ -1,0 +1,1 @@
+"""What the kinds of study are made of."""

@@ -1,0 +1,95 @@
+"""A run's keys: its parameters, checked and frozen. A kind's `Keys` adds its own to these."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from csq.inputs.values import Frequency, Positive, Samples, Seed, Whole, Word
+from csqlib.actions.oscillator import Oscillator
+from csqlib.flat.flow import Integrator
+from csqlib.flat.sampler import Method, Start
+
+
+class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
+    """One point of a study's sweep."""
+
+    seed: Seed = 1
+    thermalization: Annotated[Whole, Field(ge=64, le=10**6)] = 128
+
+    @model_validator(mode="after")
+    def _validate(self) -> Self:
+        self.settle()
+        return self
+
+    def settle(self) -> None:
+        """Raise a ValueError for what cannot be run, and `fill` in what depends on other keys."""
+
+    def fill(self, **values: object) -> None:
+        vars(self).update(values)
+
+    def idle_keys(self) -> dict[str, str]:
+        """Keys that have no effect on this run, and why."""
+        return {}
+
+    def rehearse(self) -> list[str]:
+        """Checks too slow for every start of Snakemake, and any doubts that they leave."""
+        return []
+
+    def is_indexed(self, observable: str) -> bool:
+        """Whether its x is a mere count, which means nothing on another lattice."""
+        return False
+
+    def naming(self) -> dict[str, Any]:
+        """What the run's name and streams follow from. A chain does not depend on the others."""
+        return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
+
+    @property
+    def kind(self) -> str:
+        return type(self).__module__.split(".")[-2]
+
+    @property
+    def chain_count(self) -> int:
+        return getattr(self, "chains", 1)
+
+
+class LatticeKeys(Run):
+    a: Positive = 0.1
+    mass: Positive = 1.0
+    hbar: Positive = 1.0
+    dtau: Positive = 0.01
+
+
+class BlockKeys(Run):
+    chains: Annotated[Whole, Field(ge=1, le=1000)] = 2
+    samples: Samples = 100_000
+
+
+class ShellKeys(LatticeKeys, BlockKeys):
+    sampler: Annotated[Method, Word] = "shell"
+
+
+class FlatKeys(ShellKeys):
+    integrator: Annotated[Integrator, Word] = "leapfrog"
+    start: Annotated[Start, Word] = "equipartition"
+
+
+class OscillatorKeys(LatticeKeys):
+    omega: Frequency = 2.5
+
+    @property
+    def oscillator(self) -> Oscillator:
+        return Oscillator(self.a, self.mass, self.omega, self.hbar)
+
+    @property
+    def fastest(self) -> float:
+        """A bound on the frequencies in τ of a real-time contour: Gershgorin's, on K/a."""
+        omega = self.oscillator.omega
+        return math.sqrt(self.mass * max(4 / self.a**2 - omega**2, omega**2))
+
+    def site(self, t: float) -> int:
+        return round(t / self.a)
+
+    def on_sites(self, times: tuple[float, ...]) -> tuple[float, ...]:
+        """Each time moved to the nearest site."""
+        return tuple(sorted({float(f"{self.site(t) * self.a:.15g}") for t in times}))

@@ -1,0 +1,38 @@
+"""What `compare` hands on: rows of the summary."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A verdict and the figures behind it: `statistic` has to stay within `limit`."""
+
+    check: str
+    verdict: Verdict
+    statistic: float
+    limit: float
+    detail: str
+    relative_error: float = math.nan
+    samples_needed: float = math.nan
+
+    def noting(self, remark: str) -> "Check":
+        return replace(self, detail=f"{self.detail}; {remark}")
+
+    def unless(self, shortfall: float, samples: int, reason: str) -> "Check":
+        """No longer a pass if `shortfall` > 1, the factor by which the samples are too few."""
+        if self.verdict == "fail" or shortfall <= 1:
+            return self
+        needed = _round_up(1.2 * min(shortfall, 1e30) * samples)
+        if needed <= self.samples_needed:
+            return self
+        detail = f"{reason}; about {needed:.2g} samples per chain would do"
+        return replace(self, verdict="inconclusive", detail=detail, samples_needed=needed)
+
+
+def _round_up(number: float) -> float:
+    unit = 10.0 ** max(0, math.floor(math.log10(number)) - 1)
+    return math.ceil(number / unit) * unit

@@ -1,0 +1,50 @@
+"""Estimates and comparisons in HDF5."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csq.store.curves import Curve, Curves
+from csq.store.hdf5 import open_file, write_arrays
+from csqlib.statistics.jackknife import Estimate
+from csqlib.types import Arrays
+
+_COLUMNS = "t", "x", "exact", "bias", "reference", "continuum"
+
+
+def write_curves(
+    path: str | Path,
+    about: Mapping[str, Any],
+    curves: Sequence[Curve],
+    checks: Sequence[dict[str, Any]] = (),
+) -> None:
+    index = []
+    arrays: Arrays = {}
+    for number, curve in enumerate(curves):
+        estimate = curve.estimate
+        words = {"observable": curve.observable, "state": curve.state}
+        words["flag"] = np.asarray(curve.flag).tolist()
+        index.append(words | {"blocks": estimate.blocks, "correlation": estimate.correlation})
+        columns = {name: getattr(curve, name) for name in _COLUMNS}
+        columns |= {"value": estimate.value, "error": estimate.error}
+        arrays |= {f"curves/{number}/{name}": column for name, column in columns.items()}
+    write_arrays(path, {**about, "curves": json.dumps(index), "checks": json.dumps(checks)}, arrays)
+
+
+def read_curves(path: str | Path) -> tuple[Curves, list[dict[str, Any]]]:
+    attributes, datasets = open_file(path)
+    curves = Curves()
+    for number, words in enumerate(json.loads(attributes["curves"])):
+        prefix = f"curves/{number}/"
+        columns = {
+            n.removeprefix(prefix): rows[...]
+            for n, rows in datasets.items()
+            if n.startswith(prefix)
+        }
+        value, error = columns.pop("value"), columns.pop("error")
+        estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
+        curves.append(Curve(estimate=estimate, **words, **columns))
+    return curves, json.loads(attributes["checks"])

@@ -1,0 +1,1 @@
+"""A config as runs: its studies, their sweeps, and the name of each run."""

@@ -1,0 +1,125 @@
+"""A validated config: its files, its top level and its studies."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from csq.inputs import reader
+from csq.inputs.errors import choice, require_known, require_value, typed
+from csq.inputs.reader import Document
+from csq.inputs.values import Seed
+from csq.store.layout import WORKFLOW
+from csq.studies.overlay import overlaid
+from csq.studies.study import Study, study_of
+from csq.studies.sweeps import MAX_RUNS
+
+MAX_STUDIES = 100
+MAX_CHAINS = 5000
+STYLES = "paper", "slides"
+
+# A study's name is a target, so it cannot be a rule's.
+_RULES = {"all", "gallery", "decompose", "thermalize", "sample", "measure", "compare_to_exact"}
+_RULES |= {"tabulate", "figure", "summarize", "judge"}
+
+
+@dataclass(frozen=True)
+class Config:
+    seed: int
+    results: str
+    style: str
+    keep_chains: bool
+    studies: dict[str, Study]
+
+    def resolved(self) -> dict[str, Any]:
+        """A config that gives the same results. The folder is left out: it may name the user."""
+        everything = {name: study.resolved for name, study in self.studies.items()}
+        return {"seed": self.seed, "style": self.style, "studies": everything}
+
+
+def load(
+    files: Sequence[Path], overrides: Mapping[str, Any] | None = None, origin: str = "--config"
+) -> Config:
+    """Later files override earlier ones. Without studies, they get those of config/config.yaml.
+
+    That is the working folder's, or else the shipped one.
+    """
+    document = Document()
+    for file in files:
+        document = overlaid(document, _read(file))
+    amendment = reader.from_mapping(overrides or {}, origin)
+    amended = amendment.data.get("studies")
+    complete = isinstance(amended, dict) and all(
+        isinstance(study, dict) and "kind" in study for study in amended.values()
+    )
+    for default in Path("config/config.yaml"), WORKFLOW / "config" / "config.yaml":
+        if "studies" not in document.data and not complete and default.is_file():
+            document = overlaid(_read(default), document)
+    return validate(overlaid(document, amendment))
+
+
+def _read(file: Path) -> Document:
+    """With the paths of its models, which are from its own folder, made to be from ours."""
+
+    def moved(path: Any) -> Any:
+        if isinstance(path, list):
+            return list(map(moved, path))
+        if not (isinstance(path, str) and path.strip()):
+            return path
+        return os.path.relpath(file.parent / Path(path.strip().replace("\\", "/")).expanduser())
+
+    document = reader.read(file)
+    given = document.data.get("studies")
+    pending = list(given.values()) if isinstance(given, dict) else []
+    for part in pending:
+        for key, value in part.items() if isinstance(part, dict) else ():
+            if key.lower() == "model":
+                part[key] = moved(value)
+            elif key.lower() in ("sweep", "together"):
+                pending.append(value)
+    return document
+
+
+def validate(document: Document) -> Config:
+    data = document.data
+    require_known(document, (), data, ["seed", "results", "style", "keep_chains", "studies"])
+    seed = typed(document, ("seed",), Seed, data.get("seed", 1))
+    style = choice(document, ("style",), data.get("style", "paper"), STYLES)
+    keep = choice(document, ("keep_chains",), data.get("keep_chains", False), ["true", "false"])
+    results = data.get("results", "results")
+    require_value(document, ("results",), results)
+    if not isinstance(results, str | int) or not re.fullmatch(r"[^{}\x00-\x1f]+", str(results)):
+        raise document.error(("results",), "results: expected a folder's path, without braces")
+    folder = Path(str(results)).expanduser()
+    if any(place.is_file() for place in (folder, *folder.parents)):
+        raise document.error(("results",), f"results: {folder} cannot be a folder, it is in a file")
+    given = data.get("studies")
+    if not isinstance(given, dict) or not 0 < len(given) <= MAX_STUDIES:
+        message = f"studies: expected 1 to {MAX_STUDIES} named studies; see `csq example`"
+        raise document.error(("studies",), message)
+
+    found: dict[str, Study] = {}
+    for name in given:
+        key = "studies", name
+        if not re.fullmatch(r"\w([\w.-]*\w)?", name) or len(name.encode()) > 64:
+            message = "the name has to be a plain file name: up to 64 letters, digits, _, - and ."
+            raise document.error(key, message)
+        if name in _RULES or name.casefold() in map(str.casefold, found):
+            raise document.error(key, "a rule or another study has this name; take another")
+        found[name] = study = study_of(document, key, given[name], seed)
+        if study.beside is not None:
+            others = [other for other in given if other != name]
+            if study.beside not in others:
+                raise document.error(
+                    (*key, "beside"), f"beside: no other study is {study.beside!r}"
+                )
+        points = [point for study in found.values() for point in study.points]
+        for what, count, limit in (
+            ("runs", len(points), MAX_RUNS),
+            ("chains", sum(point.run.chain_count for point in points), MAX_CHAINS),
+        ):
+            if count > limit:
+                raise document.error(key, f"{count} {what} in all are past the limit of {limit}")
+    return Config(seed, str(folder), style, keep == "true", found)

@@ -1,0 +1,58 @@
+"""How a later config overrides an earlier one."""
+
+from typing import Any
+
+from csq.inputs.reader import Document
+from csq.inputs.text import ConfigError
+
+_CUSTOM_KEYS = "together", "model", "hbar", "chains", "samples", "seed", "thermalization"
+_LENGTHS = {"n_t", "t_max"}
+
+
+def overlaid(base: Document, top: Document) -> Document:
+    return Document(merged(base.data, top.data), base.places | top.places)
+
+
+def merged(base: Any, top: Any) -> Any:
+    """A later fixed value ends that key's sweep, and a later n_t or t_max replaces the other."""
+    if not (isinstance(base, dict) and isinstance(top, dict)):
+        return top
+    if "kind" in base:
+        base, top = (with_folded_sweep(study, base["kind"]) for study in (base, top))
+        lengths = _LENGTHS & (_names(top) | _names(top.get("sweep")))
+        replaced = _LENGTHS - lengths if lengths else set()
+        base = _without(base, replaced, replaced | _names(top) | _names(top.get("parameters")))
+    return base | {key: merged(base.get(key), value) for key, value in top.items()}
+
+
+def _names(part: Any) -> set[str]:
+    return set(part) if isinstance(part, dict) else set()
+
+
+def _without(part: dict[str, Any], own: set[str], swept: set[str]) -> dict[str, Any]:
+    """Without these keys of its own, and these of its sweep; which goes too if nothing is left."""
+    kept = {key: value for key, value in part.items() if key not in own}
+    for inner in {"sweep", "together"} & kept.keys():
+        if _names(kept[inner]):
+            kept[inner] = _without(kept[inner], swept, swept)
+            if not kept[inner]:
+                del kept[inner]
+    return kept
+
+
+def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:
+    """Swept keys have no letter case, but a model's own parameters do."""
+    custom = str(study.get("kind", kind)).strip().lower() == "custom"
+
+    def fold(sweep: Any) -> Any:
+        if not isinstance(sweep, dict):
+            return sweep
+        folded = {}
+        for name, values in sweep.items():
+            key = name.lower() if not custom or name.lower() in _CUSTOM_KEYS else name
+            if key in folded:
+                raise ConfigError(f"the swept key {key!r} is repeated; keep one")
+            folded[key] = fold(values) if key == "together" else values
+        return folded
+
+    return study | {"sweep": fold(study["sweep"])} if "sweep" in study else study

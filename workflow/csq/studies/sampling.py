@@ -1,0 +1,38 @@
+"""A run's stages, in memory: each calls the function of that name in the kind's file."""
+
+from collections.abc import Iterator
+
+from csq.kinds import stage
+from csq.stages.keys import FlatKeys, Run
+from csq.stages.sample import Cost, Walk
+from csq.studies import identity
+from csqlib.statistics import blocks
+from csqlib.types import Arrays, Progress, State
+
+
+def cost(run: Run) -> Cost:
+    return stage(run.kind, "sample").cost(run)
+
+
+def decompose(run: Run, progress: Progress) -> Arrays:
+    """The `modes` that every later stage gets, if the run's cost lists any such work."""
+    rng = identity.generator(run, 0, "decompose")
+    return stage(run.kind, "sample").decompose(run, rng, progress) if cost(run).preparation else {}
+
+
+def thermalize(run: Run, modes: Arrays, chain: int, progress: Progress) -> Arrays:
+    sampler = stage(run.kind, "sample").sampler_of(run, modes, chain)
+    rng = identity.generator(run, chain, "thermalize")
+    state = sampler.start(rng, run.start) if isinstance(run, FlatKeys) else sampler.start(rng)
+    state, history = blocks.thermalize(sampler, state, rng, run.thermalization, progress)
+    return {"x": state.x, "p": state.p, "history": history}
+
+
+def sample(
+    run: Run, modes: Arrays, chain: int, start: Arrays, progress: Progress
+) -> Iterator[Arrays]:
+    """Rows to append to the chain, by name."""
+    kind, rng = stage(run.kind, "sample"), identity.generator(run, chain, "sample")
+    walk = Walk(kind.sampler_of(run, modes, chain), State(start["x"], start["p"]), rng, progress)
+    yield {"history": start["history"]}
+    yield from kind.sample(run, walk)

@@ -1,0 +1,91 @@
+"""A study's sweep: its axes, each of one key or of several in step."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from csq.inputs.reader import Document, Key
+from csq.inputs.values import Real, Whole
+from csq.studies import identity
+
+MAX_RUNS = 500
+
+Axis = list[dict[str, Any]]  # the values that its keys take, step by step
+Typed = Callable[..., Any]  # a value as the type of the key at its place reads it
+
+
+def axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
+    if not (isinstance(sweep, dict) and sweep):
+        message = "is empty or no mapping; write it like {omega: [1.0, 2.5]}, or leave it out"
+        raise document.error(key, f"{key[-1]} {message}")
+    found: list[Axis] = []
+    for name, given in sweep.items():
+        place = (*key, name)
+        if name != "together" or key[-1] == "together":
+            found.append([{name: value} for value in _values(document, place, given, typed)])
+            continue
+        columns = axes(document, place, given, typed)
+        if len(set(map(len, columns))) > 1:
+            counts = ", ".join(f"{next(iter(c[0]))} has {len(c)}" for c in columns)
+            raise document.error(place, f"keys swept together need as many values each: {counts}")
+        if twice := sweep.keys() & given.keys():
+            raise document.error(place, f"{twice.pop()} is swept twice; keep one")
+        found.append(
+            [
+                {k: v for step in steps for k, v in step.items()}
+                for steps in zip(*columns, strict=True)
+            ]
+        )
+    return found
+
+
+def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[Any]:
+    if given in ([], None):
+        raise document.error(place, f"the sweep of {place[-1]} is empty; give it a value")
+    if isinstance(given, dict) and place[-1] != "states":
+        given = _spaced(document, place, given, typed)
+    values = [typed(place, value) for value in (given if isinstance(given, list) else [given])]
+    if any(isinstance(value, float) for value in values):  # a model gets one type throughout
+        values = [float(value) if type(value) is int else value for value in values]
+    return values
+
+
+def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed) -> list[str]:
+    """{linear: [first, last, count]} or {log: [first, last, count]}."""
+    name, (how, ends) = place[-1], next(iter(given.items()), ("", None))
+    how = how.lower()
+    if (
+        len(given) != 1
+        or how not in ("linear", "log")
+        or not (isinstance(ends, list) and len(ends) == 3)
+    ):
+        remedy = "write a list, {linear: [first, last, count]} or {log: [first, last, count]}"
+        raise document.error(place, f"the sweep of {name} is no range; {remedy}")
+    first, last, count = (
+        typed(place, v, t) for v, t in zip(ends, (Real, Real, Whole), strict=True)
+    )
+    if not 2 <= count <= MAX_RUNS:
+        raise document.error(place, f"a range has 2 to {MAX_RUNS} values, not {count}")
+    if how == "log" and first * last <= 0:
+        raise document.error(place, "a log range cannot reach 0; take ends of one sign")
+    values = (np.geomspace if how == "log" else np.linspace)(first, last, count)
+    values[abs(values) < 1e-14 * abs(values).max() * (how == "linear")] = 0
+    # 0.30000000000000004 is 0.3, so that a range and a list name the same runs.
+    return [
+        f"{v:.12g}" if abs(float(f"{v:.12g}") - v) <= 4e-15 * abs(v) else repr(float(v))
+        for v in values
+    ]
+
+
+def distinct(axis: Axis) -> Axis:
+    return list({identity.canonical(step): step for step in axis}.values())
+
+
+def written(found: Sequence[Axis]) -> dict[str, Any]:
+    """As a config would give them."""
+    sweep: dict[str, Any] = {}
+    for axis in found:
+        columns = {name: [step[name] for step in axis] for name in axis[0]}
+        sweep |= columns if len(columns) == 1 else {"together": columns}
+    return sweep
