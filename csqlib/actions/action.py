@@ -3,23 +3,25 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import scipy
+from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
-from csqlib.actions.potential import Potential, checked, polynomial
+from csqlib.actions.potential import SitePotential, by_site, checked_by_site
 from csqlib.checks import require_positive, whole
 from csqlib.types import Array, Matrix
 
 
 class Action:
-    """S = ½ qᵀK q + Jᵀq − Σ w_i U(q_i), with the weight e^{iS/ħ}.
+    """S = ½ qᵀK q + Jᵀq − Σ w_i U_i(q_i), with the weight e^{iS/ħ}.
 
     `kernel` is complex symmetric (Kᵀ = K), dense or sparse. `pinned` maps sites to fixed values.
     `cell` is the volume of a site, a^d: it enters H = cell·Σ|π|² + 2 Im S, and sets the unit of τ.
-    `potential` maps powers to the coefficients of U, and the `weights` w are `cell` unless given.
+    `potential` maps each power k to its coefficient in U_i(q) = Σ_k c_{k,i} q^k: a real number, or
+    an array by site, which may be complex. The `weights` w are `cell` unless given.
     `hbar` is the ħ that samplers take unless they are given one. Every argument is copied.
     """
 
@@ -32,7 +34,7 @@ class Action:
         *,
         pinned: Mapping[int, complex] | None = None,
         cell: float = 1.0,
-        potential: Potential | None = None,
+        potential: SitePotential | None = None,
         weights: ArrayLike | None = None,
         hbar: float = 1.0,
     ) -> None:
@@ -46,7 +48,7 @@ class Action:
         if weights.shape not in ((), (sites,)):
             raise ValueError(f"the weights need {sites} entries, not shape {weights.shape}")
         self.weights = np.full(sites, weights, complex)
-        self.potential = checked(potential)
+        self.potential: dict[int, Any] = checked_by_site(potential, sites)
         if not isinstance(pinned, Mapping | None):
             raise TypeError("pinned maps sites to their values, such as {0: 1.0}")
         if outside := [site for site in pinned or {} if not -sites <= site < sites]:
@@ -62,7 +64,8 @@ class Action:
         quadratic = complex(q @ (self.kernel @ q / 2 + self.source))
         if not self.potential:
             return quadratic
-        return quadratic - complex(np.sum(self.weights * polynomial(self.potential)(q)))
+        U = polyval(q, by_site(self.potential, len(self.source)), tensor=False)
+        return quadratic - complex(np.sum(self.weights * U))
 
     @property
     def free(self) -> Array:
@@ -73,7 +76,8 @@ class Action:
         """∂S/∂q = K q + J − w U′(q), and zero at pinned sites."""
         gradient = self.kernel @ q + self.source
         if self.potential:
-            gradient = gradient - self.weights * polynomial(self.potential).deriv()(q)
+            slopes = polyder(by_site(self.potential, len(self.source)))
+            gradient = gradient - self.weights * polyval(q, slopes, tensor=False)
         gradient[list(self.pinned)] = 0
         return gradient
 
@@ -141,7 +145,7 @@ def choose_hbar(owner: _HasHbar, given: float | None) -> float:
 
 
 def require_quadratic(action: Action, what: str) -> None:
-    if checked(action.potential):
+    if checked_by_site(action.potential, len(action.source)):
         raise ValueError(
             f"{what} is for quadratic actions, and this one has a potential; "
             "expectation(action, …) samples it"

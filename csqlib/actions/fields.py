@@ -1,13 +1,15 @@
-"""Scalar fields in 1+1 dimensions. Site (t, x) is t·n_x + x."""
+"""Scalar fields on a periodic lattice in space. Sites are ordered by time first."""
 
+import functools
 import math
 
 import numpy as np
 import scipy
 
 from csqlib.actions.action import Action, Diagonalized
-from csqlib.actions.contours import chain, momentum_squared, thermal_links
+from csqlib.actions.contours import Contour, chain, momentum_squared, thermal_links
 from csqlib.actions.potential import Potential, checked, require_confining
+from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
 from csqlib.types import Array, Matrix
 
@@ -52,22 +54,37 @@ def thermal_field(
     beta: float = 0.4,
     potential: Potential | None = None,
     hbar: float = 1.0,
+    contour: Contour | None = None,
+    quench: Potential | None = None,
+    dimensions: int = 1,
 ) -> Action:
-    """H = Σ a_x [½π² + ½((φ_{x+1} − φ_x)/a_x)² + ½m²φ² + U(φ)], on the triangle contour.
+    """H = a_x^d Σ [½π² + ½(∇φ)² + ½m²φ² + U(φ)] on a thermal contour, in d `dimensions` of space.
 
-    Space is periodic, and site (t, x) is t·n_x + x, with n_t links forward from t = 0. The kernel
-    is a_x [K_t ⊗ 1 − diag(w) ⊗ (−Δ)], for the K_t of an oscillator of inertia 1 and frequency m.
+    Space is periodic, with n_x sites along each axis and ∇φ = (φ_{x+1} − φ_x)/a_x. Site (t, x) is
+    t·n_x^d + x, with x in C order and n_t links forward from t = 0. The kernel is
+    a_x^d [K_t ⊗ 1 − diag(w) ⊗ (−Δ)], for the K_t of an oscillator of inertia 1 and frequency m.
+
+    `quench` is a polynomial that is part of V in the thermal state, and is switched off at t = 0.
+    It needs the contour `keldysh`, which is then the default; without it that is `triangle`.
     """
     n_x, potential = whole("n_x", n_x, 1), checked(potential)
     require_positive(a_x=a_x)
+    if dimensions not in (1, 2, 3):
+        raise ValueError(f"dimensions counts those of space, and is 1, 2 or 3, not {dimensions!r}")
     if not 0 <= mass < math.inf:
         raise ValueError(f"mass must be finite, and not negative, not {mass}")
     require_confining(potential, mass**2, "mass")
-    in_time, w = chain(thermal_links(n_t, a, beta, hbar, "triangle"), True, 1.0, mass)
+    links = thermal_links(n_t, a, beta, hbar, choose_contour(contour, quench))
+    in_time, w = chain(links, True, 1.0, mass)
+
     sparse = scipy.sparse
-    kernel = sparse.kron(in_time, sparse.eye_array(n_x))
-    kernel = a_x * (kernel - sparse.kron(sparse.diags_array(w), _stiffness(n_x) / a_x**2))
-    weights = a_x * np.repeat(w, n_x)
-    action = Action(kernel, cell=a * a_x, potential=potential, weights=weights, hbar=hbar)
+    in_space = functools.reduce(sparse.kronsum, int(dimensions) * [_stiffness(n_x)]) / a_x**2
+    sites, volume = in_space.shape[0], a_x**dimensions
+    kernel = sparse.kron(in_time, sparse.eye_array(sites))
+    kernel = volume * (kernel - sparse.kron(sparse.diags_array(w), in_space))
+    weights = volume * np.repeat(w, sites)
+    action = Action(kernel, cell=a * volume, potential=potential, weights=weights, hbar=hbar)
+    if quench is not None:
+        action = quenched(action, potential, quench, mass**2)
     action.thermal = True
     return action

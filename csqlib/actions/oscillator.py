@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from csqlib.actions.action import Action, Diagonalized, snapshot
 from csqlib.actions.contours import Contour, chain, momentum_squared, thermal_links
 from csqlib.actions.potential import Potential, checked, require_confining
+from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
 from csqlib.types import Array, Matrix
 
@@ -95,12 +96,19 @@ class Oscillator:
         action.kernel = action.kernel + self._gaussian(links.size, [0, links.size], 1.0)
         return action
 
-    def thermal(self, n_t: int, beta: float, contour: Contour = "keldysh") -> Action:
+    def thermal(
+        self, n_t: int, beta: float, contour: Contour = "keldysh", quench: Potential | None = None
+    ) -> Action:
         """The closed time path: n_t links forward from site 0, and on to −iβħ.
 
         `keldysh` takes n_t links back and then goes down; `triangle` goes straight there.
+        `quench` is a polynomial that is part of V in the thermal state, and is switched off at
+        t = 0. It needs `keldysh`.
         """
+        contour = choose_contour(contour, quench)
         action = self._action(thermal_links(n_t, self.a, beta, self.hbar, contour), closed=True)
+        if quench is not None:
+            action = quenched(action, self.potential or {}, quench, self.mass * self.omega**2)
         action.thermal = True
         return action
 
