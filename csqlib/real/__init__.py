@@ -1,1 +1,1 @@
-"""Flows of real fields: the original one of the paper's Figure 1, and a Euclidean one."""
+"""Real fields: the flow of the paper's Figure 1, and Euclidean, Hartree and classical ones."""

@@ -1,0 +1,167 @@
+"""A grid in the normal modes of a ring of oscillators, and the transfer matrix of a link on it.
+
+H = Σ_x [p_x²/2m + V(q_x) + ½·bond·(q_{x+1} − q_x)²]. A link of length h has the transfer matrix
+e^{−ihV/2ħ} e^{−ihp²/2mħ} e^{−ihV/2ħ}, which is exact for the lattice path integral.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.polynomial import Polynomial
+
+from csqlib.types import Array
+
+Operator = Callable[[Array], Array]  # on states that are rows
+
+MOST_SITES = 3
+_MOST_POINTS = 1000, 20_000, 60_000  # by the number of sites
+_QUANTA = 8 * 1.35 ** np.arange(14)  # each grid's highest energy, in the temperature plus a quantum
+
+
+class _Extent(NamedTuple):
+    """What an axis has to hold."""
+
+    low: float
+    high: float
+    kinetic: float  # the largest p²/2m
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One axis for each normal mode. A function on it is flat, in C order."""
+
+    axes: list[Array]
+    mass: float
+    hbar: float
+    bond: float
+
+    @property
+    def size(self) -> int:
+        return math.prod(axis.size for axis in self.axes)
+
+    @property
+    def modes(self) -> Array:
+        """Each mode's coordinate q_k, at every point."""
+        return np.reshape(np.meshgrid(*self.axes, indexing="ij"), (len(self.axes), -1))
+
+    def potential(self, V: Polynomial) -> Array:
+        """That of the whole ring, from its least value."""
+        waves, springs = _normal_modes(len(self.axes), self.bond)
+        modes = self.modes
+        energy = V(waves @ modes).sum(axis=0) + springs @ modes**2 / 2
+        return energy - energy.min()
+
+    def link(self, V: Polynomial, h: complex) -> Operator:
+        """The transfer matrix of a link. It is symmetric."""
+        kick = np.exp(-0.5j * h / self.hbar * self.potential(V))
+        *leading, last = (
+            _circulant(np.exp(-1j * h / self.hbar * self._kinetic(axis))) for axis in self.axes
+        )
+
+        def apply(states: Array) -> Array:
+            states, stride = kick * states, kick.size
+            for drift in leading:
+                stride //= len(drift)
+                states = drift @ states.reshape(-1, len(drift), stride)
+            states = (states.reshape(-1, len(last)) @ last).reshape(-1, kick.size)
+            states *= kick
+            return states
+
+        return apply
+
+    def eigenstates(self, V: Polynomial) -> tuple[Array, Array]:
+        """One oscillator's levels, and its states as columns."""
+        kinetic = _circulant(self._kinetic(self.axes[0])).real
+        return np.linalg.eigh(kinetic + np.diag(self.potential(V)))
+
+    def _kinetic(self, axis: Array) -> Array:
+        """p²/2m, in the order of the FFT."""
+        p = 2 * np.pi * self.hbar * np.fft.fftfreq(axis.size, axis[1] - axis[0])
+        return p**2 / (2 * self.mass)
+
+
+def growing_grids(
+    before: Polynomial,
+    after: Polynomial,
+    beta: float,
+    mass: float,
+    hbar: float,
+    sites: int,
+    bond: float,
+) -> Iterator[Grid]:
+    """Ever larger grids, which hold the thermal state of one V and its motion in another."""
+    if not 1 <= sites <= MOST_SITES:
+        raise ValueError(f"the transfer matrix is for 1 to {MOST_SITES} sites, not {sites}")
+    along_modes = [
+        (_along(before, wave, spring), _along(after, wave, spring))
+        for wave, spring in zip(*_normal_modes(sites, bond), strict=True)
+    ]
+    for quanta in _QUANTA:
+        extents = [_extent(*pair, beta, quanta, mass, hbar) for pair in along_modes]
+        points = [
+            math.ceil((high - low) * math.sqrt(2 * mass * kinetic) / (np.pi * hbar))
+            for low, high, kinetic in extents
+        ]
+        if math.prod(points) > _MOST_POINTS[sites - 1]:
+            return
+        axes = [np.linspace(e.low, e.high, n) for e, n in zip(extents, points, strict=True)]
+        yield Grid(axes, mass, hbar, bond)
+
+
+def _circulant(eigenvalues: Array) -> Array:
+    return scipy.linalg.circulant(np.fft.ifft(eigenvalues))
+
+
+def _normal_modes(sites: int, bond: float) -> tuple[Array, Array]:
+    """Hartley's waves, a symmetric matrix that is its own inverse, and each one's stiffness."""
+    angles = 2 * np.pi * np.outer(range(sites), range(sites)) / sites
+    waves = (np.cos(angles) + np.sin(angles)) / math.sqrt(sites)
+    return waves, 4 * bond * np.sin(np.pi * np.arange(sites) / sites) ** 2
+
+
+def _along(V: Polynomial, wave: Array, spring: float) -> Polynomial:
+    """The ring's potential in one mode, while the others are zero."""
+    on_sites = sum(V(Polynomial([0, c])) for c in wave if abs(c) > 1e-9)
+    return (on_sites + Polynomial([0, 0, spring / 2])).trim()
+
+
+def _extent(
+    before: Polynomial, after: Polynomial, beta: float, quanta: float, mass: float, hbar: float
+) -> _Extent:
+    """All that a classical particle reaches in `after`, from up to so many quanta in `before`."""
+    degree = before.degree()
+    unit = (hbar**2 / (mass * before.coef[degree])) ** (1 / (degree + 2))
+    scaled = Polynomial([0, unit])  # so that roots are found alike in any units
+    before, after = before(scaled), after(scaled)
+
+    bottom = _bottom(before)
+    sizes = np.geomspace(1e-9, 1e3, 400)
+    rise = (before(bottom + sizes) + before(bottom - sizes)) / 2 - before(bottom)
+    quantum = np.min(rise + (hbar / (unit * sizes)) ** 2 / (8 * mass))
+    energy = before(bottom) + quanta * (1 / beta + 2 * quantum)
+
+    starts = np.linspace(*_turning_points(before, energy), 400)
+    gains = (after - before)(starts)
+    # The barriers between wells are out of reach, but the outermost points are always in.
+    reached = before(starts) <= energy
+    reached[[0, -1]] = True
+    energy_after = energy + gains[reached].max()
+    low, high = _turning_points(after, energy_after)
+    kinetic = max(energy - before(bottom), energy_after - after(_bottom(after)))
+    return _Extent(unit * low, unit * high, kinetic)
+
+
+def _bottom(V: Polynomial) -> float:
+    extremes = V.deriv().roots().real
+    return extremes[np.argmin(V(extremes))]
+
+
+def _turning_points(V: Polynomial, energy: float) -> tuple[float, float]:
+    """The outermost q with V(q) = energy."""
+    roots: Array = (V - energy).roots()
+    turns = roots.real[abs(roots.imag) <= 1e-6 * abs(roots)]
+    return turns.min(), turns.max()

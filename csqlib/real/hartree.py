@@ -1,0 +1,133 @@
+"""Hartree's approximation: a Gaussian state that moves in its own mean field.
+
+The mean feels the force −⟨V′⟩, and each mode is an oscillator with mΩ² = ⟨V″⟩ + k̂². The lattice is
+that of the Keldysh contour: round(βħ/a) links in imaginary time, and leapfrog steps a in real time.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.polynomial import Polynomial
+
+from csqlib.checks import require_positive, whole
+from csqlib.real.field import Field, smeared, wells
+from csqlib.types import Array
+
+# Where the gap equation is searched, in units of m/a²: from nearly massless to far past the cutoff.
+_CURVATURES = np.geomspace(1e-16, 1e6, 133)
+_CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
+
+
+class Thermal(NamedTuple):
+    mean: float
+    mass: float  # √⟨V″⟩. The lowest mode's frequency is this over √inertia
+
+
+class Evolution(NamedTuple):
+    """At t = 0, a, …, n_t·a."""
+
+    mean: Array  # ⟨φ(t)⟩ at a site
+    square: Array  # ⟨φ(t)²⟩ at a site
+    two_point: Array  # C(t,k) as [k, t]; the means are not taken off
+
+
+class _Modes(NamedTuple):
+    """Free modes in their thermal state."""
+
+    q_squared: Array
+    p_squared: Array
+    free_energy: float  # of them all
+
+
+def thermal(field: Field, a: float, beta: float) -> Thermal:
+    """The solution of ⟨V′⟩ = 0 and M² = ⟨V″⟩ with the least variational free energy.
+
+    In deep wells it sits in one of them.
+    """
+    require_positive(a=a, beta=beta)
+
+    def trial(curvature: float) -> tuple[float, float, float]:
+        """At this M²: the free energy, the best mean, and M² − ⟨V″⟩."""
+        modes = _thermal_modes(field, curvature, a, beta)
+        variance = modes.q_squared.sum() / field.volume
+        V = smeared(field.V, variance)
+        mean = wells(V)[0]
+        free_energy = modes.free_energy + field.volume * (V(mean) - curvature * variance / 2)
+        return free_energy, mean, curvature - V.deriv(2)(mean)
+
+    def excess(log_curvature: float) -> float:
+        return trial(math.exp(log_curvature))[2]
+
+    # The free energy has its minima where the excess rises through zero.
+    logs = np.log(field.inertia / a**2 * _CURVATURES)
+    below = np.array([excess(log) < 0 for log in logs])
+    solutions = [
+        math.exp(scipy.optimize.brentq(excess, logs[i], logs[i + 1], xtol=1e-14))
+        for i in np.flatnonzero(below[:-1] & ~below[1:])
+    ]
+    if not solutions:
+        raise ValueError(f"Hartree's mass is out of all proportion to 1/a; change a = {a:g}")
+    curvature = min(solutions, key=lambda each: trial(each)[0])
+    return Thermal(float(trial(curvature)[1]), math.sqrt(curvature))
+
+
+def quench(field: Field, quench: Polynomial, n_t: int, a: float, beta: float) -> Evolution:
+    """The motion in the field's V, from the thermal state of V + quench.
+
+    If that is even and Hartree's state sits in one well, this is the average with its mirror image.
+    """
+    n_t, before = whole("n_t", n_t, 0), replace(field, V=_sum(field.V, quench))
+    state = thermal(before, a, beta)
+    modes = _thermal_modes(field, state.mass**2, a, beta)
+    means = [state.mean] if before.V.coef[1::2].any() else [state.mean, -state.mean]
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            motions = [_evolve(field, mean, modes, n_t, a) for mean in means]
+    except FloatingPointError:
+        raise ValueError(f"Hartree's motion runs away at a = {a:g}; take a smaller a") from None
+    return Evolution(*(np.mean(each, axis=0) for each in zip(*motions, strict=True)))
+
+
+def _thermal_modes(field: Field, curvature: float, a: float, beta: float) -> _Modes:
+    """On links h, a mode's state is that of an oscillator with the impedance mΩ√(1 + h²Ω²/4)."""
+    links = max(1, round(beta * field.hbar / a))
+    omega = np.sqrt((curvature + field.k_squared.ravel()) / field.inertia)
+    x = beta * field.hbar / links * omega / 2
+    impedance = field.inertia * omega * np.hypot(1, x)
+    y = links * np.arcsinh(x)  # βħΩ/2 in the continuum
+    q_squared = field.hbar / (2 * impedance * np.tanh(y))
+    free_energy = np.sum(y + np.log(-np.expm1(-2 * y))) / beta  # Σ ln(2 sinh y)/β
+    return _Modes(q_squared, impedance**2 * q_squared, free_energy)
+
+
+def _evolve(field: Field, mean: float, modes: _Modes, n_t: int, a: float) -> Evolution:
+    """Each mode is q(t) = u q(0) + v p(0), and ⟨p(0) q(0)⟩ = −iħ/2."""
+    k_squared, slope, curvature = field.k_squared.ravel(), field.V.deriv(), field.V.deriv(2)
+    ones, zeros = np.ones_like(k_squared), np.zeros_like(k_squared)
+    uv, uv_momenta, momentum = np.array([ones, zeros]), np.array([zeros, ones]), 0.0
+    means, variances = np.zeros((2, n_t + 1))
+    two_point = np.zeros((field.momenta, n_t + 1), complex)
+    for t in range(n_t + 1):
+        u, v = uv
+        variance = (modes.q_squared @ u**2 + modes.p_squared @ v**2) / field.volume
+        means[t], variances[t] = mean, variance
+        two_point[:, t] = (modes.q_squared * u - 0.5j * field.hbar * v)[: field.momenta]
+
+        kick = a if t else a / 2
+        momentum -= kick * smeared(slope, variance)(mean)
+        uv_momenta -= kick * (smeared(curvature, variance)(mean) + k_squared) * uv
+        mean += a * momentum / field.inertia
+        uv += a * uv_momenta / field.inertia
+    two_point[0] += field.volume * means * means[0]
+    return Evolution(means, means**2 + variances, two_point)
+
+
+def _sum(V: Polynomial, quench: Polynomial) -> Polynomial:
+    terms = (V + quench).coef
+    for power, own in enumerate(V.coef[: terms.size]):
+        if abs(terms[power]) <= _CANCELLED * abs(own):
+            terms[power] = 0
+    return Polynomial(terms)
