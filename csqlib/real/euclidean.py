@@ -1,15 +1,56 @@
-"""A plain Euclidean simulation of a field in 1+1: real fields, a positive weight, and HMC.
+"""A plain Euclidean simulation of a field: real fields, a positive weight, and HMC.
 
-    S_E = Σ h·a_x [½((φ_{τ+1} − φ_τ)/h)² + ½((φ_{x+1} − φ_x)/a_x)² + V(φ)],   h = βħ/n_τ
+    S_E = Σ h·a_x^d [½m((φ_{τ+1} − φ_τ)/h)² + ½(∇φ)² + V(φ)],   h = βħ/n_τ
 
 It shares no code with the curved flow or its action, and so is a check on them.
 """
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.random import Generator
 
+from csqlib.checks import require_positive, whole
+from csqlib.real.field import Field, wells
 from csqlib.types import Array
+
+_LENGTH = 2.0  # of a trajectory at the longest step: about a third of each free mode's period
+_LONGEST_STEP = 0.5
+_STEP_SCALE = 1.2  # the step is at most this over sites^¼, which keeps the error in H of order 1
+_SHORTEST_SHARE = 0.2  # steps are drawn from this share up, so that no mode is in resonance
+_WARM_UP = 50  # trajectories, on top of a quarter as many as are kept
+
+
+class EqualTime(NamedTuple):
+    """A row for each independent chain."""
+
+    two_point: Array  # C(0,k), as [chain, k]; the mean is not taken off
+    mean: Array  # ⟨φ⟩
+    square: Array  # ⟨φ²⟩
+    fourth: Array  # ⟨φ⁴⟩
+
+
+def simulate(
+    field: Field,
+    n_tau: int,
+    beta: float,
+    mass: float,
+    chains: int,
+    trajectories: int,
+    rng: Generator,
+) -> EqualTime:
+    """The thermal state on n_τ links. `mass` is about √⟨V″⟩, and only sets how fast chains move."""
+    two_point, moments = np.zeros((chains, field.momenta)), np.zeros((3, chains))
+    for phi in configurations(field, n_tau, beta, mass, chains, trajectories, rng):
+        two_point += np.mean(abs(field.waves(phi)) ** 2, axis=(1, 2))
+        values = phi.reshape(chains, -1)
+        squares = values**2
+        moments += np.mean([values, squares, squares**2], axis=2)
+    return EqualTime(two_point / trajectories, *moments / trajectories)
 
 
 def equal_time(
@@ -21,40 +62,85 @@ def equal_time(
     trajectories: int,
     rng: Generator,
 ) -> Array:
-    """C(0,k) for k ≥ 0 from each of some independent chains; `shape` is (chains, n_τ, n_x).
+    """C(0,k) alone, in 1+1. `shape` is (chains, n_τ, n_x), and `spacings` are (h, a_x)."""
+    (chains, n_tau, n_x), (h, a_x) = shape, spacings
+    field = Field(V, n_x, a_x, hbar=hbar)
+    return simulate(field, n_tau, n_tau * h / hbar, mass, chains, trajectories, rng).two_point
 
-    The momenta are those of a free field of this `mass`, which only sets how fast the chains move.
-    """
-    (h, a_x), force = spacings, -V.deriv()
-    volume = h * a_x / hbar
-    k_tau, k_x = 2 * np.pi * np.fft.fftfreq(shape[1]), 2 * np.pi * np.fft.rfftfreq(shape[2])
-    stiffness = (2 / h * np.sin(k_tau / 2))[:, None] ** 2 + (2 / a_x * np.sin(k_x / 2)) ** 2
-    widths = (volume * (stiffness + mass**2)) ** -0.5
 
-    def filtered(field: Array, factors: Array) -> Array:
-        return np.fft.irfft2(factors * np.fft.rfft2(field), shape[1:])
-
-    def energy(phi: Array, p: Array) -> Array:
-        density = phi * filtered(phi, stiffness) / 2 + V(phi)
-        return np.sum(p**2 / 2 + volume * density, axis=(1, 2))
-
-    def kick(phi: Array) -> Array:
-        waves = np.fft.rfft2(force(phi)) - stiffness * np.fft.rfft2(phi)
-        return np.fft.irfft2(volume * widths * waves, shape[1:])
-
-    phi, total = np.zeros(shape), np.zeros((shape[0], k_x.size))
-    longest = min(0.5, 1.2 * (shape[1] * shape[2]) ** -0.25)
-    for done in range(-trajectories // 4 - 50, trajectories):
-        eps = longest * rng.uniform(0.2, 1, (shape[0], 1, 1))
-        new, p = phi, rng.standard_normal(shape)
-        before = energy(phi, p)
-        with np.errstate(all="ignore"):  # a trajectory that runs away is rejected
-            for _ in range(round(2 / longest)):
-                new = new + eps / 2 * filtered(p, widths)
-                p = p + eps * kick(new)
-                new = new + eps / 2 * filtered(p, widths)
-            accept = energy(new, p) - before < rng.exponential(size=shape[0])
-        phi = np.where(accept[:, None, None], new, phi)
+def configurations(
+    field: Field,
+    n_tau: int,
+    beta: float,
+    mass: float,
+    chains: int,
+    trajectories: int,
+    rng: Generator,
+) -> Iterator[Array]:
+    """φ[chain, τ, x, …] after each trajectory, once warm. One link gives the classical e^{−βH}."""
+    require_positive(beta=beta, mass=mass)
+    n_tau, chains = whole("n_tau", n_tau, 1), whole("chains", chains, 1)
+    trajectories = whole("trajectories", trajectories, 1)
+    lattice, minima = _Lattice(field, n_tau, beta, mass), wells(field.V)
+    mirrors = [(left + right) / 2 for left, right in itertools.combinations(minima, 2)]
+    phi = np.full((chains, n_tau, *field.shape), minima[0])
+    for done in range(-trajectories // 4 - _WARM_UP, trajectories):
+        phi = lattice.trajectory(phi, rng)
+        if mirrors:
+            phi = lattice.reflect(phi, mirrors, rng)
         if done >= 0:
-            total += np.mean(abs(np.fft.rfft(phi, norm="ortho")) ** 2, axis=1)
-    return a_x * total / trajectories
+            yield phi
+
+
+class _Lattice:
+    """The two moves. The momenta of HMC are those of a free field of this `mass`."""
+
+    def __init__(self, field: Field, n_tau: int, beta: float, mass: float) -> None:
+        self.V, self.force = field.V, -field.V.deriv()
+        self.shape = (n_tau, *field.shape)
+        self.axes = tuple(range(1, 1 + len(self.shape)))
+        self.cell = beta / n_tau * field.cell  # h·a_x^d/ħ
+        h = beta * field.hbar / n_tau
+        in_time = field.inertia * (2 / h * np.sin(np.pi * np.arange(n_tau) / n_tau)) ** 2
+        self.stiffness = np.add.outer(in_time, field.k_squared[..., : field.momenta])
+        self.widths = (self.cell * (self.stiffness + mass**2)) ** -0.5
+        self.longest = min(_LONGEST_STEP, _STEP_SCALE * math.prod(self.shape) ** -0.25)
+
+    def trajectory(self, phi: Array, rng: Generator) -> Array:
+        """Leapfrog and Metropolis' test, in y = φ_k/width, where free modes have unit frequency."""
+        step = self.longest * self._by_chain(rng.uniform(_SHORTEST_SHARE, 1, len(phi)))
+        p = rng.standard_normal(phi.shape)
+        phi_k, p_k = self._to_modes(phi), self._to_modes(p)
+        before = self._energy(phi, phi_k, p)
+        drift = step / 2 * self.widths
+        with np.errstate(all="ignore"):  # a trajectory that runs away is rejected
+            for _ in range(round(_LENGTH / self.longest)):
+                phi_k += drift * p_k
+                force_k = self._to_modes(self.force(self._to_sites(phi_k))) - self.stiffness * phi_k
+                p_k += 2 * self.cell * drift * force_k
+                phi_k += drift * p_k
+            new = self._to_sites(phi_k)
+            rise = self._energy(new, phi_k, self._to_sites(p_k)) - before
+            accept = rise < rng.exponential(size=len(phi))
+        return np.where(self._by_chain(accept), new, phi)
+
+    def reflect(self, phi: Array, mirrors: list[float], rng: Generator) -> Array:
+        """Propose φ → 2c − φ everywhere, for a c midway between two wells. Only V changes."""
+        new = 2 * self._by_chain(rng.choice(mirrors, len(phi))) - phi
+        rise = self.cell * np.sum(self.V(new) - self.V(phi), axis=self.axes)
+        # Glauber's rule, 1/(1 + e^rise). By Metropolis', equal wells would merely alternate.
+        accept = rise < rng.logistic(size=len(phi))
+        return np.where(self._by_chain(accept), new, phi)
+
+    def _energy(self, phi: Array, phi_k: Array, p: Array) -> Array:
+        density = phi * self._to_sites(self.stiffness * phi_k) / 2 + self.V(phi)
+        return np.sum(p**2 / 2 + self.cell * density, axis=self.axes)
+
+    def _by_chain(self, values: Array) -> Array:
+        return np.expand_dims(values, self.axes)
+
+    def _to_modes(self, values: Array) -> Array:
+        return np.fft.rfftn(values, axes=self.axes)
+
+    def _to_sites(self, modes: Array) -> Array:
+        return np.fft.irfftn(modes, self.shape, self.axes)

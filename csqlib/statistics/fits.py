@@ -1,11 +1,15 @@
-"""Frequencies and masses from measured curves. No fit is told the answer."""
+"""Frequencies, damping rates and masses from measured curves. No fit is told the answer."""
 
 import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
+import scipy
 
 from csqlib.types import Array
+
+_DECAYS = 0.0, 1.0, 3.0, 9.0  # the first guesses of γ·t_max
+_MOST_GROWTH = 10.0  # the largest −γ·t_max, which keeps a fit to noise finite
 
 
 def curvature(correlator: Array, a: float) -> complex:
@@ -99,3 +103,36 @@ def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Ar
     guess = min(np.linspace(0, np.pi / a, 16 * signal.size)[1:-1], key=residual)
     lines = Lines(signal, a, ties[:, None], np.array([guess]))
     return lambda nearby: abs(float(lines(nearby)[0][0]))
+
+
+def damped_oscillation(
+    signal: Array, a: float, constant: bool = False
+) -> Callable[[Array], tuple[float, float]]:
+    """Fit e^{−γt}(A e^{−iωt} + B e^{iωt}), and a constant if asked.
+
+    The result reads (ω, γ) off nearby data. γ is negative for a signal that grows.
+    """
+    if signal.size < 4 + constant:
+        raise ValueError(f"a damping rate needs {4 + constant} times or more, not {signal.size}")
+    ties = np.array([[-1, 1j], [1, 1j], [0, 0]][: 2 + constant])  # the lines are at ∓ω + iγ
+    links = np.arange(signal.size)
+    shape = signal / (abs(signal).max() or 1.0)
+
+    def residuals(per_link: Array) -> Array:
+        """At (ωa, γa), with the best amplitudes."""
+        waves = np.exp(1j * np.outer(links, ties @ per_link))
+        miss = shape - waves @ np.linalg.lstsq(waves, shape)[0]
+        return np.r_[miss.real, miss.imag]
+
+    phases = np.linspace(0, np.pi, 4 * signal.size)[1:-1]
+    guesses = [np.array([phase, decay / links[-1]]) for phase in phases for decay in _DECAYS]
+    guess = min(guesses, key=lambda each: float(np.linalg.norm(residuals(each))))
+    bounds = [0, -_MOST_GROWTH / links[-1]], [np.pi, np.inf]
+    best = scipy.optimize.least_squares(residuals, guess, bounds=bounds).x
+    lines = Lines(signal, a, ties, best / a)
+
+    def read(nearby: Array) -> tuple[float, float]:
+        omega, gamma = lines(nearby)[0]
+        return abs(float(omega)), float(gamma)
+
+    return read
