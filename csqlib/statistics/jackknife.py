@@ -5,6 +5,7 @@ do not care, so long as they are long enough; the correlation of neighbouring bl
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from csqlib.checks import precise
 from csqlib.types import Array, Arrays
+
+_FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,33 @@ class Estimate:
 
     def __str__(self) -> str:
         """0.3140(12), or 0.3140(12) - 0.002(1)j, in the value's shape."""
+        return self._written(plus_minus)
+
+    def __format__(self, spec: str) -> str:
+        """`.3f` gives 0.314 ± 0.001. An alignment and a width are those of the whole."""
+        parts = _FORMAT.fullmatch(spec)
+        assert parts  # each of its groups may be empty
+        number = parts["sign"] + parts["digits"]
+
+        def one(value: float, error: float) -> str:
+            words = f"{value:{number}} ± {error:{parts['digits']}}"
+            return f"({words})" if np.iscomplexobj(self.value) else words
+
+        words = self._written(one) if number else str(self)
+        return format(words, (parts["align"] or ">") + parts["width"])
+
+    def _written(self, write: Callable[[float, float], str]) -> str:
+        """Each point by `write`, which takes a real value and its error."""
 
         def one(value: complex, error: complex) -> str:
-            real = plus_minus(value.real, error.real)
+            real = write(value.real, error.real)
             if not np.iscomplexobj(self.value):
                 return real
-            return f"{real} {'+-'[value.imag < 0]} {plus_minus(abs(value.imag), error.imag)}j"
+            sign = "-" if value.imag < 0 else "+"
+            return f"{real} {sign} {write(abs(value.imag), error.imag)}j"
 
-        words = np.frompyfunc(one, 2, 1)(self.value, self.error)
+        with np.errstate(invalid="ignore"):  # comparing a NaN
+            words = np.frompyfunc(one, 2, 1)(self.value, self.error)
         if isinstance(words, str):
             return words
         return np.array2string(words, separator=", ", formatter={"all": str})
@@ -62,9 +84,12 @@ class Estimate:
 
 def plus_minus(value: float, error: float, digits: int = 4) -> str:
     """1.2345(67), with two digits of the error; without one, so many digits of the value."""
-    if not (0 < error < math.inf and math.isfinite(value)):
+    if not math.isfinite(value) or error <= 0:
         return f"{value:.{digits}g}"
-    if not 1e-5 <= (size := max(abs(value), error)) < 1e6:
+    if not math.isfinite(error):
+        return f"{value:.{digits}g}({error})"
+    size = max(abs(value), error)
+    if not 1e-5 <= size < 1e6:
         power = math.floor(math.log10(size))
         return f"{plus_minus(value / 10.0**power, error / 10.0**power)}e{power}"
     decimals = max(0, 1 - int(f"{error:.1e}".partition("e")[2]))

@@ -22,6 +22,23 @@ def test_the_jackknife_propagates_and_removes_bias():
     assert square.value == pytest.approx(mean.value**2 - mean.error**2)
 
 
+@pytest.mark.parametrize(
+    ("value", "error", "spec", "text"),
+    [
+        (0.314, np.nan, "", "0.314(nan)"),
+        ([0.314, 1], [np.inf, 0], "", "[0.314(inf), 1]"),
+        (0.314, 0.012, ".2f", "0.31 ± 0.01"),
+        (0.314, 0.012, "+.1e", "+3.1e-01 ± 1.2e-02"),
+        (0.314, 0.012, "13.2f", "  0.31 ± 0.01"),
+        (0.314, 0.012, "<11", "0.314(12)  "),
+        (1 - 2j, 0.1 + 0.2j, ".1f", "(1.0 ± 0.1) - (2.0 ± 0.2)j"),
+        ([1, 2], [0.1, np.nan], ".1f", "[1.0 ± 0.1, 2.0 ± nan]"),
+    ],
+)
+def test_an_estimate_is_written_with_its_error(value, error, spec, text):
+    assert format(Estimate(np.array(value), np.array(error), 64, 0.0), spec) == text
+
+
 def mixed_chain(seed, length):
     """An anticorrelated chain, plus a weak one that remembers for 100 steps."""
     fast, slow = np.random.default_rng(seed).standard_normal((2, length + 1000))

@@ -21,6 +21,7 @@ from csqlib.curved import guards
 from csqlib.types import Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
+_TRUTH = {"true": True, "false": False}
 
 
 def _read(results: str | Path, folder: str, study: str) -> pd.DataFrame:
@@ -34,8 +35,13 @@ def _read(results: str | Path, folder: str, study: str) -> pd.DataFrame:
     return pd.read_csv(path, keep_default_na=False, dtype=str)
 
 
-def _numbers(column: pd.Series) -> pd.Series:
-    """Numbers if all of it is, with NaN for blanks; and else the text."""
+def _typed(column: pd.Series) -> pd.Series:
+    """Truth values or numbers if all of it is, with blanks as missing; and else the text."""
+    filled = column[column != ""]
+    if len(filled) and filled.isin(_TRUTH).all():
+        return column.map(_TRUTH).astype(bool if len(filled) == len(column) else "boolean")
+    if filled.str.match(r"[-+]?0\d|\d+_").any():  # no number is written so: 007 is a name
+        return column
     for kind in int, float:
         with suppress(ValueError, OverflowError):
             return pd.Series([kind(cell or "nan") for cell in column], column.index, kind)
@@ -52,7 +58,7 @@ def load(results: str | Path, study: str) -> pd.DataFrame:
         if name in ("observable", "state"):
             table[name] = table[name].str.removeprefix("'")
         elif name != "flag":
-            table[name] = _numbers(table[name])
+            table[name] = _typed(table[name])
     for name in _COMPLEX:
         parts = [table.pop(f"{part}_{name}") for part in ("re", "im")]
         table.insert(
