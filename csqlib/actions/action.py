@@ -161,10 +161,15 @@ def damps(imaginary_part: Array, scale: float) -> bool:
     return True
 
 
+class DivergenceWarning(UserWarning):
+    """|e^{iS/ħ}| grows along a real direction."""
+
+
 def warn_of_divergence() -> None:
     warnings.warn(
         "the integral diverges: |e^{iS/ħ}| grows along a real direction, so a result is at best "
         "its analytic continuation; check the sign of Im K, and of Im w",
+        DivergenceWarning,
         stacklevel=4,
     )
 

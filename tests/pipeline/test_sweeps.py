@@ -44,10 +44,22 @@ def names(study):
         ("1/(2*PI)", 1 / math.tau),
         ("010/4", 2.5),
         ("1/2e3", 5e-4),
+        ("(1/2)pi", math.pi / 2),
+        ("2pi/4", math.pi / 2),
+        ("1÷2×π", math.pi / 2),
+        ("1/(2π)", 1 / math.tau),
     ],
 )
 def test_numbers(text, value):
     assert expressions.number(text) == pytest.approx(value, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    "text", ["1/2pi", "1÷2π", "1⁄2 π", "1/-2pi", "1/2²π", "3*1/2sqrt(2)", "1/sqrt(2)pi", "2+1/2pi"]
+)
+def test_a_product_after_a_quotient_is_ambiguous(study, text):
+    with pytest.raises(ConfigError, match=r"omega: .* could be read two ways"):
+        study(f"kind: propagator, omega: {text}")
 
 
 @pytest.mark.parametrize(
@@ -73,6 +85,8 @@ def test_polynomials(text):
         "",
         "q^99",
         "1/2q",
+        "1÷2q",
+        "2@q",
         "(" * 999,
         "q^4 +" * 900 + "1",
     ],

@@ -1,6 +1,7 @@
 """What the scripts share: their task, their log, progress, and errors without a traceback."""
 
 import json
+import logging
 import os
 import sys
 import time
@@ -30,6 +31,8 @@ class Job:
         self.chain: int = task.get("chain", 0)
         self.study: str = task.get("study", "")
         self.started = self._reported = time.monotonic()
+        prints = logging.FileHandler(log, encoding="utf-8", delay=True)
+        logging.getLogger("csq.prints").addHandler(prints)  # those of a user's model
 
     @cached_property
     def run(self) -> Run:

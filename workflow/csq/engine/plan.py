@@ -27,9 +27,8 @@ class Plan:
         self.runs = {identity.name(run): run for run in runs}
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
-        for keys in map(identity.describe, self.runs.values()):
-            if "model" in keys:  # as a param, a model's move would sample it again
-                os.environ[f"CSQ_MODEL_{keys['source']}"] = keys["model"]
+        for run in self.runs.values():
+            os.environ.update(run.environment())
         if WORKFLOW in PACKAGE.parents:  # jobs run this checkout's code, whichever is installed
             paths = [str(PACKAGE.parent), str(LIBRARY.parent), os.environ.get("PYTHONPATH")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))

@@ -21,11 +21,9 @@ Task = dict[str, Any]
 
 
 def of_run(stage: str, run: Run, chain: str | None = None, chains: str | None = None) -> Task:
-    keys = identity.describe(run)
+    keys = identity.describe(run) | run.as_recorded()
     if keys.pop("chains", None) and chains:  # a chain does not depend on how many there are
         keys["chains"] = int(chains)
-    if "model" in keys:  # its place must not be part of the task: see `Plan`
-        keys["model"] = ""
     task: Task = {"run": json.loads(identity.canonical(keys)), "code": fingerprint(stage, run.kind)}
     return task | ({"chain": int(chain)} if chain else {})
 

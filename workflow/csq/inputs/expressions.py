@@ -17,13 +17,20 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "^": "**"})
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NUMBER = r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_LONGEST = 2000  # characters that are parsed
+_HIGHEST_POWER = 100  # that is multiplied out
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
+    ast.MatMult: operator.mul,  # a product without a sign, as `_parse` marks it
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+
+
+class Ambiguous(ValueError):
+    """Arithmetic that people read in two ways."""
 
 
 def _constant(value: Polynomial) -> float:
@@ -51,9 +58,17 @@ def _evaluate(node: ast.expr, names: Mapping[str, Polynomial]) -> Polynomial:
             power = _constant(right)
             if not left.trim().degree():
                 return Polynomial([math.pow(_constant(left), power)])
-            if not power % 1 and 0 <= power * left.degree() <= 100:
+            if not power % 1 and 0 <= power * left.degree() <= _HIGHEST_POWER:
                 return left ** int(power)
     raise ValueError
+
+
+def _is_ambiguous(node: ast.AST) -> bool:
+    """1/2pi: a product without a sign, right after a quotient that is not in brackets."""
+    match node:
+        case ast.BinOp(op=ast.MatMult(), left=ast.BinOp(op=ast.Div()) as quotient):
+            return quotient.col_offset == node.col_offset
+    return False
 
 
 def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
@@ -61,28 +76,31 @@ def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^{m[0].translate(_RAISED)}", text.strip().lower())
     if re.search(r"\d,\d", text):
         raise ValueError("it has a comma; write numbers like 2.5 and 10000")
-    if re.search(rf"/\s*{_NUMBER}(?<=[\d.])\s*(?!e[-+\d])[^\W\d_]", text):
-        raise ValueError("a/2b could be read two ways; write a/2*b or a/(2*b)")
+    if "@" in text:
+        raise ValueError
     text = re.sub(_NUMBER, lambda m: f"({float(m[0])!r})", text.translate(_SIGNS))
-    text = re.sub(r"\)\s*(?=[^\W\d])", ")*", text)  # 2pi
+    text = re.sub(r"\)\s*(?=[^\W\d])", ")@", text)  # 2pi
     names = {name: Polynomial([value]) for name, value in _CONSTANTS.items()}
     names |= dict.fromkeys(variables, Polynomial([0.0, 1.0]))
     try:
+        tree = ast.parse(text[:_LONGEST], mode="eval").body
         with np.errstate(all="raise", under="ignore"):
-            return _evaluate(ast.parse(text[:2000], mode="eval").body, names).trim()
+            value = _evaluate(tree, names).trim()
     except ZeroDivisionError:
         raise ValueError("it divides by zero") from None
     except (ValueError, KeyError, SyntaxError, ArithmeticError, RecursionError, MemoryError):
         raise ValueError from None
+    if any(map(_is_ambiguous, ast.walk(tree))):
+        raise Ambiguous("a/2b could be read two ways; write a/2*b or a/(2*b)")
+    return value
 
 
 def number(text: str) -> float:
     try:
         return _constant(_parse(text, ()))
     except ValueError as error:
-        raise ValueError(
-            f"{text[:40]!r} is not a number" + f": {error}" * bool(error.args)
-        ) from None
+        slip = f": {error}" if error.args else ""
+        raise type(error)(f"{text[:40]!r} is not a number{slip}") from None
 
 
 def terms(text: str) -> dict[int, float]:

@@ -22,6 +22,10 @@ _MOST_VALUES = 20_000
 _DEEPEST = 12
 
 
+class Unquoted(str):
+    """Digits with a leading zero and no quotes: 010 is ten, where "010" may be a name."""
+
+
 @dataclass
 class Document:
     data: dict[str, Any] = field(default_factory=dict)
@@ -46,6 +50,14 @@ def _folded(parent: Key, key: str) -> str:
     return key.strip() if named else key.strip().lower()
 
 
+def _scalar(node: yaml.ScalarNode) -> str | None:
+    if node.style is not None:  # in quotes, or a block
+        return node.value
+    if node.value in ("", "~", "null"):
+        return None
+    return Unquoted(node.value) if re.match(r"0\d", node.value) else node.value
+
+
 class _Builder:
     """Turns YAML's nodes into plain data, within a budget that aliases cannot multiply."""
 
@@ -66,7 +78,7 @@ class _Builder:
             message = f"the file expands past the limit of {limit}; look for runaway aliases"
             raise self.refuse(node, key, message)
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in ("", "~", "null") else node.value
+            return _scalar(node)
         if isinstance(node, yaml.SequenceNode):
             self.refuse_decimal_commas(node.value, key, spaced=False)
             return [self.build(item, key, depth + 1) for item in node.value]

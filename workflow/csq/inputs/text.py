@@ -10,6 +10,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DECLARED = re.compile(rb"(?:[ \t\f]*(?:#.*)?\r?\n)??[ \t\f]*#.*?coding[:=][ \t]*([-\w.]+)")
 
 
 class ConfigError(Exception):
@@ -34,5 +35,18 @@ def _decode(raw: bytes, name: str) -> str:
     return text
 
 
+def _as_declared(raw: bytes, name: str) -> str | None:
+    """Python's source, if one of its first two lines names a coding that is not the default."""
+    if not (name.endswith(".py") and (declared := _DECLARED.match(raw))):
+        return None
+    coding = declared[1].decode()
+    try:
+        return None if codecs.lookup(coding).name.startswith("utf-8") else raw.decode(coding)
+    except (LookupError, UnicodeError):
+        message = f"{name} declares the coding {coding}, but is not in it; save it as UTF-8"
+        raise ConfigError(f"{message}, and drop that line") from None
+
+
 def decode(raw: bytes, name: str) -> str:
-    return _decode(raw, name).replace("\r\n", "\n").replace("\r", "\n")
+    text = _as_declared(raw, name) or _decode(raw, name)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

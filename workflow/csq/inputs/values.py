@@ -3,7 +3,7 @@
 import cmath
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -25,7 +25,7 @@ def unknown(what: str, word: str, known: Iterable[str]) -> str:
     return f"unknown {what} {word[:40]!r}; {remedy}"
 
 
-def _number(value: Any) -> complex:
+def read_number(value: Any) -> complex:
     if not isinstance(value, str | int | float | complex) or isinstance(value, bool):
         raise ValueError("expected one number; to try several, list them under sweep")
     words = str(value).strip().replace("−", "-")
@@ -44,39 +44,18 @@ def _number(value: Any) -> complex:
 
 
 def _real(value: Any) -> float:
-    number = _number(value)
+    number = read_number(value)
     if number.imag:
         raise ValueError(f"{value} is not a real number")
     return number.real
 
 
-def _whole(value: Any) -> int:
+def read_whole(value: Any) -> int:
     real = _real(value)
     if abs(real - round(real)) > 1e-15 * abs(real):  # 0.3/0.1 is 3
         raise ValueError(f"{value} is not a whole number")
     # A float cannot hold every digit of a long seed.
     return int(Decimal(str(value))) if str(value).isdecimal() else round(real)
-
-
-def _parameter(value: Any) -> Any:
-    """For a user's model: a number, a truth value, a list of them, or else the text itself."""
-    if isinstance(value, Mapping):
-        return {name: _parameter(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_parameter, value))
-    if not isinstance(value, str):
-        return value
-    if (word := value.strip().lower()) in ("true", "false"):
-        return word == "true"
-    try:
-        number = _number(word)
-    except ValueError:
-        if re.fullmatch(r"[-+−.(]*(\d[-+−\d\s.,*/^()e]*|nan|inf)", word):  # meant as a number
-            raise
-        return value
-    if number.imag:
-        return number
-    return number.real if number.real % 1 or re.search(r"[./]|pi", word) else _whole(word)
 
 
 def links_in(t_max: float, a: float) -> int:
@@ -108,9 +87,9 @@ Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, 
 Listed = BeforeValidator(_listed)
 Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 
-Complex = Annotated[complex, BeforeValidator(_number)]
+Complex = Annotated[complex, BeforeValidator(read_number)]
 Real = Annotated[float, BeforeValidator(_real)]
-Whole = Annotated[int, BeforeValidator(_whole)]
+Whole = Annotated[int, BeforeValidator(read_whole)]
 Positive = Annotated[Real, Field(gt=0)]
 Frequency = Annotated[Real, AfterValidator(_bound)]
 NonNegative = Annotated[Real, Field(ge=0)]
@@ -120,7 +99,6 @@ Samples = Annotated[Whole, Field(ge=2, le=10**12)]
 Level = Annotated[Whole, Field(ge=0, le=MAX_LEVEL)]
 Levels = Annotated[tuple[Level, ...], Listed, Field(min_length=1), Sorted]
 Times = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1, max_length=64), Sorted]
-Parameter = Annotated[Any, BeforeValidator(_parameter)]
 Polynomial = Annotated[
     str, BeforeValidator(lambda text: expressions.written(expressions.terms(str(text))))
 ]

@@ -20,7 +20,6 @@ from csqlib.types import Array
 
 _POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor one
 DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
-_NO_LIMIT = "two_point_plain", "euclidean_difference", "infidelity", "path"  # of the shipped kinds
 
 
 class Fit(NamedTuple):
@@ -72,8 +71,7 @@ def extrapolate(
     x, runs = x[order] / x.max(), [runs[n] for n in order]
     coarsest = f"{limit.key} = {float(limit.points[order[-1]].swept[limit.key]):.4g}"
     run = limit.points[0].run
-    known = limit.key == "a" or run.kind == "custom"
-    skipped = DIAGNOSTICS + _NO_LIMIT * (run.kind != "custom")
+    known = run.reaches_continuum(limit.key)
     curves, checks = [], []
     for name, state in dict.fromkeys(
         (c.observable, c.state) for c in runs[0][0] if c.estimate.blocks
@@ -85,7 +83,7 @@ def extrapolate(
                 f"{name} has only an index, and its length differs between the runs; give it axes"
             )
             checks.append(Check(f"fit_{name}", "inconclusive", math.nan, math.nan, words))
-        elif shared and name not in skipped:
+        elif shared and name not in DIAGNOSTICS and run.has_limit(name):
             sources = [[own[at] for at in shared] for own in places]
             curve, judged = _limit(x, sources, coarsest, known)
             curves.append(curve)

@@ -1,7 +1,8 @@
 """A run's keys: its parameters, checked and frozen. A kind's `Keys` adds its own to these."""
 
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -10,12 +11,23 @@ from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
 
+# Observables that test a sampler or show one sample, and so tend to nothing in an extrapolation.
+_NO_LIMIT = "two_point_plain", "euclidean_difference", "infidelity", "path"
+
 
 class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     """One point of a study's sweep."""
 
+    # Whether the key `parameters` holds names of the user's own, each of which can be swept.
+    has_parameters: ClassVar[bool] = False
+
     seed: Seed = 1
     thermalization: Annotated[Whole, Field(ge=64, le=10**6)] = 128
+
+    @classmethod
+    def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
+        """What the user's parameters are read as, in a study whose keys take these values."""
+        return {}
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -40,9 +52,25 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         """Whether its x is a mere count, which means nothing on another lattice."""
         return False
 
+    def has_limit(self, observable: str) -> bool:
+        """Whether it is extrapolated."""
+        return observable not in _NO_LIMIT
+
+    def reaches_continuum(self, key: str) -> bool:
+        """Whether an extrapolation in this key should give the curves' `continuum`."""
+        return key == "a"
+
     def naming(self) -> dict[str, Any]:
         """What the run's name and streams follow from. A chain does not depend on the others."""
         return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
+
+    def as_recorded(self) -> dict[str, Any]:
+        """Keys that a job's task spells otherwise, so that a change of spelling runs nothing."""
+        return {}
+
+    def environment(self) -> dict[str, str]:
+        """The variables from which a job gets back what `as_recorded` leaves out."""
+        return {}
 
     @property
     def kind(self) -> str:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from csq import kinds
 from csq.inputs.reader import Document
 from csq.inputs.text import ConfigError
 
-_CUSTOM_KEYS = "together", "model", "hbar", "chains", "samples", "seed", "thermalization"
 _LENGTHS = {"n_t", "t_max"}
 
 
@@ -40,16 +40,24 @@ def _without(part: dict[str, Any], own: set[str], swept: set[str]) -> dict[str, 
     return kept
 
 
+def _is_a_key(name: str, kind: str) -> bool:
+    """Rather than one of the user's own parameters."""
+    if kind not in kinds.KINDS:
+        return True
+    keys = kinds.stage(kind, "sample").Keys
+    return not keys.has_parameters or name.lower() in ("together", *keys.model_fields)
+
+
 def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:
     """Swept keys have no letter case, but a model's own parameters do."""
-    custom = str(study.get("kind", kind)).strip().lower() == "custom"
+    kind = str(study.get("kind", kind)).strip().lower()
 
     def fold(sweep: Any) -> Any:
         if not isinstance(sweep, dict):
             return sweep
         folded = {}
         for name, values in sweep.items():
-            key = name.lower() if not custom or name.lower() in _CUSTOM_KEYS else name
+            key = name.lower() if _is_a_key(name, kind) else name
             if key in folded:
                 raise ConfigError(f"the swept key {key!r} is repeated; keep one")
             folded[key] = fold(values) if key == "together" else values

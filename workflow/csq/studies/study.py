@@ -3,19 +3,19 @@
 import difflib
 import itertools
 import json
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from types import GenericAlias
 from typing import Any, NamedTuple
 
 import pydantic
 
 from csq import kinds
-from csq.inputs import errors
+from csq.inputs import errors, parameters
 from csq.inputs.reader import Document, Key
 from csq.inputs.text import ConfigError
-from csq.inputs.values import Parameter, Positive, Real, links_in
+from csq.inputs.values import Positive, Real, links_in
 from csq.stages.keys import Run
 from csq.studies import identity, sweeps
 from csq.studies.overlay import with_folded_sweep
@@ -80,60 +80,75 @@ def _kind(document: Document, key: Key, given: Any) -> str:
     return errors.choice(document, (*key, "kind"), given["kind"], kinds.KINDS)
 
 
+class _Reading:
+    """Reads the values of one study, each as the type of its key or parameter."""
+
+    def __init__(self, document: Document, keys: type[Run], given: dict[str, Any]) -> None:
+        self.document, self.keys = document, keys
+        self.types = {name: field.rebuild_annotation() for name, field in keys.model_fields.items()}
+        if "n_t" in self.types:
+            self.types["t_max"] = Positive
+        self._wanted = keys.parameter_types(sweeps.as_given(given))
+
+    def require_known(self, key: Key, given: Iterable[str]) -> None:
+        known = [*self.types, "kind", "sweep", "beside", "extrapolate"]
+        for name in given:
+            if self.keys.has_parameters and not difflib.get_close_matches(name, known, cutoff=0.65):
+                message = f"unknown key {name!r}; a model's own numbers go under parameters"
+                raise self.document.error((*key, name), message)
+        errors.require_known(self.document, key, given, known)
+
+    def typed(self, place: Key, value: Any, annotation: Any = None) -> Any:
+        name = place[-1]
+        if name not in self.types and not self.keys.has_parameters:
+            errors.require_known(self.document, place[:-1], [name], [*self.types, "together"])
+        if name == "parameters" and isinstance(value, dict):
+            return {own: self._parameter(place, own, item) for own, item in value.items()}
+        annotation = annotation or self.types.get(name) or self._annotation(name)
+        return errors.typed(self.document, place, annotation, value)
+
+    def _annotation(self, parameter: str) -> Any:
+        return parameters.annotation(self._wanted.get(parameter))
+
+    def _parameter(self, place: Key, name: str, value: Any) -> Any:
+        """In a mapping of its own, where it may be null or empty as no key may."""
+        mapping = GenericAlias(dict, (str, self._annotation(name)))
+        return errors.typed(self.document, place, mapping, {name: value})[name]
+
+
 def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     kind = _kind(document, key, given)
-    keys = kinds.stage(kind, "sample").Keys
     try:
         given = with_folded_sweep(given, kind)
     except ConfigError as error:
         raise document.error((*key, "sweep"), str(error)) from None
-    types = {name: field.rebuild_annotation() for name, field in keys.model_fields.items()}
-    types |= {"t_max": Positive} if "n_t" in types else {}
-    known = [*types, "kind", "sweep", "beside", "extrapolate"]
-    for name in given if "parameters" in types else ():
-        if not difflib.get_close_matches(name, known, cutoff=0.65):
-            message = f"unknown key {name!r}; a model's own numbers go under parameters"
-            raise document.error((*key, name), message)
-    errors.require_known(document, key, given, known)
+    reading = _Reading(document, kinds.stage(kind, "sample").Keys, given)
+    reading.require_known(key, given)
 
-    def typed(place: Key, value: Any, annotation: Any = None) -> Any:
-        if place[-1] not in types and "parameters" not in types:
-            errors.require_known(document, place[:-1], place[-1:], [*types, "together"])
-        return errors.typed(document, place, annotation or types.get(place[-1], Parameter), value)
-
-    fixed = {name: typed((*key, name), given[name]) for name in given if name in types}
-    axes = sweeps.axes(document, (*key, "sweep"), given["sweep"], typed) if "sweep" in given else []
-    axes = list(map(sweeps.distinct, axes))
-    if (count := math.prod(map(len, axes))) > sweeps.MAX_RUNS:
-        message = f"the sweep's {count} runs are past the limit of {sweeps.MAX_RUNS}"
-        raise document.error((*key, "sweep"), message)
-    names = {name for axis in axes for name in axis[0]}
-    if {"n_t", "t_max"} <= (fixed.keys() | names) & types.keys():
+    types = reading.types
+    fixed = {name: reading.typed((*key, name), given[name]) for name in given if name in types}
+    axes = []
+    if "sweep" in given:
+        axes = sweeps.checked_axes(document, (*key, "sweep"), given["sweep"], reading.typed)
+    swept = {name for axis in axes for name in axis[0]}
+    if {"n_t", "t_max"} <= (fixed.keys() | swept) & types.keys():
         raise document.error((*key, "t_max"), "n_t and t_max both set the length; keep one")
 
-    points = []
-    for steps in itertools.product(*axes):
-        values = {name: value for step in steps for name, value in step.items()}
-        swept = {name: _cell(value) for name, value in values.items()}
-        try:
-            points.append(Point(_run(keys, {"seed": seed} | fixed, values, types), swept))
-        except ValueError as error:
-            message = str(error)
-            if isinstance(error, pydantic.ValidationError):
-                message = errors.explained(error.errors()[0], named=True)
-            culprit = next((word for word in re.findall(r"\w+", message) if word in fixed), "")
-            at = f"at {label(swept)}: " if swept else ""
-            raise document.error((*key, culprit), at + message) from None
-
-    idle = points[0].run.idle_keys()
-    idle = {k: why for k, why in idle.items() if all(k in p.run.idle_keys() for p in points)}
-    for name in idle.keys() & (fixed.keys() | names):
+    points = _points(reading, key, seed, fixed, axes)
+    idle = _idle_keys(points)
+    for name in idle.keys() & (fixed.keys() | swept):
         raise document.error((*key, name), f"{name} has no effect here: {idle[name]}")
-    first, *others = (identity.describe(point.run) for point in points)
-    shared = {k: v for k, v in first.items() if all(other[k] == v for other in others)}
-    hidden = names | idle.keys() | ({"n_t"} if "t_max" in fixed.keys() | names else set())
-    resolved = {k: v for k, v in (shared | fixed).items() if k not in hidden and v is not None}
-    resolved |= {"sweep": sweeps.written(axes)} if axes else {}
+
+    hidden = swept | idle.keys()
+    if "t_max" in fixed.keys() | swept:
+        hidden.add("n_t")
+    resolved = {
+        name: value
+        for name, value in (_shared_keys(points) | fixed).items()
+        if name not in hidden and value is not None
+    }
+    if axes:
+        resolved["sweep"] = sweeps.written(axes)
     for name in sorted({"beside", "extrapolate"} & given.keys()):
         errors.require_value(document, (*key, name), given[name])
         resolved[name] = str(given[name]).strip()
@@ -141,6 +156,41 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     if "extrapolate" in given:
         limits = _limits(document, (*key, "extrapolate"), resolved["extrapolate"], axes, points)
     return Study(points, limits, resolved)
+
+
+def _points(
+    reading: _Reading, key: Key, seed: int, fixed: dict[str, Any], axes: list[sweeps.Axis]
+) -> list[Point]:
+    points = []
+    for steps in itertools.product(*axes):
+        values = {name: value for step in steps for name, value in step.items()}
+        swept = {name: _cell(value) for name, value in values.items()}
+        try:
+            run = _run(reading.keys, {"seed": seed} | fixed, values, reading.types)
+        except ValueError as error:
+            message = str(error)
+            if isinstance(error, pydantic.ValidationError):
+                message = errors.explained(error.errors()[0], named=True)
+            culprit = next((word for word in re.findall(r"\w+", message) if word in fixed), "")
+            at = f"at {label(swept)}: " if swept else ""
+            raise reading.document.error((*key, culprit), at + message) from None
+        points.append(Point(run, swept))
+    return points
+
+
+def _idle_keys(points: list[Point]) -> dict[str, str]:
+    """Those that have no effect on any of the runs, and why."""
+    first, *others = (point.run.idle_keys() for point in points)
+    return {name: why for name, why in first.items() if all(name in idle for idle in others)}
+
+
+def _shared_keys(points: list[Point]) -> dict[str, Any]:
+    first, *others = (identity.describe(point.run) for point in points)
+    return {
+        name: value
+        for name, value in first.items()
+        if all(other[name] == value for other in others)
+    }
 
 
 def _run(

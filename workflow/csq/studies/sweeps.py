@@ -1,5 +1,6 @@
 """A study's sweep: its axes, each of one key or of several in step."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,7 +16,26 @@ Axis = list[dict[str, Any]]  # the values that its keys take, step by step
 Typed = Callable[..., Any]  # a value as the type of the key at its place reads it
 
 
-def axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
+def as_given(study: dict[str, Any]) -> dict[str, list[Any]]:
+    """The values of each key of a study, fixed or swept, before any is read or checked."""
+    given = {name: [value] for name, value in study.items()}
+    sweep = study.get("sweep")
+    while isinstance(sweep, dict):
+        for name, values in sweep.items():
+            given[name] = values if isinstance(values, list) else [values]
+        sweep = sweep.get("together")
+    return given
+
+
+def checked_axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
+    """Without repeated steps, and within the limit of runs."""
+    found = [_distinct(axis) for axis in _axes(document, key, sweep, typed)]
+    if (count := math.prod(map(len, found))) > MAX_RUNS:
+        raise document.error(key, f"the sweep's {count} runs are past the limit of {MAX_RUNS}")
+    return found
+
+
+def _axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
     if not (isinstance(sweep, dict) and sweep):
         message = "is empty or no mapping; write it like {omega: [1.0, 2.5]}, or leave it out"
         raise document.error(key, f"{key[-1]} {message}")
@@ -25,7 +45,7 @@ def axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
         if name != "together" or key[-1] == "together":
             found.append([{name: value} for value in _values(document, place, given, typed)])
             continue
-        columns = axes(document, place, given, typed)
+        columns = _axes(document, place, given, typed)
         if len(set(map(len, columns))) > 1:
             counts = ", ".join(f"{next(iter(c[0]))} has {len(c)}" for c in columns)
             raise document.error(place, f"keys swept together need as many values each: {counts}")
@@ -70,7 +90,8 @@ def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed)
     if how == "log" and first * last <= 0:
         raise document.error(place, "a log range cannot reach 0; take ends of one sign")
     values = (np.geomspace if how == "log" else np.linspace)(first, last, count)
-    values[abs(values) < 1e-14 * abs(values).max() * (how == "linear")] = 0
+    if how == "linear":  # it may pass through 0
+        values[abs(values) < 1e-14 * abs(values).max()] = 0
     # 0.30000000000000004 is 0.3, so that a range and a list name the same runs.
     return [
         f"{v:.12g}" if abs(float(f"{v:.12g}") - v) <= 4e-15 * abs(v) else repr(float(v))
@@ -78,7 +99,7 @@ def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed)
     ]
 
 
-def distinct(axis: Axis) -> Axis:
+def _distinct(axis: Axis) -> Axis:
     return list({identity.canonical(step): step for step in axis}.values())
 
 

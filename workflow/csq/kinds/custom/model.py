@@ -3,18 +3,25 @@
 import difflib
 import inspect
 import os
-import sys
 import traceback
 import types
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from csq.inputs.text import decode
+from csq.inputs.text import ConfigError, decode
+from csq.kinds.custom.room import Room
 from csq.store import fingerprint
 from csq.store.files import FileProblem
+from csq.store.layout import LIBRARY, PACKAGE
 from csqlib.types import Array
+
+FUNCTIONS = "action", "observe", "exact", "continuum", "axes"
+
+_NUMBERS = int, float, complex  # each holds those before it
 
 
 class ModelError(FileProblem, ValueError):
@@ -30,47 +37,81 @@ class Model:
             raise ModelError(
                 f"model: there is no file {name}; its path is from the config's folder"
             )
-        with self._running():
+        self.room = Room(self.path.parent)
+        with self._explaining():
             self.digest = fingerprint.of_files([self.path], (self.path.parent,))
-            self._module = types.ModuleType(f"csq_model_{self.digest}")
-            self._module.__file__, sys.modules[self._module.__name__] = str(self.path), self._module
-            source = decode(self.path.read_bytes(), name)
-            exec(compile(source, self.path, "exec"), vars(self._module))
+            code = compile(decode(self.path.read_bytes(), name), self.path, "exec")
+        self._module = types.ModuleType(f"csq_model_{self.digest}")
+        self._module.__file__ = str(self.path)
+        self.room.modules[self._module.__name__] = self._module
+        with self._explaining(), self.room.entered():
+            exec(code, vars(self._module))
         for needed in "action", "observe":
             if not self.has(needed):
                 raise ModelError(f"{name} has no function {needed}; see `csq example custom`")
 
     @contextmanager
-    def _running(self) -> Iterator[None]:
-        sys.path.insert(0, folder := str(self.path.parent))
+    def _explaining(self) -> Iterator[None]:
+        """Any error as a ModelError, with the last line of the user's that led to it."""
         try:
             yield
+        except ConfigError as error:
+            raise ModelError(str(error)) from None
         except (Exception, SystemExit) as error:
             places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
             words = " ".join(str(error).split())
             if isinstance(error, SyntaxError):
-                places, words = [*places, (str(error.filename), error.lineno)], error.msg
-            own = [(file, line) for file, line in places if Path(file).parent == self.path.parent]
-            where = f"{os.path.relpath(own[-1][0])}, line {own[-1][1]}" if own else self.name
+                places.append((str(error.filename), error.lineno))
+                words = error.msg
+            where = self.name
+            for file, line in places:
+                if self._is_the_users(Path(file)):
+                    where = f"{os.path.relpath(file)}, line {line}"
             raise ModelError(f"{where}: {type(error).__name__}: {words}") from error
-        finally:
-            sys.path.remove(folder)
+
+    def _is_the_users(self, file: Path) -> bool:
+        if not file.is_relative_to(self.path.parent):
+            return False
+        installed = "site-packages" in file.relative_to(self.path.parent).parts
+        return not (installed or file.is_relative_to(LIBRARY) or file.is_relative_to(PACKAGE))
 
     def has(self, function: str) -> bool:
         return callable(getattr(self._module, function, None))
 
-    def near_misses(self, functions: Sequence[str]) -> list[str]:
-        own = [name for name in vars(self._module) if self.has(name) and name not in functions]
+    def near_misses(self) -> list[str]:
+        own = [name for name in vars(self._module) if self.has(name) and name not in FUNCTIONS]
+        missing = [function for function in FUNCTIONS if not self.has(function)]
         return [
             f"{self.name} has no function {function}: is {near} misspelt?"
-            for function in functions
-            for near in difflib.get_close_matches(function, own, 1, 0.75) * (not self.has(function))
+            for function in missing
+            for near in difflib.get_close_matches(function, own, n=1, cutoff=0.75)
         ]
 
-    def takes(self, function: str) -> dict[str, inspect.Parameter]:
-        """The parameters that a function names; for `observe`, those after q."""
-        named = list(inspect.signature(getattr(self._module, function)).parameters.items())
-        return dict(named[function == "observe" :])
+    @cached_property
+    def _signatures(self) -> dict[str, list[inspect.Parameter]]:
+        """The parameters that each function names; for `observe`, those after q."""
+        found = {}
+        for name in filter(self.has, FUNCTIONS):
+            function = getattr(self._module, name)
+            named = list(inspect.signature(function).parameters.values())
+            if name == "observe":
+                named = named[1:]
+            scope = getattr(inspect.unwrap(function), "__globals__", vars(self._module))
+            found[name] = [_evaluated(parameter, scope) for parameter in named]
+        return found
+
+    @property
+    def parameters(self) -> list[inspect.Parameter]:
+        return [parameter for named in self._signatures.values() for parameter in named]
+
+    @cached_property
+    def wanted(self) -> dict[str, type]:
+        """The types that parameters are read as, by the first function that says."""
+        wanted: dict[str, type] = {}
+        for parameter in self.parameters:
+            if said := _plain_type(parameter.annotation):
+                wanted.setdefault(parameter.name, said)
+        return wanted
 
     def error(self, function: str, message: str) -> ModelError:
         code = getattr(inspect.unwrap(getattr(self._module, function)), "__code__", None)
@@ -79,27 +120,71 @@ class Model:
 
     def call(self, function: str, parameters: Mapping[str, Any], *q: Array) -> Any:
         """With those of the parameters that it names, as int or float if it says which."""
-        takes = self.takes(function)
+        takes = self._signatures[function]
         given: dict[str, Any] = {}
-        for name, wanted in takes.items():
+        for wanted in takes:
+            name = wanted.name
             if wanted.kind is wanted.VAR_KEYWORD:
-                given |= {k: v for k, v in parameters.items() if k not in takes}
+                given = dict(parameters) | given
             elif name in parameters:
                 given[name] = _as(parameters[name], wanted)
             elif wanted.default is wanted.empty and wanted.kind is not wanted.VAR_POSITIONAL:
                 raise self.error(function, f"needs {name}; give it under parameters, or sweep it")
-        with self._running():
+        with self._explaining(), self.room.entered():
             try:
                 return getattr(self._module, function)(*q, **given)
             except (TypeError, IndexError):  # 101.0 may have been meant as a count
-                whole = {k: int(v) for k, v in given.items() if isinstance(v, float) and not v % 1}
+                whole = {name: int(value) for name, value in given.items() if is_count(value)}
                 if not whole:
                     raise
                 return getattr(self._module, function)(*q, **given | whole)
 
 
-def _as(value: Any, wanted: inspect.Parameter) -> Any:
-    said = wanted.annotation if wanted.annotation is not wanted.empty else type(wanted.default)
-    if type(value) in (int, float) and said in (float, "float"):
+def _evaluated(parameter: inspect.Parameter, scope: dict[str, Any]) -> inspect.Parameter:
+    """With its annotation as a type, which `from __future__ import annotations` leaves as text."""
+    if isinstance(parameter.annotation, str):
+        with suppress(Exception):  # such as a name that only a type checker imports
+            return parameter.replace(annotation=eval(parameter.annotation, scope))
+    return parameter
+
+
+def _leaves(annotation: Any) -> set[Any]:
+    """{float} for list[float] | None, and {str} for Literal["a", "b"]."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Literal:
+        return set(map(type, arguments))
+    if origin is typing.Annotated:
+        arguments = arguments[:1]
+    elif isinstance(origin, type) and issubclass(origin, Mapping):
+        arguments = arguments[1:]
+    if not arguments:
+        return {annotation if isinstance(annotation, type) else object}
+    return {leaf for one in arguments if one is not ... for leaf in _leaves(one)}
+
+
+def _plain_type(annotation: Any) -> type | None:
+    """str, bool or a type of number, if the annotation allows nothing else."""
+    leaves = _leaves(annotation) - {type(None)}
+    if leaves in ({str}, {bool}):
+        return leaves.pop()
+    if leaves and leaves <= set(_NUMBERS):
+        return max(leaves, key=_NUMBERS.index)
+    return None
+
+
+def is_count(value: Any) -> bool:
+    return type(value) is float and value.is_integer()
+
+
+def _as(value: Any, parameter: inspect.Parameter) -> Any:
+    """As the type that this function says, by an annotation or else by a default."""
+    annotated = parameter.annotation is not parameter.empty
+    said = parameter.annotation if annotated else type(parameter.default)
+    leaves = _leaves(said) - {type(None)}
+    if leaves == {float} and type(value) is int:
         return float(value)
-    return int(value) if type(value) is float and said in (int, "int") and not value % 1 else value
+    if leaves == {int} and is_count(value):
+        return int(value)
+    if annotated and leaves == {bool} and type(value) is int:
+        return bool(value)
+    return value

@@ -1,173 +1,57 @@
-"""A user's own action and observables, from a Python file."""
+"""A user's own action and observables: on the flat manifold, or with a potential the curved one."""
 
 from __future__ import annotations
 
-import json
 import math
-import os
-import re
 import warnings
-from collections.abc import Iterator, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-import pydantic
 from numpy.random import Generator
 
-from csq.inputs.values import Parameter, Positive, Samples, unknown
+from csq.kinds.custom.keys import ModelKeys
 from csq.stages.curved import sample as curved
 from csq.stages.curved.sample import require_even
-from csq.stages.keys import BlockKeys
 from csq.stages.sample import Cost, Observer, Walk, block_rows, packed, unpacked
-from csqlib.actions.action import Action, Diagonalized, choose_hbar
+from csqlib.actions.action import Diagonalized, DivergenceWarning, choose_hbar
+from csqlib.curved.weight import Weight
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import DenseManifold, require_dense, stable_manifold
 from csqlib.flat.sampler import Canonical
-from csqlib.statistics.observables import Summed, holomorphy
+from csqlib.statistics.observables import Summed
 from csqlib.types import Array, Arrays, Progress
 
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
 
-from csq.kinds.custom.model import Model
-from csqlib.curved.weight import Weight
-
-_FUNCTIONS = "action", "observe", "exact", "continuum", "axes"
-_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
-_COLUMNS = "observable state t x flag value uncertainty exact bias reference"
-_OURS = "sign", "acceptance", "unsolved", "guard", "identity"
+_MOST_REHEARSED_SITES = 1000  # a larger decomposition is too slow for `csq check`
 
 
-class Keys(BlockKeys):
-    model: str
-    parameters: dict[str, Parameter] = pydantic.Field(default_factory=dict)
-    hbar: Positive | None = None  # the action's
-    samples: Samples = 20_000
-    source: str = ""  # the model's digest
-
+class Keys(ModelKeys):
     def settle(self) -> None:
-        if self.source not in ("", self.file.digest):
-            raise ValueError(f"{self.file.name} has changed since this run began; run again")
-        self.fill(source=self.file.digest)
-        named = [n for f in _FUNCTIONS if self.file.has(f) for n in self.file.takes(f).values()]
-        for name in self.parameters:
-            if (
-                name.lower() in (*_KEYS, *Keys.model_fields)
-                or re.sub("^(re|im)_", "", name) in _COLUMNS.split()
-            ):
-                raise ValueError(f"parameters: {name!r} is a key or a column; take another name")
-            if not any(n.name == name or n.kind is n.VAR_KEYWORD for n in named):
-                known = unknown("", name, {n.name: 0 for n in named} or ["none"]).partition("; ")[2]
-                raise ValueError(f"parameters: no function of {self.model} names {name!r}; {known}")
+        super().settle()
         if self.action.potential:
             require_even(self.chains)
         cost(self)
         self.axes  # noqa: B018
 
-    def idle_keys(self) -> dict[str, str]:
-        return {"source": "it is the hash of the model, which csq fills in"}
-
-    def naming(self) -> dict[str, Any]:
-        """By the model's text and not its place; and 2 is 2.0."""
-        parameters = json.loads(json.dumps(super().naming()["parameters"]), parse_int=float)
-        return super().naming() | {"model": "", "parameters": parameters}
-
-    @cached_property
-    def file(self) -> Model:
-        return Model(self.model or os.environ[f"CSQ_MODEL_{self.source}"])
-
-    def call(self, function: str, *q: Array) -> Any:
-        hbar = self.hbar or (1.0 if function == "action" else self.action.hbar)
-        return self.file.call(function, self.parameters | {"hbar": hbar}, *q)
-
-    @cached_property
-    def action(self) -> Action:
-        if not isinstance(action := self.call("action"), Action):
-            raise self.file.error("action", f"gave a {type(action).__name__}, not a csqlib.Action")
-        return action
-
-    def observe(self, q: Array) -> Arrays:
-        found = self.call("observe", q)
-        if not (isinstance(found, Mapping) and found):
-            raise self.file.error("observe", 'has to give a dict, such as {"square": q**2}')
-        for name, rows in found.items():
-            if (
-                not re.fullmatch(r"[^_/.][^/\x00-\x1f]*", name * isinstance(name, str) or "/")
-                or name in _OURS
-            ):
-                raise self.file.error(
-                    "observe", f"cannot name a result {name!r}; take another name"
-                )
-            if np.shape(rows)[:1] != (len(q),) or np.asarray(rows).dtype.kind not in "biufc":
-                shape = f"the shape {np.shape(rows)} for {name!r}, from {len(q)} configurations"
-                raise self.file.error("observe", f"gave {shape}; give a row of numbers for each")
-        return dict(found)
-
-    @cached_property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Each observable's, from configurations that are fewer or more than the sites."""
-        sites = len(self.action.source)
-        q = np.exp(1j * np.arange((2 + (sites == 2)) * sites).reshape(-1, sites))
-        with np.errstate(all="ignore"):
-            return {name: np.shape(rows)[1:] for name, rows in self.observe(q).items()}
-
-    def by_observable(self, function: str) -> dict[str, Any]:
-        found = self.call(function) if self.file.has(function) else {}
-        if not isinstance(found, Mapping):
-            raise self.file.error(function, "has to give a dict, by the names that observe gives")
-        for name in found.keys() - self.shapes.keys():
-            raise self.file.error(function, f"gave an {unknown('name', str(name), self.shapes)}")
-        return dict(found)
-
-    def fitted(self, function: str, name: str, values: Any, kind: type) -> Array:
-        """Numbers in the observable's shape, flattened."""
-        try:
-            values = np.broadcast_to(np.asarray(values, kind), self.shapes[name])
-        except (ValueError, TypeError):
-            message = f"has to give numbers in the shape {self.shapes[name]} for {name!r}"
-            raise self.file.error(function, message) from None
-        return values.ravel() if values.ndim else values
-
-    @cached_property
-    def axes(self) -> dict[str, Arrays]:
-        axes = {n: {"x": np.arange(math.prod(s))} if s else {} for n, s in self.shapes.items()}
-        for name, given in self.by_observable("axes").items():
-            if not (isinstance(given, Mapping) and given and given.keys() <= {"t", "x"}):
-                raise self.file.error("axes", f'has to give {name!r} a dict of "t", "x" or both')
-            axes[name] = {axis: self.fitted("axes", name, at, float) for axis, at in given.items()}
-        return axes
-
-    def known(self, function: str) -> Arrays:
-        """What `exact` or `continuum` gives."""
-        found = self.by_observable(function).items()
-        return {name: self.fitted(function, name, values, complex) for name, values in found}
-
-    def is_indexed(self, observable: str) -> bool:
-        return observable not in self.by_observable("axes")
-
     def rehearse(self) -> list[str]:
-        self.known("exact"), self.known("continuum")
-        action, doubts = self.action, self.file.near_misses(_FUNCTIONS)
+        self.known("exact")
+        self.known("continuum")
+        action = self.action
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             if action.potential:
                 weight_of(self)
-            elif action.free.size <= 1000:
+            elif action.free.size <= _MOST_REHEARSED_SITES:
                 stable_manifold(action)
-        if np.any(action.weights.real) * bool(action.potential) or abs(action.kernel.real).max():
+        notes = self.slips()
+        # A Euclidean action keeps q real, and then any observable will do.
+        if abs(action.kernel.real).max() or (action.potential and np.any(action.weights.real)):
             q = np.random.default_rng(0).standard_normal((4, 2 * len(action.source))).view(complex)
-            doubts += [f"{name}: {doubt}" for name, doubt in self.doubts(q).items()]
-        return doubts + [str(warning.message) for warning in caught]
-
-    def doubts(self, q: Array) -> dict[str, str]:
-        """Of the observables that are not holomorphic near these configurations."""
-
-        def one(name: str) -> list[str]:
-            return holomorphy(lambda q: self.observe(q)[name], q)
-
-        with np.errstate(all="ignore"):
-            return {name: doubt for name in self.shapes for doubt in one(name)}
+            notes += [f"{name}: {doubt}" for name, doubt in self.doubts(q).items()]
+        return notes + [str(warning.message) for warning in caught]
 
 
 def _is_fast(keys: Keys) -> bool:
@@ -203,7 +87,8 @@ def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
             except ValueError as error:
                 raise keys.file.error("action", f"cannot be sampled: {error}") from None
             modes = packed(manifold) if isinstance(manifold, DenseManifold) else {}
-    return modes | {"diverges": np.array(any("diverges" in str(w.message) for w in caught))}
+    diverges = any(warning.category is DivergenceWarning for warning in caught)
+    return modes | {"diverges": np.array(diverges)}
 
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Chain | Canonical:

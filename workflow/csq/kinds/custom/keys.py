@@ -1,0 +1,157 @@
+"""The keys of a user's model, and what the model gives for them."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pydantic
+
+from csq.inputs import parameters
+from csq.inputs.values import Positive, Samples, unknown
+from csq.kinds.custom import answers
+from csq.kinds.custom.model import Model, ModelError, is_count
+from csq.stages.keys import BlockKeys
+from csqlib.actions.action import Action
+from csqlib.statistics.observables import holomorphy
+from csqlib.types import Array, Arrays
+
+_STUDY_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
+_COLUMNS = "observable state t x flag value uncertainty exact bias reference"
+
+
+class ModelKeys(BlockKeys):
+    has_parameters: ClassVar[bool] = True
+
+    model: str
+    parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
+    hbar: Positive | None = None  # the action's
+    samples: Samples = 20_000
+    source: str = ""  # the model's digest
+
+    @classmethod
+    def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
+        wanted: dict[str, type] = {}
+        for name in given.get("model", ()):
+            with suppress(ModelError):  # each run tells it, with its place in the config
+                wanted = Model(str(name)).wanted | wanted
+        return wanted
+
+    def settle(self) -> None:
+        if self.source not in ("", self.file.digest):
+            raise ValueError(f"{self.file.name} has changed since this run began; run again")
+        self.fill(source=self.file.digest)
+        self.fill(parameters={name: self._parameter(name) for name in self.parameters})
+        if not self.model:  # from a job's task
+            floats = json.loads(os.environ.get(self._floats_variable(), "[]"))
+            self.parameters.update({name: float(self.parameters[name]) for name in floats})
+
+    def _parameter(self, name: str) -> Any:
+        is_key = name.lower() in (*_STUDY_KEYS, *type(self).model_fields)
+        if is_key or re.sub("^(re|im)_", "", name) in _COLUMNS.split():
+            raise ValueError(f"parameters: {name!r} is a key or a column; take another name")
+        named = self.file.parameters
+        if not any(one.name == name or one.kind is one.VAR_KEYWORD for one in named):
+            known = dict.fromkeys(one.name for one in named) or ["none"]
+            remedy = unknown("", name, known).partition("; ")[2]
+            raise ValueError(f"parameters: no function of {self.model} names {name!r}; {remedy}")
+        return parameters.read(self.parameters[name], self.file.wanted.get(name))
+
+    def idle_keys(self) -> dict[str, str]:
+        return {"source": "it is the hash of the model, which csq fills in"}
+
+    def naming(self) -> dict[str, Any]:
+        """By the model's text and not its place; and 2 is 2.0."""
+        naming = super().naming()
+        as_floats = json.loads(json.dumps(naming["parameters"]), parse_int=float)
+        return naming | {"model": "", "parameters": as_floats}
+
+    def as_recorded(self) -> dict[str, Any]:
+        """Without the model's place, and with 1 for the 1.0 that a longer sweep makes of it."""
+        given = self.model_dump(mode="json")["parameters"]
+        whole = {name: int(given[name]) for name in self._whole_floats()}
+        return {"model": "", "parameters": given | whole}
+
+    def environment(self) -> dict[str, str]:
+        return {
+            f"CSQ_MODEL_{self.source}": self.model,
+            self._floats_variable(): json.dumps(self._whole_floats()),
+        }
+
+    def _whole_floats(self) -> list[str]:
+        return [name for name, value in self.parameters.items() if is_count(value)]
+
+    def _floats_variable(self) -> str:
+        naming = json.dumps(self.naming(), sort_keys=True)
+        return f"CSQ_FLOATS_{hashlib.sha256(naming.encode()).hexdigest()[:16]}"
+
+    def is_indexed(self, observable: str) -> bool:
+        return observable not in self._given_axes
+
+    def has_limit(self, observable: str) -> bool:
+        return True
+
+    def reaches_continuum(self, key: str) -> bool:
+        return True
+
+    @cached_property
+    def file(self) -> Model:
+        return Model(self.model or os.environ[f"CSQ_MODEL_{self.source}"])
+
+    def call(self, function: str, *q: Array) -> Any:
+        """One of the model's functions. Those that it does not have give nothing."""
+        if not self.file.has(function):
+            return {}
+        hbar = self.hbar or (1.0 if function == "action" else self.action.hbar)
+        return self.file.call(function, self.parameters | {"hbar": hbar}, *q)
+
+    @cached_property
+    def action(self) -> Action:
+        return answers.action(self.file, self.call("action"))
+
+    def observe(self, q: Array) -> Arrays:
+        return answers.observed(self.file, self.call("observe", q), len(q))
+
+    @cached_property
+    def shapes(self) -> answers.Shapes:
+        sites = len(self.action.source)
+        count = 3 if sites == 2 else 2  # not the number of sites, so that a transposed q shows
+        q = np.exp(1j * np.arange(count * sites).reshape(count, sites))
+        with np.errstate(all="ignore"):
+            return {name: np.shape(rows)[1:] for name, rows in self.observe(q).items()}
+
+    @cached_property
+    def _given_axes(self) -> dict[str, Arrays]:
+        return answers.axes(self.file, self.call("axes"), self.shapes)
+
+    @cached_property
+    def axes(self) -> dict[str, Arrays]:
+        indices = {name: answers.index(shape) for name, shape in self.shapes.items()}
+        return indices | self._given_axes
+
+    def known(self, function: str) -> Arrays:
+        """What `exact` or `continuum` gives."""
+        return answers.known(self.file, function, self.call(function), self.shapes)
+
+    def doubts(self, q: Array) -> dict[str, str]:
+        """Of the observables that are not holomorphic near these configurations."""
+
+        def one(name: str) -> list[str]:
+            return holomorphy(lambda q: self.observe(q)[name], q)
+
+        with np.errstate(all="ignore"):
+            return {name: doubt for name in self.shapes for doubt in one(name)}
+
+    def slips(self) -> list[str]:
+        """What is no error, but may not be what was meant; and what the model has printed."""
+        notes = self.file.near_misses()
+        for name, value in self.parameters.items():
+            unsaid = name not in self.file.wanted
+            if unsaid and isinstance(value, str) and value.strip().lower() in parameters.NO:
+                notes.append(f"{name} is the text {value!r}, which counts as true; write false")
+        return notes + [f"{self.file.name} prints: {line}" for line in self.file.room.first_lines]
