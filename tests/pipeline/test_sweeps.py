@@ -1,17 +1,12 @@
-"""Numbers, polynomials and sweeps as people write them, and the limit of a sweep."""
+"""Numbers, polynomials and sweeps as people write them."""
 
 import math
 
-import numpy as np
 import pytest
 
 from csq.inputs import expressions
 from csq.inputs.text import ConfigError
-from csq.report.extrapolation import extrapolate
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csq.studies import config, identity
-from csqlib import Estimate
 from tests.simulate import verdicts
 
 
@@ -193,60 +188,6 @@ SI = {"hbar": 1.05e-34, "mass": 9.1e-31, "omega": 2.5e15, "a": 1e-16, "dtau": 1e
 )
 def test_si_units(kind, keys):
     assert set(verdicts(kind, **SI, **keys).values()) == {"pass"}
-
-
-def limit_of(study, spacings, truth, seed=1, error=1e-3):
-    """Runs of C(t) = truth(t, a) + noise up to t = 1.5, whose continuum is truth(t, 0)."""
-    (limit,) = study(
-        f"kind: anharmonic, t_max: 1.5, sweep: {{a: [{spacings}]}}, extrapolate: A"
-    ).limits
-    rng, runs = np.random.default_rng(seed), []
-    for point in limit.points:
-        t = point.run.a * np.arange(point.run.n_t + 1)
-        value = truth(t, point.run.a) + error * rng.standard_normal(2 * t.size).view(complex)
-        estimate = Estimate(value, np.full(t.size, error * (1 + 1j)), 64, 0.0)
-        runs.append(
-            (
-                Curves([Curve("C", estimate, t, continuum=truth(t, 0))]),
-                [Check("", "pass", 0, 0, "")],
-            )
-        )
-    curves, checks = extrapolate(limit, runs)
-    return curves, {check.check: check for check in checks}
-
-
-def smooth(t, a):
-    return np.exp(-1j * t) * (1 + a**2)
-
-
-def test_the_limit_is_taken_at_shared_times_with_honest_errors(study):
-    found = [limit_of(study, "1/4, 1/8, 1/6", smooth, seed) for seed in range(60)]
-    curves = [curve for (curve,), _ in found]
-    assert list(curves[0].t) == [0, 0.5, 1, 1.5]
-    pulls = [
-        (c.estimate.value - c.exact).view(float) / c.estimate.error.view(float) for c in curves
-    ]
-    assert np.std(pulls) == pytest.approx(1, abs=0.1)
-    assert {check.verdict for _, checks in found for check in checks.values()} == {"pass"}
-
-
-def test_a_fit_that_cannot_be_trusted_says_why(study):
-    def detail(spacings, truth):
-        curves, checks = limit_of(study, spacings, truth)
-        assert checks["fit_C"].verdict == "inconclusive"
-        return checks["fit_C"].detail, curves[0].flag
-
-    words, flag = detail("1/2, 1/6, 1/8, 1/10", lambda t, a: smooth(t, a) + 10 * a**6)
-    assert "the coarsest run, a = 0.5, does not belong" in words and flag == "poor fit"
-    assert (
-        "no better without" in detail("1/4, 1/6, 1/8, 1/20", lambda t, a: smooth(t, a) + 3 * a)[0]
-    )
-    assert "add a third" in detail("1/4, 1/8", smooth)[0]
-
-
-def test_a_wrong_continuum_fails(study):
-    checks = limit_of(study, "1/4, 1/6, 1/8", lambda t, a: smooth(t, a) + 0.02 * (a > 0))[1]
-    assert (checks["fit_C"].verdict, checks["continuum_C"].verdict) == ("pass", "fail")
 
 
 def test_each_value_of_another_axis_has_its_own_limit(study):

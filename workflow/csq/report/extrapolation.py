@@ -5,12 +5,12 @@ The runs are independent. Real and imaginary parts are fitted apart, each weight
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
+from csq.report.fit import Fit, propagated
+from csq.report.matching import Shared, Unmatched
 from csq.stages.verdicts import ROUND_OFF, agreement
 from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
@@ -22,164 +22,167 @@ _POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor
 DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
 
 
-class Fit(NamedTuple):
-    """Straight lines through [run, …]."""
+@dataclass(frozen=True)
+class _Sweep:
+    """The runs of a limit, the finest first."""
 
-    factors: Array  # the limit is the sum of these times the values
-    limit: Array
-    error: Array
-    slope: Array
-    chi2: Array
-
-    @classmethod
-    def of(cls, x: Array, values: Array, errors: Array) -> "Fit":
-        floor = ROUND_OFF * abs(values).max() + 1e-150
-        sigma, x = np.maximum(errors, floor), x.reshape(-1, *[1] * (values.ndim - 1))
-        weights = (sigma.min(axis=0) / sigma) ** 2
-        weights /= weights.sum(axis=0)
-        offset = x - (middle := np.sum(weights * x, axis=0))
-        tilt = weights * offset / np.sum(weights * offset**2, axis=0)
-        factors = weights - middle * tilt
-        limit, slope = np.sum(factors * values, axis=0), np.sum(tilt * values, axis=0)
-        chi2 = np.sum(((values - limit - slope * x) / sigma) ** 2, axis=0)
-        return cls(factors, limit, np.sqrt(np.sum((factors * errors) ** 2, axis=0)), slope, chi2)
-
-    def chance(self, blocks: int) -> Array:
-        """Of a larger χ², where the errors come from so many blocks."""
-        freedom = len(self.factors) - 2
-        return scipy.special.fdtrc(freedom, blocks - 1, self.chi2 / freedom)
-
-
-def _places(curves: Sequence[Curve]) -> dict[tuple[str, ...], tuple[Curve, int]]:
-    """Each point by its t and x, to ten digits: never by its index."""
-    places: dict[tuple[str, ...], tuple[Curve, int]] = {}
-    for curve in curves:
-        t, x = (
-            np.broadcast_to(at, curve.estimate.value.shape).ravel() for at in (curve.t, curve.x)
-        )
-        t, x = (np.where(abs(at) < 1e-12 * abs(at).max(), 0, at) for at in (t, x))
-        places |= {(f"{t[n]:.10g}", f"{x[n]:.10g}"): (curve, n) for n in range(t.size)}
-    return places
+    x: Array  # key^power, as a share of the largest
+    names: list[str]  # such as "a = 0.25"
+    samples: int  # the fewest of any run
+    chains: int
 
 
 def extrapolate(
     limit: Limit, runs: Sequence[tuple[Curves, Sequence[Check]]]
 ) -> tuple[list[Curve], list[Check]]:
     """From the curves and checks of the limit's points."""
-    x = np.array([float(point.swept[limit.key]) for point in limit.points]) ** limit.power
+    values = np.array([float(point.swept[limit.key]) for point in limit.points])
+    x = values**limit.power
     order = np.argsort(x)
-    x, runs = x[order] / x.max(), [runs[n] for n in order]
-    coarsest = f"{limit.key} = {float(limit.points[order[-1]].swept[limit.key]):.4g}"
+    sweep = _Sweep(
+        x[order] / x.max(),
+        [f"{limit.key} = {value:.4g}" for value in values[order]],
+        min(getattr(point.run, "samples", 10**9) for point in limit.points),
+        min(point.run.chain_count for point in limit.points),
+    )
+    results = [runs[n][0] for n in order]
     run = limit.points[0].run
-    known = run.reaches_continuum(limit.key)
+
     curves, checks = [], []
-    for name, state in dict.fromkeys(
-        (c.observable, c.state) for c in runs[0][0] if c.estimate.blocks
-    ):
-        places = [_places(found.all(name, state)) for found, _ in runs]
-        shared = [at for at in places[0] if all(at in others for others in places)]
-        if run.is_indexed(name) and len(set(map(len, places))) > 1:
-            words = (
-                f"{name} has only an index, and its length differs between the runs; give it axes"
-            )
-            checks.append(Check(f"fit_{name}", "inconclusive", math.nan, math.nan, words))
-        elif shared and name not in DIAGNOSTICS and run.has_limit(name):
-            sources = [[own[at] for at in shared] for own in places]
-            curve, judged = _limit(x, sources, coarsest, known)
-            curves.append(curve)
-            checks += judged
+    sampled = [(c.observable, c.state) for c in results[0] if c.estimate.blocks]
+    for observable, state in dict.fromkeys(sampled):
+        if observable in DIAGNOSTICS or not run.has_limit(observable):
+            continue
+        name = f"{observable} {state}".strip()
+        own = [found.all(observable, state) for found in results]
+        try:
+            shared = Shared.of(own, run.is_indexed(observable))
+        except Unmatched as error:
+            checks.append(_untold(f"fit_{name}", str(error)))
+            continue
+        if not shared:
+            continue
+        quality = _quality(f"fit_{name}", sweep, shared)
+        poor = quality.verdict != "pass" and len(x) > 2
+        curve = _limit(sweep, shared, flag="poor fit" if poor else "")
+        curves.append(curve)
+        checks.append(quality)
+        continuum = shared.column("continuum")[0]
+        if run.reaches_continuum(limit.key) and np.isfinite(continuum).any():
+            curve.exact = curve.reference = shared.like_a_run(continuum)
+            checks.append(_against_continuum(f"continuum_{name}", sweep, shared, poor))
     if not checks:
-        words = (
-            "the runs share no point (t, x); take values whose lattices meet, or a single number"
-        )
-        return [], [Check("extrapolation", "inconclusive", math.nan, math.nan, words)]
-    if any(check.verdict != "pass" for _, judged in runs for check in judged):
-        doubt = "not every run is a pass"
-        checks = [replace(c, verdict="inconclusive").noting(doubt) for c in checks]
-    return curves, checks
+        remedy = "take values whose lattices meet, or a single number"
+        return [], [_untold("extrapolation", f"the runs share no point (t, x); {remedy}")]
+
+    doubtful = [
+        name
+        for name, n in zip(sweep.names, order, strict=True)
+        if any(check.verdict != "pass" for check in runs[n][1])
+    ]
+    return curves, [_doubted(check, doubtful) for check in checks]
 
 
-def _limit(
-    x: Array, sources: list[list[tuple[Curve, int]]], coarsest: str, known: bool
-) -> tuple[Curve, list[Check]]:
-    """One observable's, from [run][point], with the finest run first."""
-
-    def entry(curve: Curve, name: str, n: int) -> complex:
-        column = np.asarray(getattr(curve.estimate if name in ("value", "error") else curve, name))
-        return column.flat[n if column.size > 1 else 0]
-
-    def parts(name: str) -> Array:
-        """[run, point, real or imaginary]."""
-        z = [[entry(curve, name, n) for curve, n in own] for own in sources]
-        return np.array(z, complex)[..., None].view(float)
-
-    first = sources[0][0][0]
-    single, real = (
-        not first.estimate.value.ndim and len(sources[0]) == 1,
-        np.isrealobj(first.estimate.value),
-    )
-
-    def joined(pairs: Array) -> Array:
-        z = pairs[..., 0] if real else pairs[..., 0] + 1j * pairs[..., 1]
-        return z[0] if single else z
-
-    values, errors, blocks = (
-        parts("value"),
-        parts("error"),
-        min(own[0][0].estimate.blocks for own in sources),
-    )
-    fit, name = Fit.of(x, values, errors), f"{first.observable} {first.state}".strip()
-    estimate = Estimate(np.asarray(joined(fit.limit)), np.asarray(joined(fit.error)), blocks, 0.0)
-    t, at = (parts(axis)[0, 0, 0] if single else parts(axis)[0, :, 0] for axis in "tx")
-    curve = Curve(first.observable, estimate, t, at, first.state)
-    curve.bias = joined(np.sum(fit.factors * parts("bias"), axis=0))
-    quality = _quality(f"fit_{name}", x, values, errors, blocks, coarsest)
-    curve.flag = "" if quality.verdict == "pass" or len(x) == 2 else "poor fit"
-    continuum = joined(parts("continuum")[0])
-    if not (known and np.isfinite(continuum).all()):
-        return curve, [quality]
-
-    curve.exact = curve.reference = continuum
-    check = agreement(f"continuum_{name}", estimate, continuum + curve.bias, samples=10**9)
-    if check.verdict == "inconclusive":
-        check = replace(
-            check,
-            detail=check.detail.partition(";")[0] + "; take more samples",
-            samples_needed=math.nan,
-        )
-    # The same fit to the lattices' exact values shows what the higher powers leave.
-    left = abs(np.sum(fit.factors * parts("exact"), axis=0) - parts("continuum")[0])
-    higher = np.isfinite(left).all() and np.any(
-        left > np.maximum(fit.error, ROUND_OFF * abs(values).max())
-    )
-    if higher or (check.verdict == "fail" and quality.verdict != "pass"):
-        remark = "higher powers move the limit by more than its error: take finer runs"
-        check = replace(check, verdict="inconclusive").noting(remark)
-    return curve, [quality, check]
+def _untold(name: str, why: str, limit: float = math.nan) -> Check:
+    return Check(name, "inconclusive", math.nan, limit, why)
 
 
-def _quality(
-    name: str, x: Array, values: Array, errors: Array, blocks: int, coarsest: str
-) -> Check:
+def _doubted(check: Check, runs: Sequence[str]) -> Check:
+    """Runs that are no pass make an agreement doubtful, and may explain a disagreement."""
+    if not runs:
+        return check
+    doubt = f"not every run is a pass ({', '.join(runs)})"
+    if check.verdict == "fail":
+        return check.noting(f"the likely cause: {doubt}")
+    return replace(check, verdict="inconclusive").noting(doubt)
+
+
+def _joined(parts: Array) -> Array:
+    return parts[..., 0] + 1j * parts[..., 1]
+
+
+def _blocks(shared: Shared) -> int:
+    return min(curves[0].estimate.blocks for curves in shared.runs)
+
+
+def _limit(sweep: _Sweep, shared: Shared, flag: str) -> Curve:
+    fit = Fit.of(sweep.x, shared.parts("value"), shared.parts("error"))
+    bias = np.sum(fit.factors * shared.parts("bias"), axis=0)
+    value, error, bias = (shared.like_a_run(_joined(z)) for z in (fit.limit, fit.error, bias))
+    estimate = Estimate(np.asarray(value), np.asarray(error), _blocks(shared), 0.0)
+    t, x = (shared.like_a_run(shared.column(axis)[0]) for axis in "tx")
+    first = shared.runs[0][0]
+    return Curve(first.observable, estimate, t, x, first.state, bias=bias, flag=flag)
+
+
+def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
+    x, values, errors = sweep.x, shared.parts("value"), shared.parts("error")
     if len(x) == 2:
-        words = "two runs cannot tell whether the fit holds; add a third"
-        return Check(name, "inconclusive", math.nan, _POOR, words)
+        return _untold(name, "two runs cannot tell whether the fit holds; add a third", _POOR)
+    # A point without noise can show that the fit is poor, but cannot do so by chance.
     noisy = (errors > ROUND_OFF * abs(values).max()).any(axis=0)
-    count = max(1, noisy.sum())
+    trials = max(1, noisy.sum())
 
     def chance_of(runs: int) -> float:
         fit = Fit.of(x[:runs], values[:runs], errors[:runs])
-        return float(min(1, count * np.min(fit.chance(blocks), where=noisy, initial=1)))
+        return float(np.minimum(1, trials * fit.chance(_blocks(shared)).min()))
 
-    chi2 = np.sum(Fit.of(x, values, errors).chi2, where=noisy) / count / (len(x) - 2)
+    chi2 = Fit.of(x, values, errors).chi2.sum() / trials / (len(x) - 2)
     found = chance_of(len(x))
-    words = f"χ²/dof = {chi2:.2f} over {len(values[0])} points, the worst with p = {found:.2g}"
+    words = f"χ²/dof = {chi2:.3g} over {len(values[0])} points, the worst with p = {found:.2g}"
     if found >= _POOR:
         return Check(name, "pass", found, _POOR, words)
+    coarsest = f"the coarsest run, {sweep.names[-1]}"
     if len(x) == 3 or chance_of(len(x) - 1) >= _POOR:
-        words += f"; the coarsest run, {coarsest}, does not belong: drop it, and add a finer one"
+        advice = f"{coarsest}, does not belong: drop it, and add a finer one"
     else:
-        words += (
-            f"; no better without the coarsest run, {coarsest}: take finer ones, or another power"
-        )
-    return Check(name, "inconclusive", found, _POOR, words)
+        advice = f"no better without {coarsest}: take finer ones, or another power"
+    return Check(name, "inconclusive", found, _POOR, f"{words}; {advice}")
+
+
+def _against_continuum(name: str, sweep: _Sweep, shared: Shared, poor: bool) -> Check:
+    """A pass within the statistical errors, and a fail only past what higher powers can do."""
+    continuum = shared.column("continuum")[0]
+    known = np.isfinite(continuum)
+    values, errors = shared.parts("value") - shared.parts("bias"), shared.parts("error")
+    correlation = float(np.mean([curves[0].estimate.correlation for curves in shared.runs]))
+
+    def judged(limit: Array, error: Array) -> Check:
+        found = Estimate(_joined(limit)[known], _joined(error)[known], _blocks(shared), correlation)
+        peak = max(abs(continuum[known]).max(), abs(values[:, known]).max())
+        counts = {"samples": sweep.samples, "chains": sweep.chains}
+        return agreement(name, found, continuum[known], peak=float(peak), **counts)
+
+    fit = Fit.of(sweep.x, values, errors)
+    plain = judged(fit.limit, fit.error)
+    if plain.verdict != "fail":
+        return plain
+    limit, error = _with_higher_powers(fit, values, errors, shared.parts("exact"), poor)
+    wide = judged(limit, error)
+    moved, before, after = (z[known].max() for z in (abs(limit - fit.limit), fit.error, error))
+    allowance = (
+        f"allowing for higher powers moves the limit by up to {moved:.2g} and widens its error "
+        f"from {before:.2g} to {after:.2g}, which leaves a pull of {wide.statistic:.3g}"
+    )
+    if wide.verdict == "fail":
+        return plain.noting(allowance)
+    return replace(plain, verdict="inconclusive").noting(f"{allowance}: take finer runs")
+
+
+def _with_higher_powers(
+    fit: Fit, values: Array, errors: Array, exact: Array, poor: bool
+) -> tuple[Array, Array]:
+    """The limit and its error if the next power is there too. The continuum has no say in this.
+
+    What that power does to the limit is also the measure of those after it. Its largest value
+    along the curve is taken, since at a single point it may vanish by accident.
+    """
+    if np.unique(fit.x).size < 3:  # it could be as large as the first power, at the coarsest run
+        return fit.limit, np.hypot(fit.error, abs(fit.slope * fit.x[0]).max())
+    factors = fit.factors_with_next_power()
+    has_exact = np.isfinite(exact).all(axis=(0, 2), keepdims=True).reshape(-1, 1)
+    # The lattices' exact values show it without noise.
+    shift = np.sum((factors - fit.factors) * np.where(has_exact, exact, values), axis=0)
+    error = np.where(has_exact, fit.error, propagated(factors, errors))
+    seen = np.max(abs(shift), where=has_exact | poor, initial=0)
+    return fit.limit + shift, np.hypot(error, seen)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 from functools import partial
 
-from csq.report.extrapolation import DIAGNOSTICS, Fit
+from csq.report.extrapolation import DIAGNOSTICS
+from csq.report.fit import Fit
 from csq.studies.study import Limit, label
 
 _MOST_FRAMES = 6
