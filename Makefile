@@ -22,7 +22,7 @@ lint: env
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	$(BIN)/python .ci/lint_workflow.py
 
 bench: env
 	$(BIN)/python -m tests.benchmarks $(PARTS)

@@ -17,6 +17,7 @@ def summarize(job: Job) -> None:
     layout, summary = job.layout, ""
     numbers: list[macros.Macro] = []
     files = {layout.file("summary.csv"), layout.file("definitions.tex")}
+    chains: set[str] = set()
     for name, study in config.studies.items():
         checks = Path(layout.checks(name)).read_text(encoding="utf-8")
         summary += checks.partition("\n")[2] if summary else checks
@@ -25,13 +26,12 @@ def summarize(job: Job) -> None:
             prefix = f"{name} {label(found.swept)}"
             numbers += macros.of_run(prefix, study.kind, found.curves, found.checks)
         for run in (point.run for point in study.points):
-            files |= {layout.chain(identity.name(run), n) for n in range(run.chain_count)}
+            chains |= {layout.chain(identity.name(run), n) for n in range(run.chain_count)}
     write_text(layout.file("summary.csv"), summary)
     rows = digest.read_checks(layout.file("summary.csv"))
     write_text(layout.file("summary.txt"), digest.in_short(rows))
     write_text(layout.file("definitions.tex"), macros.definitions(numbers))
-    present = filter(lambda file: Path(file).exists(), files)  # a user may have deleted chains
-    write_text(layout.file("provenance.json"), provenance(config, Path(layout.root), present))
+    write_text(layout.file("provenance.json"), provenance(config, Path(layout.root), files, chains))
 
 
 if __name__ == "__main__":

@@ -8,11 +8,17 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
+import csq
+from csq.engine import gaps, slurm
+from csq.inputs.text import ConfigError
 from csq.store.layout import WORKFLOW
 from tests.commands import SCAN, command, jobs, products, run, snakemake
 
@@ -23,11 +29,83 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("target", ["fig2_propagator", "results/figures/fig2_propagator.pdf"])
-def test_one_figure_can_be_asked_for_alone(folder, target):
+def test_one_figure_can_be_asked_for_alone(folder):
     (folder / "study.yaml").write_text("seed: 1")
-    counts = jobs(snakemake(folder, target, "--dry-run"))
+    counts = jobs(snakemake(folder, "results/figures/fig2_propagator.pdf", "--dry-run"))
     assert (counts["sample"], counts["figure"], counts["summarize"]) == (4, 1, 0)
+
+
+def test_paper_draws_the_five_figures_unless_a_study_has_that_name(folder):
+    def drawn(config):
+        (folder / "study.yaml").write_text(config)
+        output = snakemake(folder, "paper", "--dry-run")
+        assert not jobs(output)["summarize"]
+        return " ".join(sorted(set(re.findall(r"study=(\w+)", output))))
+
+    assert "this config has none" in snakemake(folder, "paper", status=2)
+    assert drawn("seed: 1") == "fig1_phi4 fig2_propagator fig3_spectrum fig4_paths fig5_density"
+    assert drawn("studies: {paper: {kind: spectrum}, fig3_spectrum: {kind: spectrum}}") == "paper"
+
+
+def test_a_parameter_may_be_longer_than_an_argument(folder):
+    (folder / "m.py").write_text(
+        "import csqlib\n"
+        "def action(ks): return csqlib.Action([[1j * ks[-1]]])\n"
+        "def observe(q): return {'square': q**2}\n"
+    )
+    ks = [1 + n / 7001 for n in range(8000)]
+    assert len(str(ks)) > 2**17
+    study = f"{{kind: custom, model: m.py, chains: 1, samples: 2048, parameters: {{ks: {ks}}}}}"
+    (folder / "study.yaml").write_text(f"studies: {{s: {study}}}")
+    snakemake(folder, "results/tables/s.csv")
+    (square,) = csq.load(folder / "results", "s").query("observable == 'square'").itertuples()
+    assert abs(square.value - 1 / ks[-1]) < 4 * abs(square.uncertainty) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("site", "answer"),
+    [
+        ("MinJobAge = 0 sec", "squeue"),
+        ("MinJobAge = 300 sec", "squeue"),
+        ("MinJobAge = 2 sec; AccountingStorageType = accounting_storage/slurmdbd", "sacct"),
+    ],
+)
+def test_slurm_is_asked_in_a_way_that_sees_every_end(tmp_path, monkeypatch, site, answer):
+    mock_scontrol(tmp_path, monkeypatch, f"echo '{site}'")
+    assert slurm.status_command() == answer
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("echo 'MinJobAge = 2 sec'", "MinJobAge = 2 s and no accounting"),
+        ("echo 'no controller' >&2; exit 1", r"failed \(no controller\)"),
+        (None, "cannot run Slurm's scontrol .* login node"),
+    ],
+)
+def test_a_slurm_that_cannot_be_asked_is_refused(tmp_path, monkeypatch, script, message):
+    mock_scontrol(tmp_path, monkeypatch, script)
+    with pytest.raises(ConfigError, match=message):
+        slurm.status_command()
+
+
+def mock_scontrol(folder, monkeypatch, script):
+    monkeypatch.setenv("PATH", str(folder))
+    if script:
+        (folder / "scontrol").write_text(f"#!/bin/sh\n{script}\n")
+        (folder / "scontrol").chmod(0o755)
+
+
+def test_the_libraries_whose_internals_we_use_are_bound_to_what_is_tested(capsys):
+    project = tomllib.loads((WORKFLOW / "pyproject.toml").read_text("utf-8"))["project"]
+    bounds = {found.name: found.specifier for found in map(Requirement, project["dependencies"])}
+    for name in "snakemake", "numba":
+        major, minor = map(int, metadata.version(name).split(".")[:2])
+        allowed = [step for step in (-1, 0, 1) if f"{major}.{minor + step}" in bounds[name]]
+        assert allowed == [0]
+    with pytest.raises(SystemExit):
+        gaps.require_tested("9.270.1")
+    assert f"pip install 'snakemake=={gaps.TESTED}.*'" in capsys.readouterr().err
 
 
 def test_a_mistake_is_refused_in_one_line_before_any_job(folder):

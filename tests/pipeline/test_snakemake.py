@@ -1,5 +1,6 @@
 """The workflow behaves as Snakemake's manual says."""
 
+import json
 import os
 import shutil
 import sys
@@ -33,8 +34,12 @@ def folder(finished, tmp_path):
 def upgraded(folder):
     """A copy of the project whose sampling code differs."""
     kernels = copy_project(folder / "source") / "csqlib" / "flat" / "kernels.py"
-    kernels.write_text(kernels.read_text("utf-8") + "# an edit\n", "utf-8")
+    kernels.write_text(kernels.read_text("utf-8") + "AN_EDIT = 1\n", "utf-8")
     return folder / "source"
+
+
+def makers(folder):
+    return list(json.loads((folder / "results/provenance.json").read_text())["chains"].values())
 
 
 def test_a_run_prints_a_line_a_job_and_the_verdicts_also_with_nothing_to_do(finished, folder):
@@ -85,8 +90,11 @@ def test_kept_chains_are_kept_under_any_profile(folder):
     (folder / "study.yaml").write_text(SCAN + "keep_chains: true")
     source, (chain,) = upgraded(folder), folder.glob("results/runs/*/chain-0.h5")
     before = chain.stat().st_mtime_ns
+    (sampled_by,) = makers(folder)
     counts = jobs(snakemake(folder, "all", "--forceall", source=source))
     assert (counts["sample"], counts["measure"], chain.stat().st_mtime_ns) == (0, 1, before)
+    assert sampled_by["is_present_code"]
+    assert makers(folder) == [sampled_by | {"is_present_code": False}]
 
 
 def test_touch_and_summary_say_what_is_so(folder):

@@ -3,13 +3,16 @@
 import errno
 import io
 import re
+import resource
+import subprocess
+import sys
 
 import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from csq.engine import job
+from csq.engine import job, records
 from csq.report import macros
 from csq.stages import plotting
 from csq.store import hdf5, tables
@@ -54,6 +57,34 @@ def test_a_newer_format_is_named(chain):
         file.attrs["format_version"] = 99
     with pytest.raises(FileProblem, match=r"chain\.h5 has format version 99.*upgrade"):
         hdf5.read_chain(chain)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_chain_that_this_process_has_open_is_read(chain, mode):
+    with h5py.File(chain, mode):
+        assert_array_equal(hdf5.read_arrays(chain)["blocks/x"], ROWS)
+
+
+def test_a_chain_that_another_process_writes_to_is_not_called_damaged(chain):
+    hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold, chain], **pipes) as writer:
+        writer.stdout.readline()
+        with pytest.raises(FileProblem, match="open for writing; close it") as caught:
+            records.is_from(str(chain), "", "code")  # which may not take it for current either
+        writer.communicate(b"\n")
+    assert "delete" not in str(caught.value)
+
+
+def test_too_many_open_files_are_named_as_the_cause(chain):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (0, limits[1]))
+    try:
+        with pytest.raises(FileProblem) as caught:
+            hdf5.read_chain(chain)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert "too many files are open" in str(caught.value) and "delete" not in str(caught.value)
 
 
 def test_a_full_disk_is_named_and_the_old_file_is_kept(chain):

@@ -1,6 +1,7 @@
 """Files of every released format still open, whole. Never regenerate them."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,7 @@ from csq.store import hdf5
 from csq.store.estimates import read_curves
 from csq.studies import config, identity
 from csqlib import State
+from tests.commands import jobs, snakemake
 from tests.simulate import compared, measured
 
 STUDIES = Path(__file__).parents[1] / "stored" / "format-1-curved"  # as c788b81 stored them
@@ -56,3 +58,18 @@ def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
         found = curves[curve.observable, curve.state].estimate
         assert_allclose(found.value, curve.estimate.value, rtol=1e-6, atol=1e-12)
         assert_allclose(found.error, curve.estimate.error, rtol=1e-6, atol=1e-12)
+
+
+def test_keep_chains_reuses_the_stored_chains_and_credits_their_code(tmp_path):
+    folder = shutil.copytree(STUDIES, tmp_path / "copy")
+    chains = {file: file.read_bytes() for file in folder.glob("results/runs/*/chain-*.h5")}
+    words = "results/summary.csv", "--config", "keep_chains=true"
+    counts = jobs(snakemake(folder, *words, file="studies.yaml"))
+    assert [counts[rule] for rule in ("decompose", "thermalize", "sample")] == [0, 0, 0]
+    assert counts["measure"] == counts["compare_to_exact"] == 4
+    makers = json.loads((folder / "results/provenance.json").read_text())["chains"]
+    assert len(makers) == len(chains) == 7
+    for file, stored in chains.items():
+        maker = makers[file.relative_to(folder / "results").as_posix()]
+        assert file.read_bytes() == stored
+        assert maker["code"] == hdf5.attributes(file)["code"] and not maker["is_present_code"]

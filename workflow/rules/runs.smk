@@ -16,8 +16,6 @@ rule decompose:
     log:
         layout.log("decompose", "{run}"),
     priority: 1
-    conda:
-        plan.environment
     resources:
         **plan.resources("decompose"),
     params:
@@ -35,8 +33,6 @@ rule thermalize:
     log:
         layout.log("thermalize", "{run}-{chain}"),
     priority: 1
-    conda:
-        plan.environment
     resources:
         **plan.resources("thermalize"),
     params:
@@ -54,8 +50,6 @@ rule sample:
     log:
         layout.log("sample", "{run}-{chain}"),
     priority: 1
-    conda:
-        plan.environment
     resources:
         **plan.resources("sample"),
     params:
@@ -72,8 +66,6 @@ rule measure:
         layout.estimates("{run}", "{chains}"),
     log:
         layout.log("measure", "{run}-{chains}"),
-    conda:
-        plan.environment
     resources:
         **plan.resources("measure"),
     params:
@@ -90,8 +82,6 @@ rule compare_to_exact:
         layout.comparison("{run}", "{chains}"),
     log:
         layout.log("compare", "{run}-{chains}"),
-    conda:
-        plan.environment
     resources:
         **plan.resources("compare"),
     params:

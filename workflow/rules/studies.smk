@@ -20,8 +20,6 @@ rule tabulate:
         layout.checks("{study}", "txt"),
     log:
         layout.log("tabulate", "{study}"),
-    conda:
-        plan.environment
     resources:
         **plan.resources("tabulate"),
     params:
@@ -44,8 +42,6 @@ rule figure:
         ),
     log:
         layout.log("figure", "{study}"),
-    conda:
-        plan.environment
     resources:
         **plan.resources("figure"),
     params:
@@ -72,8 +68,6 @@ rule summarize:
         layout.file("provenance.json"),
     log:
         layout.log("summarize"),
-    conda:
-        plan.environment
     resources:
         **plan.resources("summarize"),
     params:
@@ -90,10 +84,8 @@ rule judge:
         touch(layout.file(".passed")),
     log:
         layout.log("judge"),
-    conda:
-        plan.environment
     shell:
-        plan.command("judge", "{input:q} {log:q}")
+        plan.script("judge", "{input:q} {log:q}")
 
 
 rule gallery:
@@ -102,7 +94,5 @@ rule gallery:
         [layout.figure(study, "png") for study in studies],
     log:
         layout.log("gallery"),
-    conda:
-        plan.environment
     shell:
-        plan.command("gallery", "docs/gallery {input:q} >{log:q}")
+        plan.script("gallery", "docs/gallery {input:q} >{log:q}")

@@ -4,31 +4,49 @@ import atexit
 import fcntl
 import logging
 import os
-import re
-import subprocess
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from csq.engine import records
+from csq.engine import records, slurm
+from csq.engine.aside import Shelf
 from csq.inputs.text import ConfigError
 from csq.report import digest
+from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies.config import Config, load
 
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
-_LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 apart
-_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output", "Conda env"
+TESTED = "9.27"
+_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output"
 
 
 def stop(message: str) -> NoReturn:
     """End with this line alone: Snakemake would put a traceback under any exception."""
     print(f"csq: {message}", file=sys.stderr, flush=True)
     raise SystemExit(2)
+
+
+@contextmanager
+def stopping() -> Iterator[None]:
+    try:
+        yield
+    except (ConfigError, FileProblem) as error:
+        stop(str(error))
+
+
+def require_tested(version: str) -> None:
+    """pip holds the same bound, but a Snakefile can be run by any Snakemake."""
+    if version.split(".")[:2] != TESTED.split("."):
+        stop(
+            f"csqlib relies on the internals of Snakemake {TESTED}, and this is {version}; "
+            f"run `pip install 'snakemake=={TESTED}.*'`, or upgrade csqlib"
+        )
 
 
 def _load(workflow: Any, given: Mapping[str, Any]) -> Config:
@@ -61,13 +79,15 @@ class Session:
     """One call of Snakemake."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        try:
+        require_tested(metadata.version("snakemake"))
+        with stopping():
             self.config = _load(workflow, config)
-        except ConfigError as error:
-            stop(str(error))
         self._workflow, self._placed = workflow, workflow.modifier.modify_path  # a module's prefix
         self.layout = Layout(str(self._placed(self.config.results)))
+        self.shelf = Shelf(self.layout)
         self._reached: dict[str, records.Task] = {}
+        self._preparations: dict[str, Callable[[], None]] = {}
+        self._had_summary = Path(self.layout.file("summary.csv")).exists()
         self._ours = workflow.modifier.is_main_snakefile()
 
     def exists(self, result: str) -> bool:
@@ -77,7 +97,11 @@ class Session:
         task = records.of_config("summarize", self.config)
         return records.is_current("", self.layout.record("summarize", "all"), task)
 
-    def review(self, stage: str, name: str, result: str, task: records.Task) -> None:
+    def before(self, result: str, preparation: Callable[[], None]) -> None:
+        """Call this just before the result's job starts, if it ever does."""
+        self._preparations[str(self._placed(result))] = preparation
+
+    def require_current(self, stage: str, name: str, result: str, task: records.Task) -> None:
         """Force a job whose result is from another task.
 
         Snakemake knows that only from its notes in the working folder, and a results folder that
@@ -101,8 +125,12 @@ class Session:
         if self._workflow.execution_settings is None or self._workflow.dryrun:
             return False
         self._lock()
-        self._require_a_patient_queue()
+        settings = self._workflow.executor_settings
+        if getattr(settings, "status_command", None) == "squeue":
+            settings.status_command = slurm.status_command()
         if not self._workflow.touch:
+            self._prepare_jobs()
+            self._trust_whole_files()
             atexit.register(self._closing_words)
         if self._ours and not self._workflow.output_settings.verbose:
             for handler in logging.getLogger("snakemake.logging").handlers:
@@ -130,21 +158,33 @@ class Session:
                 if file.stat().st_mtime_ns > now + 10**9:
                     os.utime(file, ns=(now, now))
 
-    def _require_a_patient_queue(self) -> None:
-        """The Slurm plugin waits for ever on a job that has left the queue between two looks."""
-        settings = self._workflow.executor_settings
-        if getattr(settings, "status_command", None) != "squeue":
-            return
-        site = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True).stdout
-        age = re.search(r"MinJobAge\s*=\s*(\d+)", site)
-        if age and int(age[1]) < _LONGEST_LOOK:
-            if "accounting_storage/slurmdbd" not in site:
-                stop(
-                    f"this Slurm has MinJobAge = {age[1]} s and no accounting, so the end of a job "
-                    f"can go unseen; ask for MinJobAge ≥ {_LONGEST_LOOK}, or run inside one "
-                    "allocation: sbatch -c 8 --wrap 'csq run FILE'"
-                )
-            settings.status_command = "sacct"
+    def _prepare_jobs(self) -> None:
+        """Snakemake deletes a job's old output as it starts, and has no hook before that."""
+        dag = self._workflow.dag
+        register = dag.register_running
+
+        def prepare_and_register(jobs: set[Any]) -> None:
+            for job in jobs:
+                for result in self._preparations.keys() & map(str, job.output):
+                    with stopping():
+                        self._preparations[result]()
+            register(jobs)
+
+        dag.register_running = prepare_and_register
+
+    def _trust_whole_files(self) -> None:
+        """Snakemake redoes a job whose end it did not see, though a chain with a name is whole."""
+        persistence, runs = self._workflow.persistence, Path(self.layout.file("runs"))
+        incomplete = persistence.incomplete
+
+        async def really_incomplete(job: Any) -> list[Any]:
+            files = await incomplete(job)
+            whole = [file for file in files if Path(file).is_relative_to(runs)]
+            for file in whole:
+                persistence.cleanup_metadata(file)
+            return [file for file in files if file not in whole]
+
+        persistence.incomplete = really_incomplete
 
     def _closing_words(self) -> None:
         """The verdicts of the studies that this run reached, and where their figures are."""
@@ -155,7 +195,12 @@ class Session:
                 rows += digest.read_checks(layout.checks(name))
         if rows:
             print(f"\n{digest.in_short(rows)}Figures: {layout.file('figures')}")
-        if Path(layout.file("summary.csv")).exists() and not self.summary_is_current():
+        if self.shelf.used:
+            print(f"Earlier chains are set aside in {self.shelf.folder}")
+        if not Path(layout.file("summary.csv")).exists():
+            if self._had_summary:
+                print("The old summary, macros and provenance are removed; `all` writes new ones.")
+        elif not self.summary_is_current():
             print("The summary, macros and provenance are out of date; `all` refreshes them.")
 
 

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import resource
 import sys
 import time
 import traceback
@@ -12,8 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
+from csq.engine import edits
 from csq.stages.keys import Run
-from csq.store import hdf5
+from csq.store import hdf5, origin
 from csq.store.files import FileProblem, write_text
 from csq.store.layout import Layout
 from csq.studies import identity, sampling
@@ -47,7 +49,9 @@ class Job:
         """The attributes with which a result describes itself."""
         parameters = identity.canonical(self.task["run"])
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
-        return about | ({"chain": self.chain} if "chain" in self.task else {})
+        if "chain" in self.task:
+            about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
+        return about
 
     def modes(self) -> Arrays:
         return (
@@ -76,14 +80,23 @@ def roughly(time: float) -> str:
     return f"{float(f'{time / unit:.2g}'):g} {name}"
 
 
+def _allow_many_files() -> None:
+    """`measure` has all of a run's chains open, which can be more than the usual limit."""
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+
+
 def main(work: Callable[[Job], None]) -> NoReturn:
-    """Do the work of the running script, whose arguments are the task and the log."""
-    task, log = json.loads(sys.argv[1]), sys.argv[2]
+    """Do the work of the running script, whose argument is the log and whose input the task."""
+    task, log = json.load(sys.stdin), sys.argv[1]
+    _allow_many_files()
     job, status = Job(Path(sys.argv[0]).stem, task, Path(log)), 1
     job.say(json.dumps(task), aloud=False)
     try:
         record = Path(job.layout.record(job.stage, job.log.stem))
         record.unlink(missing_ok=True)
+        edits.hold(job.stage, task.get("kind"), task["code"])
         work(job)
         if "run" not in task:
             write_text(record, json.dumps(task))

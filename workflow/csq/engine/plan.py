@@ -4,19 +4,22 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from csq import kinds
 from csq.engine import records
-from csq.engine.gaps import Session, stop
+from csq.engine.gaps import Session, stop, stopping
 from csq.engine.resources import megabytes, minutes
 from csq.stages.keys import Run
+from csq.store.code import SAMPLING, fingerprint
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
 from csq.studies import identity, sampling
 
 Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or neither
 
-_SAMPLING = "decompose", "thermalize", "sample"
+PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
 
 
 class Plan:
@@ -24,6 +27,7 @@ class Plan:
         config = session.config
         self.config, self.session, self.layout = config, session, Layout(config.results)
         runs = (point.run for study in config.studies.values() for point in study.points)
+        self._sorted_out: set[str] = set()
         self.runs = {identity.name(run): run for run in runs}
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
@@ -33,11 +37,17 @@ class Plan:
             paths = [str(PACKAGE.parent), str(LIBRARY.parent), os.environ.get("PYTHONPATH")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
-    def command(self, script: str, arguments: str = "{params.task:q} {log:q}") -> str:
-        return f'"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/{script}.py" {arguments}'
+    def script(self, name: str, arguments: str) -> str:
+        return f'"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/{name}.py" {arguments}'
 
-    def environment(self, wildcards: Wildcards) -> None:
-        """No conda environment: a job runs in Snakemake's own, which is the one that has csqlib."""
+    def command(self, stage: str) -> str:
+        """The task goes through a pipe, since an argument cannot be longer than 128 KiB."""
+        return "printf %s {params.task:q} | " + self.script(stage, "{log:q}")
+
+    def paper(self, wildcards: Wildcards) -> list[str]:
+        if not (names := [name for name in PAPER if name in self.config.studies]):
+            stop(f"`paper` draws {', '.join(PAPER)}, and this config has none; ask for `all`")
+        return self.figures(*names)
 
     def figures(self, *names: str) -> list[str]:
         return [self.layout.figure(name, suffix) for name in names for suffix in ("pdf", "png")]
@@ -70,13 +80,41 @@ class Plan:
         def files(wildcards: Wildcards) -> list[str]:
             result, inputs = self._files(stage, wildcards)
             name, task = "-".join(wildcards) or "all", self._task(stage, wildcards)
-            if self.config.keep_chains and stage in _SAMPLING and self.session.exists(result):
+            self.session.before(result, partial(self._make_way, stage, wildcards))
+            if self.config.keep_chains and stage in SAMPLING and self.session.exists(result):
                 # A job that cannot run makes its result a source, which no option overwrites.
                 return [f"{result}.is-kept"]
-            self.session.review(stage, name, result, task)
+            with stopping():
+                self.session.require_current(stage, name, result, task)
             return inputs
 
         return files
+
+    def _make_way(self, stage: str, w: Wildcards) -> None:
+        """For a job that is about to start."""
+        layout = self.session.layout
+        if stage == "tabulate":  # the summary would vouch for verdicts that are gone
+            for file in layout.summary_files():
+                Path(file).unlink(missing_ok=True)
+        elif stage in SAMPLING and not self.config.keep_chains:
+            self.session.shelf.take(w.run, self._replaced(stage, w) + self._of_other_code(w.run))
+
+    def _replaced(self, stage: str, w: Wildcards) -> list[Path]:
+        """A sampling job's result, and those that were made from it."""
+        layout = self.session.layout
+        if stage == "decompose":
+            return list(layout.sampled(w.run))
+        chain = Path(layout.chain(w.run, w.chain))
+        return [chain] if stage == "sample" else [Path(layout.state(w.run, w.chain)), chain]
+
+    def _of_other_code(self, run: str) -> list[Path]:
+        """They go together, so that no folder mixes the chains of two codes."""
+        if run in self._sorted_out:
+            return []
+        self._sorted_out.add(run)
+        layout, code = self.session.layout, fingerprint("sample", self.runs[run].kind)
+        records_of = {file: layout.record(*job) for file, job in layout.sampled(run).items()}
+        return [f for f, record in records_of.items() if not records.is_from(str(f), record, code)]
 
     def _task(self, stage: str, wildcards: Wildcards) -> records.Task:
         named = dict(wildcards.items())

@@ -3,41 +3,16 @@
 import hashlib
 import json
 import platform
-import subprocess
 from collections.abc import Iterable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
+from csq.store import code, hdf5, origin
+from csq.store.layout import LIBRARY, PACKAGE
 from csq.studies import identity
 from csq.studies.config import Config
 
 _PACKAGES = "csqlib h5py llvmlite matplotlib numba numpy pandas pydantic scipy snakemake"
-
-
-def _version(package: str) -> str | None:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:  # csqlib itself, run from a bare checkout
-        return None
-
-
-def _commit() -> dict[str, Any]:
-    """From csqlib's own checkout, or from pip's record of a git URL. A wheel has none."""
-    try:
-        if (WORKFLOW / ".git").exists():
-            commit, changes = (
-                subprocess.run(
-                    ["git", *words], cwd=WORKFLOW, capture_output=True, check=True
-                ).stdout
-                for words in (["rev-parse", "HEAD"], ["status", "--porcelain", "-uno"])
-            )
-            return {"commit": commit.decode().strip(), "modified": bool(changes)}
-        origin = json.loads(metadata.distribution("csqlib").read_text("direct_url.json") or "{}")
-        return {"commit": origin["vcs_info"]["commit_id"], "modified": None}
-    except (OSError, subprocess.CalledProcessError, KeyError, metadata.PackageNotFoundError):
-        return {"commit": None, "modified": None}
 
 
 def _checksum(path: Path) -> str:
@@ -54,7 +29,22 @@ def _without_folders(data: Any, model: bool = False) -> Any:
     return Path(data).name if model else data
 
 
-def provenance(config: Config, results: Path, files: Iterable[str]) -> str:
+def _maker(chain: str) -> dict[str, Any]:
+    """The code that sampled a chain, which need not be the present one. Older files name less."""
+    about = hdf5.attributes(chain)
+    present = code.fingerprint("sample", json.loads(about["parameters"])["kind"])
+    release = dict.fromkeys(["version", "commit", "modified"])
+    release |= json.loads(about.get("made_by", "{}"))
+    return {"code": about["code"], "is_present_code": about["code"] == present, **release}
+
+
+def provenance(
+    config: Config, results: Path, products: Iterable[str], chains: Iterable[str]
+) -> str:
+    def named(file: str) -> str:
+        return Path(file).relative_to(results).as_posix()
+
+    chains = sorted(file for file in chains if Path(file).exists())  # a user may have deleted some
     sources = "".join(
         _checksum(path)
         for package in (LIBRARY, PACKAGE)
@@ -65,15 +55,13 @@ def provenance(config: Config, results: Path, files: Iterable[str]) -> str:
     record = {
         "format_version": 1,
         "versions": {"python": platform.python_version()}
-        | {p: _version(p) for p in _PACKAGES.split()},
+        | {p: origin.version(p) for p in _PACKAGES.split()},
         "platform": f"{platform.system()} {platform.machine()}",
-        **_commit(),
+        **origin.commit(),
         "source_sha256": hashlib.sha256(sources.encode()).hexdigest(),
         "config": config.resolved(),
         "runs": {identity.name(run): identity.describe(run, with_chains=False) for run in runs},
-        "checksums": {
-            Path(file).relative_to(results).as_posix(): _checksum(Path(file))
-            for file in sorted(files)
-        },
+        "chains": {named(file): _maker(file) for file in chains},
+        "checksums": {named(file): _checksum(Path(file)) for file in sorted([*products, *chains])},
     }
     return json.dumps(_without_folders(record), indent=2, ensure_ascii=False) + "\n"

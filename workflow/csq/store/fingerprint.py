@@ -1,4 +1,4 @@
-"""A hash of the code that a stage imports: it changes with an edit, and not with a touch."""
+"""A hash of a model and what it imports: it changes with an edit, and not with a touch."""
 
 import ast
 import hashlib
@@ -7,10 +7,6 @@ from functools import cache
 from pathlib import Path
 
 from csq.inputs.text import decode
-from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
-
-# The kind's file that a stage calls, if it is not called like the stage.
-_FILES = {"decompose": "sample", "thermalize": "sample", "tabulate": "", "summarize": ""}
 
 
 def _file(module: str, roots: Iterable[Path]) -> Path | None:
@@ -47,11 +43,3 @@ def of_files(files: Iterable[Path], roots: tuple[Path, ...]) -> str:
             texts[path], imports = _parsed(path, path.read_bytes(), roots)
             pending += imports
     return hashlib.sha256("\0".join(sorted(texts.values())).encode()).hexdigest()[:16]
-
-
-@cache
-def fingerprint(stage: str, kind: str | None = None) -> str:
-    files = [WORKFLOW / "scripts" / f"{stage}.py"]
-    if kind and (name := _FILES.get(stage, stage)):
-        files.append(PACKAGE / "kinds" / kind / f"{name}.py")
-    return of_files(files, (PACKAGE.parent, LIBRARY.parent))

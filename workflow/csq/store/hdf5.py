@@ -1,6 +1,8 @@
 """HDF5 files that describe themselves. docs/files.md gives the layout."""
 
+import errno
 import json
+import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -43,8 +45,34 @@ def _creating(path: str | Path, about: Mapping[str, Any]) -> Iterator[Any]:
             raise OSError(int(code[1]) if code else 0, str(error)) from None
 
 
-def _damaged(path: str | Path, error: Exception) -> FileProblem:
-    return FileProblem(f"{path} is truncated or damaged; delete it and run again ({error})")
+class Unusable(FileProblem):
+    """A file that is damaged or from a newer release, and not merely out of reach for now."""
+
+
+def _problem(path: str | Path, error: Exception) -> FileProblem:
+    """Only what is known to be no fault of the system or of another reader counts as damage."""
+    number = getattr(error, "errno", None)
+    if number in (errno.EMFILE, errno.ENFILE):
+        advice = "close some, or raise the limit with `ulimit -n`"
+        return FileProblem(f"cannot read {path}: too many files are open; {advice}")
+    if "already open" in str(error) or number == errno.EAGAIN:
+        return FileProblem(
+            f"cannot read {path}: another program has it open for writing; close it there, or if "
+            "that program was killed, run `h5clear -s` on the file"
+        )
+    if number:
+        return FileProblem(f"cannot read {path} ({os.strerror(number)})")
+    return Unusable(f"{path} is truncated or damaged; delete it and run again ({error})")
+
+
+def _open(path: str | Path) -> Any:
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+    # This process has the file open already, and HDF5 wants the same locking for both.
+    return h5py.File(path, "r")
 
 
 class Dataset:
@@ -60,7 +88,7 @@ class Dataset:
         try:
             return self._dataset[index]
         except OSError as error:
-            raise _damaged(self._path, error) from None
+            raise _problem(self._path, error) from None
 
     def __iter__(self) -> Iterator[Any]:
         return (self[row] for row in range(len(self)))
@@ -69,10 +97,10 @@ class Dataset:
 @contextmanager
 def _reading(path: str | Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+        file = _open(path)
         about = dict(file.attrs)
         if (version := about["format_version"]) > FORMAT_VERSION:
-            raise FileProblem(
+            raise Unusable(
                 f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
                 "csqlib reads; upgrade csqlib"
             )
@@ -80,10 +108,8 @@ def _reading(path: str | Path) -> Iterator[tuple[Any, dict[str, Any]]]:
             if _checksum(about[name]) != checksum:
                 raise ValueError(f"the attribute {name} fails its checksum")
         yield file, about
-    except (FileNotFoundError, PermissionError) as error:
-        raise FileProblem(f"cannot read {path} ({error})") from None
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, AttributeError) as error:
-        raise _damaged(path, error) from None
+        raise _problem(path, error) from None
 
 
 def attributes(path: str | Path) -> dict[str, Any]:

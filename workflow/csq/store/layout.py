@@ -26,6 +26,9 @@ class Layout:
     def file(self, *parts: str) -> str:
         return str(Path(self.root, *parts))
 
+    def folder(self, run: str) -> str:
+        return self.file("runs", run)
+
     def modes(self, run: str) -> str:
         return self.file("runs", run, "modes.h5")
 
@@ -34,6 +37,16 @@ class Layout:
 
     def chain(self, run: str, chain: int | str) -> str:
         return self.file("runs", run, f"chain-{chain}.h5")
+
+    def sampled(self, run: str) -> dict[Path, tuple[str, str]]:
+        """The files that sampling has left of a run, each with the stage and name of its job."""
+        found = {}
+        for file in Path(self.folder(run)).glob("modes.h5"):
+            found[file] = "decompose", run
+        for stage, prefix in ("thermalize", "state"), ("sample", "chain"):
+            for file in sorted(Path(self.folder(run)).glob(f"{prefix}-*.h5")):
+                found[file] = stage, run + file.stem.removeprefix(prefix)
+        return found
 
     def estimates(self, run: str, chains: int | str) -> str:
         return self.file("runs", run, f"estimates-{chains}.h5")
@@ -49,6 +62,11 @@ class Layout:
 
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")
+
+    def summary_files(self) -> list[str]:
+        """What speaks for all studies at once."""
+        names = "summary.csv", "summary.txt", "definitions.tex", "provenance.json", ".passed"
+        return list(map(self.file, names))
 
     def record(self, stage: str, name: str) -> str:
         return self.file(".tasks", f"{stage}-{name}.json")
