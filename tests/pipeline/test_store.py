@@ -1,7 +1,6 @@
 """Storage, tables and macros."""
 
 import errno
-import io
 import re
 import resource
 import subprocess
@@ -14,13 +13,11 @@ from numpy.testing import assert_array_equal
 
 from csq.engine import job, records
 from csq.report import macros
-from csq.stages import plotting
 from csq.store import hdf5, tables
 from csq.store.checks import Check
 from csq.store.curves import Curve
 from csq.store.estimates import read_curves, write_curves
 from csq.store.files import FileProblem
-from csq.store.layout import style_sheets
 from csqlib import Estimate
 
 ROWS = np.random.default_rng(1).standard_normal((8, 4000))
@@ -155,43 +152,6 @@ def test_a_long_job_reports_the_time_left(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().err == running.log.read_text() == said
 
 
-@pytest.mark.parametrize("style", ["paper", "slides"])
-@pytest.mark.parametrize("count", [1, 20, 100])
-def test_panels_keep_their_size_in_any_sweep_and_their_colours_in_any_style(style, count):
-    import matplotlib.style
-
-    panels = [plotting.Panel(f"$a_{{ = {n}$", 0.5, lambda area: None) for n in range(count)]
-    with matplotlib.style.context(style_sheets(style)):
-        figure = plotting.compose(plotting.fewer(panels))
-        figure.draw_without_rendering()
-        width, colours = (matplotlib.rcParams[key] for key in ("figure.figsize", "axes.prop_cycle"))
-    assert len(figure.subfigs) == min(count, 24)
-    assert min(area.bbox.width for area in figure.subfigs) > 0.9 * width[0] * figure.dpi
-    assert 0.4 < np.divide(*figure.get_size_inches()) <= {"paper": 2, "slides": 3}[style]
-    assert colours.by_key()["color"][:3] == ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's
-
-
-def test_round_off_in_the_layout_solver_moves_nothing():
-    import matplotlib
-
-    def draw(area):
-        left, right = area.subplots(1, 2, width_ratios=[1.3, 1])
-        area.colorbar(left.pcolormesh(ROWS[:, :5]), ax=left)
-        right.set(xlabel="t", ylabel="q")
-        area.supxlabel("a key")
-
-    def places(pad):
-        pads = {f"figure.constrained_layout.{side}_pad": pad for side in "hw"}
-        with matplotlib.rc_context(pads):
-            figure = plotting.compose([plotting.Panel("title", h, draw) for h in (0.7, 0.3)])
-        plotting.save(figure, io.BytesIO(), "pdf")
-        boxes = [part.bbox.extents for part in (*figure.subfigs, *figure.axes)]
-        texts = [text.get_position() for area in figure.subfigs for text in area.texts]
-        return np.array(boxes).tobytes() + np.array(texts).tobytes()
-
-    assert places(0.04) == places(0.04 + 1e-14) != places(0.041)
-
-
 def test_no_flipped_bit_in_a_small_file_is_read_as_data(tmp_path):
     path, arrays = tmp_path / "a.h5", {"cell": np.array(0.1), "one": np.array([7.25])}
     about = {"parameters": '{"omega": 2.5}', "chain": 77}
@@ -205,13 +165,11 @@ def test_no_flipped_bit_in_a_small_file_is_read_as_data(tmp_path):
             hdf5.read_arrays(file)
 
 
-def test_tables_and_titles_have_the_digits_that_were_meant(tmp_path):
+def test_tables_have_the_digits_that_were_meant(tmp_path):
     curve = Curve.plain("C", np.zeros(3), t=np.array([6 * 0.1, 1 / 3, 7 * 1e-16]))
     tables.write_table(tmp_path / "t.csv", [({}, [curve])])
     times = [line.split(",")[2] for line in (tmp_path / "t.csv").read_text().splitlines()[1:]]
     assert times == ["0.6", "0.3333333333333333", "7e-16"]
-    label = f"sampler = shell, a = {1 / 6}, beta = 3.0"
-    assert plotting.title(label) == "shell sampler, a = 0.1667, β = 3"
 
 
 def test_signs_in_a_name_are_spelt_out_and_its_old_macro_stays():

@@ -4,139 +4,185 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csq.stages import plotting
-from csq.stages.plotting import Panel
+from csq.report.fit import Fit
+from csq.report.matching import places
+from csq.stages import plotting, symbols
+from csq.stages.keys import Run
+from csq.stages.plotting import Cut, Panel, Swept
+from csq.stages.symbols import PART_NAMES, Names
 from csq.store.rows import Part, Rows
+from csq.studies.study import Limit, label
 from csqlib.statistics.jackknife import plus_minus
+from csqlib.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
-from functools import partial
+_COLUMNS = 3
+_NO_TREND = "unsolved", "identity"
+_WIDE = 20  # a sweep whose ends differ by this factor gets a log axis
 
-from csq.report.extrapolation import DIAGNOSTICS
-from csq.report.fit import Fit
-from csq.studies.study import Limit, label
-
-_MOST_FRAMES = 6
-_PARTS: tuple[Part, ...] = "real", "imag"
+Frame = Callable[["Axes"], None]
 
 
-def _frames(title: str, draws: Sequence[Callable[[Axes], None]]) -> list[Panel]:
-    draws = draws[:_MOST_FRAMES]
-    columns = 2 if len(draws) in (1, 2, 4) else 3
-    lines = math.ceil(len(draws) / columns)
+def _frames(title: str, frames: Sequence[Frame], lines: int) -> list[Panel]:
+    """The first frames, in at most so many lines."""
+    shown = frames[: _COLUMNS * lines]
+    if not shown:
+        return []
+    lines = math.ceil(len(shown) / _COLUMNS)
 
     def draw(panel: SubFigure) -> None:
-        for index, one in enumerate(draws, 1):
-            one(panel.add_subplot(lines, min(columns, len(draws)), index))
+        for index, frame in enumerate(shown, 1):
+            frame(panel.add_subplot(lines, math.ceil(len(shown) / lines), index))
 
-    return [Panel(title, 0.03 + 0.27 * lines, draw)] if draws else []
-
-
-def _joined(rows: Sequence[Rows]) -> Rows:
-    return Rows(
-        *(np.concatenate(column) for column in zip(*(vars(r).values() for r in rows), strict=True))
-    )
+    return [Panel(title, (0.06 if title else 0.02) + 0.25 * lines, draw)]
 
 
-def _parts(rows: Rows) -> list[Part]:
-    """Those that are more than noise; the real one if neither is."""
-    floor = 1e-9 * abs(rows.value).max()
-    clear = [
-        p
-        for p in _PARTS
-        if (abs(getattr(rows.value, p)) > 4 * getattr(rows.uncertainty, p) + floor).any()
-    ]
-    return clear or ["real"]
-
-
-def against(key: str, values: Sequence[float], tables: Sequence[Rows]) -> list[Panel]:
-    """Each single number that has an error, against the swept one."""
-    x = np.repeat(values, [len(table) for table in tables])
-    rows = _joined(tables)
-    single = np.isnan(rows.t) & np.isnan(rows.x) & ~np.isin(rows.observable, DIAGNOSTICS[2:])
-    order = np.argsort(x[single], kind="stable")
-    x, rows = x[single][order], rows[single][order]
-
-    def draw(name: str, ax: Axes) -> None:
-        named = rows.observable == name
-        parts = _parts(rows[named])
-        for index, (state, part) in enumerate(
-            itertools.product(dict.fromkeys(rows.state[named]), parts)
-        ):
-            own = named & (rows.state == state)
-            words = f"{state} {plotting.PART_NAMES[part] * (parts != ['real'])}".strip()
-            plotting.points(ax, x[own], rows[own], part, index, label=plotting.text(words) or None)
-            if np.isfinite(exact := getattr(rows[own].exact, part)).any():
-                plotting.line(ax, x[own], exact, label=None if index else "exact")
-        wide = min(values) > 0 and max(values) >= 20 * min(values)
-        ax.set(
-            xlabel=plotting.symbol(key),
-            ylabel=plotting.text(name),
-            xscale="log" if wide else "linear",
-        )
-        if ax.get_legend_handles_labels()[0]:
-            ax.legend()
-
+def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[tuple[Array, Rows]]:
+    """Each one that has an error: its rows in all the runs, and the x of their runs."""
+    order = np.argsort(x)
+    tables = [runs[n].table for n in order]
+    tables = [table[np.isnan(table.t) & np.isnan(table.x)] for table in tables]
+    at = np.repeat(np.sort(x), [len(table) for table in tables])
+    rows = Rows.joined(tables)
     names = dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0])
-    return _frames("", [partial(draw, name) for name in names])
+    return [(at[rows.observable == n], rows.of(n)) for n in names if n not in _NO_TREND]
 
 
-def approach(limit: Limit, tables: Sequence[Rows], there: Rows) -> list[Panel]:
-    """The fits of each single number and of each curve's ends; and the extrapolated curves."""
+def _trend(ax: Axes, x: Array, rows: Rows, names: Names, draw_exact: Callable[..., None]) -> None:
+    parts = rows.clear_parts()
+    series = itertools.product(dict.fromkeys(rows.state), parts)
+    for index, (state, part) in enumerate(series):
+        own = rows.state == state
+        words = state if parts == ["real"] else f"{state} {PART_NAMES[part]}".strip()
+        plotting.points(ax, x[own], rows[own], part, index, label=symbols.text(words) or None)
+        if np.isfinite(rows[own].exact).any():
+            exact = getattr(rows[own].exact, part)
+            draw_exact(ax, x[own], exact, label=None if index else "exact")
+    ax.set_ylabel(names.label(rows.observable[0]))
+    if ax.get_legend_handles_labels()[0]:
+        plotting.legend(ax)
+
+
+def against(
+    key: str, values: Sequence[float], runs: Sequence[Swept[Run]], names: Names
+) -> list[Panel]:
+    """Each single number against the swept one."""
+
+    def draw(x: Array, rows: Rows, ax: Axes) -> None:
+        _trend(ax, x, rows, names, plotting.smooth)
+        ax.set_xlabel(symbols.key(key))
+        if min(values) > 0 and max(values) >= _WIDE * min(values):
+            ax.set_xscale("log")
+
+    return _frames("", [partial(draw, *found) for found in _single_numbers(runs, values)], 2)
+
+
+def by_run(runs: Sequence[Swept[Run]], names: Names) -> list[Panel]:
+    """The same for a few runs that no one number tells apart."""
+    steps = range(len(runs))
+
+    def draw(x: Array, rows: Rows, ax: Axes) -> None:
+        _trend(ax, x, rows, names, plotting.crosses)
+        labels = [symbols.point(run.label).replace(", ", "\n") for run in runs]
+        ax.set_xticks(steps, labels, fontsize="x-small")
+        ax.set_xlim(-0.5, len(runs) - 0.5)
+
+    frames = [partial(draw, *found) for found in _single_numbers(runs, steps)]
+    return _frames("", frames[: 2 if len(runs) <= 4 else 1], 1)
+
+
+def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel]:
+    """The fits of the single numbers and of the curves' ends; and the extrapolated curves."""
     x = np.array([float(point.swept[limit.key]) for point in limit.points]) ** limit.power
-    series = [
-        there.of(*name) for name in dict.fromkeys(zip(there.observable, there.state, strict=True))
+    tables = [rows[label(point.swept)] for point in limit.points]
+    there = rows[label(limit.swept)]
+    found = [there.of(*n) for n in dict.fromkeys(zip(there.observable, there.state, strict=True))]
+    found.sort(key=lambda own: not np.isfinite(own.exact).any())  # those with a continuum first
+    numbers = [own for own in found if len(own) == 1]
+    curves = [own for own in found if len(own) > 1]
+
+    def draw(own: Rows, index: int, part: Part, ax: Axes) -> None:
+        runs = Rows.joined([_same_point(own, index, table) for table in tables])
+        _extrapolation(ax, x, runs, own[index : index + 1], part, names)
+        ax.set_xlabel(symbols.key(limit.key, limit.power))
+
+    # A curve's far end is where the lattice matters most.
+    picks = [(own, 0) for own in numbers]
+    picks += [(own, index) for own in curves for index in (len(own) - 1, 0)]
+    frames = [
+        partial(draw, own, index, part)
+        for own, index in picks
+        for part in own[index : index + 1].clear_parts()
+        if len(own) == 1 or not own.is_fixed(index)
     ]
-    series.sort(key=lambda rows: len(rows) > 1)
+    others = label({key: value for key, value in limit.swept.items() if key != limit.key})
+    title = f"{limit.key} → {'0' if limit.power > 0 else '∞'}" + (f", {others}" if others else "")
+    panels = _frames(title, frames, 2 if len(numbers) > _COLUMNS else 1)
+    if curves:
+        panels.append(Panel("", 0.3, partial(_curves, curves[:2], tables[x.argmin()], names)))
+    return panels
 
-    def draw(end: Rows, part: Part, ax: Axes) -> None:
-        def same(rows: Rows) -> Rows:
-            near = (
-                np.isclose(a, b, 1e-9, 1e-12 * abs(np.nan_to_num(a)).max(), True)
-                for a, b in ((rows.t, end.t), (rows.x, end.x))
-            )
-            return rows[np.logical_and(*near)][:1]
 
-        rows = _joined([same(table.of(end.observable[0], end.state[0])) for table in tables])
-        fit = Fit.of(x, getattr(rows.value, part), getattr(rows.uncertainty, part))
-        ends = np.array([0, x.max()])
-        plotting.line(ax, ends, fit.limit + fit.slope * ends, label="fit")
-        plotting.points(ax, x, rows, part, label="runs")
-        found = plus_minus(getattr(end.value[0], part), getattr(end.uncertainty[0], part))
-        plotting.points(ax, np.zeros(1), end, part, 2, label="limit")
-        if np.isfinite(exact := getattr(end.exact[0], part)):
-            ax.plot(0, exact, "x", color="0.15", ms=6, mew=0.9, label="continuum")
-        at = ", ".join(
-            f"{n} = {v:.4g}" for n, v in (("t", end.t[0]), ("x", end.x[0])) if np.isfinite(v)
-        )
-        name = (
-            f"{plotting.PART_NAMES[part]} " * bool(at or part == "imag")
-            + f"{end.observable[0]} {end.state[0]}".strip()
-        )
-        ax.set(
-            xlabel=f"{plotting.symbol(limit.key)}$^{{\\,{limit.power:g}}}$",
-            ylabel=plotting.text(name) + f" ({at})" * bool(at),
-        )
-        ax.set_title(f"limit {found}", loc="right", fontsize="small")
-        if not ax.figure.legends:
-            ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+def _same_point(limit: Rows, index: int, table: Rows) -> Rows:
+    """The row of a run that went into this one of the limit."""
+    rows = table.of(limit.observable[0], limit.state[0])
+    for column in "tx":
+        at, wanted = getattr(rows, column), getattr(limit, column)[index]
+        round_off = 1e-12 * np.nanmax(abs(at), initial=0)
+        rows = rows[np.isclose(at, wanted, rtol=1e-9, atol=round_off, equal_nan=True)]
+    _, _, visit = places(limit.t, limit.x)[index]
+    return rows[visit : visit + 1]
 
-    picks = [rows[n : n + 1] for rows in series for n in sorted({0, len(rows) - 1})]
-    frames = [partial(draw, end, part) for end in picks for part in _parts(end)]
-    panels = _frames(label(limit.swept), frames)
-    curves = [rows for rows in series if len(rows) > 1][:2]
 
-    def draw_curves(panel: SubFigure) -> None:
-        grid = panel.add_gridspec(1, len(curves))
-        for index, rows in enumerate(curves):
-            plotting.curve(panel, grid[index], rows, rows.observable[0], "continuum")
+def _extrapolation(ax: Axes, x: Array, runs: Rows, limit: Rows, part: Part, names: Names) -> None:
+    fit = Fit.of(x, getattr(runs.value, part), getattr(runs.uncertainty, part))
+    ends = np.array([0, x.max()])
+    plotting.line(ax, ends, fit.limit + fit.slope * ends, label="fit")
+    plotting.points(ax, x, runs, part, label="runs")
+    plotting.points(ax, np.zeros(1), limit, part, 2, label="limit")
+    if np.isfinite(limit.exact[0]):
+        plotting.crosses(ax, np.zeros(1), getattr(limit.exact, part), label="continuum", zorder=3)
 
-    return panels + [Panel("", 0.33, draw_curves)] * bool(curves)
+    at = {column: getattr(limit, column)[0] for column in "tx"}
+    at = {column: place for column, place in at.items() if np.isfinite(place)}
+    name = names.label(limit.observable[0], part if runs.value.imag.any() else "", **at)
+    ax.set_ylabel(f"{name} {symbols.text(limit.state[0])}".strip())
+    value = plus_minus(getattr(limit.value[0], part), getattr(limit.uncertainty[0], part))
+    words = f"limit {value.replace('-', '−')}" + (f", {limit.flag[0]}" if limit.flag[0] else "")
+    ax.set_title(words, loc="right", fontsize="small")
+    if not ax.figure.legends:
+        ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=4)
+
+
+def _curves(curves: Sequence[Rows], finest: Rows, names: Names, panel: SubFigure) -> None:
+    grid = panel.add_gridspec(1, len(curves))
+    for index, rows in enumerate(curves):
+        cut = Cut.of(rows)
+        parts = cut.rows.clear_parts()
+        x_label, y_label = cut.labels(names, "imag" if parts == ["imag"] else "")
+        labels = x_label, f"{y_label} {symbols.text(rows.state[0])}".strip()
+        ax = plotting.compared(panel, grid[index], cut.x, cut.rows, parts, labels, exact=None)
+        if np.isfinite(cut.rows.exact).any():
+            x, continuum = _continuum(cut, Cut.of(finest.of(rows.observable[0], rows.state[0])))
+            for part in parts:
+                words = "continuum" if part == parts[0] else None
+                plotting.smooth(ax, x, getattr(continuum, part), label=words)
+        plotting.legend(ax)
+
+
+def _continuum(limit: Cut, finest: Cut) -> tuple[Array, Array]:
+    """At all points of the finest run if that has it as its reference, or else at the limit's."""
+    shared = np.isclose(finest.x[:, None], limit.x, atol=0).any(axis=1)
+    reference = finest.rows.reference[shared]
+    if len(reference) == len(limit.x) and np.allclose(reference, limit.rows.exact, atol=0):
+        return finest.x, finest.rows.reference
+    return limit.x, limit.rows.exact

@@ -3,44 +3,74 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 
+from csq.stages.symbols import PART_NAMES, Names
 from csq.store.rows import Part, Rows
 from csqlib.statistics.jackknife import plus_minus
 from csqlib.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.figure import SubFigure
     from matplotlib.gridspec import SubplotSpec
 
-MOST_PANELS = 24
-_SYMBOLS = {"beta": "β", "omega": "Ω", "hbar": "ħ", "dtau": "dτ", "epsilon": "ε", "coupling": "λ"}
-PART_NAMES = {"real": "Re", "imag": "Im"}
+Item = TypeVar("Item")
+
 _MARKERS = "osD^v<>"
+MOST_SERIES = len(_MARKERS)  # the style has as many colours
+INK = "0.15"  # of what is exact
+_CROWDED, _PACKED = 100, 400  # points in a frame
+_SPLINE_MISS = 0.1  # of the peak, through half of the points; through all it is 16 times less
 
 
-def text(words: object) -> str:
-    """A user's words, safe from being read as mathtext."""
-    return str(words).replace("$", r"\$")
+@dataclass(frozen=True)
+class Panel:
+    """One part of a figure: its title, its height as a fraction of its width, and its content."""
+
+    title: str
+    aspect: float
+    draw: Callable[[SubFigure], None]
 
 
-def symbol(key: str) -> str:
-    return _SYMBOLS.get(key, text(key))
+@dataclass(frozen=True)
+class Swept(Generic[Item]):
+    """One run of a sweep: its label for a legend, its keys, and its rows of the table."""
+
+    label: str
+    keys: Item
+    table: Rows
 
 
-def title(label: str) -> str:
-    """The label of a point of a sweep, for a reader: "β = 0.1667", and "shell sampler"."""
-    label = re.sub(r"\d*\.\d{9,}(e[-+]?\d+)?", lambda n: f"{float(n[0]):.4g}", text(label))
-    label = re.sub(r"(?<=\d)\.0\b", "", label)
-    label = re.sub(r"\b(\w+) = (?!true|false|inf\b)([a-z]{2,})(?=, |$)", r"\2 \1", label)
-    return re.sub(r"\b\w+(?= = )", lambda key: symbol(key[0]), label)
+class Series(NamedTuple):
+    """Measured points of one colour."""
+
+    label: str
+    x: Array
+    rows: Rows
+    part: Part = "real"
+
+    @property
+    def exact(self) -> Array:
+        return getattr(self.rows.exact, self.part)
+
+
+def some(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many, evenly picked from the first to the last."""
+    picks = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(pick)] for pick in picks]
+
+
+def omitted(panel: SubFigure, shown: int, total: int, what: str) -> None:
+    """Says so, if the page has no room for all."""
+    if shown < total:
+        words = f"{shown} of {total} {what}; the table has all"
+        panel.text(0.995, 0.003, words, ha="right", va="bottom", fontsize="x-small")
 
 
 def quote(rows: Rows) -> str:
@@ -48,12 +78,21 @@ def quote(rows: Rows) -> str:
     return plus_minus(rows.value[0].real, rows.uncertainty[0].real)
 
 
-def marks(index: int, count: int = 0) -> dict[str, Any]:
+def colour(index: int) -> str:
+    return f"C{index % MOST_SERIES}"
+
+
+def marks(index: int, count: int = 0, **more: Any) -> dict[str, Any]:
     """Colour and marker of a series, so that neither is needed alone; smaller when crowded."""
     from matplotlib import rcParams
 
-    size = rcParams["lines.markersize"] * (0.4 if count > 400 else 0.7 if count > 100 else 1)
-    return {"color": f"C{index % 7}", "marker": _MARKERS[index % 7], "markersize": size, "ls": ""}
+    size = rcParams["lines.markersize"]
+    if count > _PACKED:
+        size *= 0.4
+    elif count > _CROWDED:
+        size *= 0.7
+    marker = _MARKERS[index % MOST_SERIES]
+    return {"color": colour(index), "marker": marker, "markersize": size, "ls": ""} | more
 
 
 def points(
@@ -67,8 +106,30 @@ def points(
 
 def line(ax: Axes, x: Array, y: Array, **more: Any) -> None:
     """An exact curve, under the points."""
-    style: dict[str, Any] = {"color": "0.15", "lw": 0.6, "zorder": 1} | more
+    style: dict[str, Any] = {"color": INK, "lw": 0.6, "zorder": 1} | more
     ax.plot(x, y, **style)
+
+
+def crosses(ax: Axes, x: Array, y: Array, **more: Any) -> None:
+    """Exact values with nothing between them."""
+    line(ax, x, y, **more | {"ls": "", "marker": "x", "ms": 5, "mew": 0.7})
+
+
+def _is_resolved(x: Array, y: Array) -> bool:
+    """Whether a spline through every other point finds the rest."""
+    if len(x) < 7 or not (np.isfinite(y).all() and (np.diff(x) > 0).all()):
+        return False
+    between = scipy.interpolate.CubicSpline(x[::2], y[::2])(x[1:-1:2])
+    return bool(abs(between - y[1:-1:2]).max() <= _SPLINE_MISS * abs(y).max())
+
+
+def smooth(ax: Axes, x: Array, y: Array, **more: Any) -> None:
+    """A continuum that is known at these points: a spline, or crosses if they are too few."""
+    if _is_resolved(x, y):
+        dense = np.linspace(x[0], x[-1], max(400, len(x)))
+        line(ax, dense, scipy.interpolate.CubicSpline(x, y)(dense), **more)
+    else:
+        crosses(ax, x, y, **more)
 
 
 def legend(ax: Axes, columns: int = 4) -> None:
@@ -78,6 +139,39 @@ def legend(ax: Axes, columns: int = 4) -> None:
     ax.set_title(" ")
 
 
+def shared_legend(panel: SubFigure, ax: Axes) -> None:
+    """The legend of this frame above the whole panel, in as many lines as it takes."""
+    from matplotlib import rcParams
+
+    handles, labels = ax.get_legend_handles_labels()
+    letters = rcParams["figure.figsize"][0] * 72 / (0.5 * rcParams["legend.fontsize"])
+    longest = max(len(label.replace("$", "")) for label in labels) + 5  # with its marker
+    lines = math.ceil(len(labels) / max(1, letters // longest))
+    panel.legend(handles, labels, loc="outside upper center", ncols=math.ceil(len(labels) / lines))
+
+
+def _frame(
+    panel: SubFigure, cell: SubplotSpec, series: Sequence[Series], labels: tuple[str, str]
+) -> Axes:
+    """Empty axes, over a strip of the residuals in errors if there is anything exact."""
+    if all(np.isnan(one.rows.exact).all() for one in series):
+        return panel.add_subplot(cell, xlabel=labels[0], ylabel=labels[1])
+    grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
+    ax = panel.add_subplot(grid[0], ylabel=labels[1])
+    ax.tick_params(labelbottom=False)
+    ax.margins(x=0.01 if len(series[0].rows) > _CROWDED else 0.03)
+    strip = panel.add_subplot(grid[1], sharex=ax)
+    crowd = 4 * max(len(one.rows) for one in series)  # the strip is a quarter as high
+    for index, one in enumerate(series):
+        strip.plot(one.x, one.rows.pulls(one.part), **marks(index, crowd))
+    strip.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
+    reach = max(4.5, *map(abs, strip.get_ylim()))
+    strip.set(xlabel=labels[0], ylabel=r"$\Delta/\sigma$", ylim=(-reach, reach))
+    if reach < 7:
+        strip.set_yticks([-3, 0, 3])
+    return ax
+
+
 def compared(
     panel: SubFigure,
     cell: SubplotSpec,
@@ -85,42 +179,80 @@ def compared(
     rows: Rows,
     parts: Sequence[Part],
     labels: tuple[str, str],
-    exact: str = "exact",
+    exact: str | None = "exact",
 ) -> Axes:
-    """Measured points on the exact curve, if any, over a strip of residuals in errors."""
-    if np.isnan(rows.exact).all():
-        ax = panel.add_subplot(cell, xlabel=labels[0], ylabel=labels[1])
-        for index, part in enumerate(parts):
-            points(ax, x, rows, part, index, label="flow" if len(parts) == 1 else PART_NAMES[part])
-        return ax
-    grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
-    ax = panel.add_subplot(grid[0])
-    strip = panel.add_subplot(grid[1], sharex=ax)
-    for index, part in enumerate(parts):
-        line(ax, x, getattr(rows.exact, part), label=None if index else exact)
-        name = "flow" if len(parts) == 1 else PART_NAMES[part]
-        points(ax, x, rows, part, index, label=name)
-        strip.plot(x, rows.pulls(part), **marks(index, 4 * len(rows)))
-    strip.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
-    reach = max(4.5, *map(abs, strip.get_ylim()))
-    strip.set(xlabel=labels[0], ylabel=r"$\Delta/\sigma$", ylim=(-reach, reach))
-    if reach < 7:
-        strip.set_yticks([-3, 0, 3])
-    ax.set_ylabel(labels[1])
-    ax.tick_params(labelbottom=False)
-    ax.margins(x=0.01 if len(rows) > 100 else 0.03)
+    """Measured points on the exact curve, if any, over a strip of residuals in errors.
+
+    `exact` is that curve's name in the legend; with None it is left for the caller to draw.
+    """
+    series = [Series(PART_NAMES[p] if len(parts) > 1 else "flow", x, rows, p) for p in parts]
+    ax = _frame(panel, cell, series, labels)
+    for index, one in enumerate(series):
+        if exact and np.isfinite(rows.exact).any():
+            line(ax, x, one.exact, label=None if index else exact)
+        points(ax, x, rows, one.part, index, label=one.label)
     return ax
 
 
-def curve(panel: SubFigure, cell: SubplotSpec, rows: Rows, name: str, exact: str = "exact") -> None:
-    """Any observable against t, or else x. If both vary, at the first x."""
-    in_time = np.unique(rows.t).size > 1
-    if in_time and np.unique(rows.x).size > 1:
-        rows, name = rows[rows.x == rows.x[0]], f"{name} (x = {rows.x[0]:.4g})"
-    x = (rows := rows.thinned()).t if in_time else rows.x
-    order = np.argsort(x, kind="stable")
-    labels = "$t$" if in_time else "$x$", text(name)
-    legend(compared(panel, cell, x[order], rows[order], ["real", "imag"], labels, exact))
+def coincide(series: Sequence[Series]) -> bool:
+    """Whether several runs should all give one exact curve."""
+    first, *others = series
+    round_off = 1e-9 * abs(first.exact).max()
+    return bool(others) and all(
+        np.array_equal(one.x, first.x) and (abs(one.exact - first.exact) <= round_off).all()
+        for one in others
+    )
+
+
+def overlaid(
+    panel: SubFigure, cell: SubplotSpec, series: Sequence[Series], labels: tuple[str, str]
+) -> Axes:
+    """As `compared`, with a colour for each run. Runs that coincide take turns, or nest."""
+    ax = _frame(panel, cell, series, labels)
+    if any(np.isfinite(one.rows.exact).any() for one in series):
+        line(ax, np.empty(0), np.empty(0), label="exact")
+    same = coincide(series)
+    for index, one in enumerate(series):
+        if np.isfinite(one.rows.exact).any() and not (same and index):
+            line(ax, one.x, one.exact, color=INK if same else colour(index))
+        style = marks(index, len(one.rows) if same else sum(len(s.rows) for s in series))
+        shown = slice(None)
+        if same and len(one.rows) > _CROWDED / 2:
+            shown = slice(index, None, len(series))
+        elif same and index:
+            style |= {"mfc": "none", "markersize": style["markersize"] * (1.2 + 0.4 * index)}
+        points(ax, one.x[shown], one.rows[shown], one.part, index, label=one.label, **style)
+    return ax
+
+
+class Cut(NamedTuple):
+    """An observable along one column of the table."""
+
+    rows: Rows
+    column: str  # "t" or "x"
+    at: dict[str, float | None]  # the arguments in its label
+
+    @classmethod
+    def of(cls, rows: Rows) -> Cut:
+        """Along t, or else x. If both vary, at the first x."""
+        column = "t" if np.unique(rows.t).size > 1 else "x"
+        at: dict[str, float | None] = {column: None}
+        if column == "t" and np.unique(rows.x).size > 1:
+            at["x"] = rows.x[0]
+            rows = rows[rows.x == rows.x[0]]
+        rows = rows.thinned()
+        x = getattr(rows, column)
+        if np.unique(x).size == x.size:  # a contour that turns back is drawn in its own order
+            rows = rows[np.argsort(x)]
+        return cls(rows, column, at)
+
+    @property
+    def x(self) -> Array:
+        return getattr(self.rows, self.column)
+
+    def labels(self, names: Names, part: str = "") -> tuple[str, str]:
+        name = self.rows.observable[0]
+        return f"${names.letter(name, self.column)}$", names.label(name, part, **self.at)
 
 
 def symmetric_log(ax: Axes, values: Array) -> None:
@@ -133,68 +265,3 @@ def symmetric_log(ax: Axes, values: Array) -> None:
     limits = 3 * min(values.min(), -threshold), 3 * max(values.max(), threshold)
     ax.set_yticks(np.r_[-ticks[::-1], 0, ticks])
     ax.set_ylim(limits)
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One part of a figure: its title, its height as a fraction of its width, and its content."""
-
-    title: str
-    aspect: float
-    draw: Callable[[SubFigure], None]
-
-
-def fewer(panels: Sequence[Panel]) -> list[Panel]:
-    """No more panels than a page can hold, evenly picked; the first title then says so."""
-    if len(panels) <= MOST_PANELS:
-        return list(panels)
-    first, *others = (panels[round(i)] for i in np.linspace(0, len(panels) - 1, MOST_PANELS))
-    note = f"{first.title}  ({MOST_PANELS} of {len(panels)} runs; the table has all)"
-    return [replace(first, title=note), *others]
-
-
-def save(figure: Figure, path: Path, suffix: str) -> None:
-    """Write the same bytes every time."""
-    metadata = {"CreationDate": None} if suffix == "pdf" else {}
-    figure.savefig(path, format=suffix, metadata=metadata)
-
-
-def _lay_out(figure: Figure) -> None:
-    """Solve the layout once, and round it: the solver's last bits depend on memory addresses."""
-    from matplotlib.layout_engine import ConstrainedLayoutEngine
-    from matplotlib.transforms import Bbox
-
-    def rounded(fractions: Any) -> Any:
-        return np.rint(np.multiply(fractions, 2**20)) / 2**20 + 0.0  # a PDF tells −0 from 0
-
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)
-    for area in figure.subfigs:
-        area.bbox_relative.set_points(rounded(area.bbox_relative.get_points()))
-        for label in area.texts:
-            label.set_position(rounded(label.get_position()))
-    for ax in figure.axes:
-        ax.set_position(Bbox(rounded(ax.get_position(original=True).get_points())))
-
-
-def compose(panels: Sequence[Panel]) -> Figure:
-    """Lay panels out at their full size, in columns that keep the shape of the style's page."""
-    from matplotlib import rcParams
-    from matplotlib.figure import Figure
-
-    width, height = rcParams["figure.figsize"]
-    total = sum(panel.aspect for panel in panels)
-    tall = sum(2 * panel.aspect > panels[0].aspect for panel in panels)
-    columns = min(tall, max(1, round(math.sqrt(total * width / height))))
-    starts = range(0, len(panels), columns)
-    heights = [width * max(panel.aspect for panel in panels[i : i + columns]) for i in starts]
-    size = width * columns, sum(heights)
-    figure = Figure(figsize=size, dpi=min(200, 4000 / max(size)), layout="constrained")
-    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    for index, panel in enumerate(panels):
-        area = figure.add_subfigure(grid[divmod(index, columns)])
-        if panel.title:
-            area.suptitle(title(panel.title), x=0.005, ha="left", fontweight="bold")
-        panel.draw(area)
-    _lay_out(figure)
-    return figure

@@ -33,6 +33,8 @@ _ADDS = {
         "csq/inputs/reader.py",
         "csq/report/digest.py",
         "csq/report/extrapolation.py",
+        "csq/report/fit.py",
+        "csq/report/matching.py",
         "csq/report/results.py",
         "csq/store/rows.py",
         "csq/store/tables.py",
@@ -41,7 +43,13 @@ _ADDS = {
         "csq/studies/study.py",
         "csq/studies/sweeps.py",
     ],
-    "figure": ["*/figure.py", "csq/report/trends.py", "csq/stages/plotting.py"],
+    "figure": [
+        "*/figure.py",
+        "csq/report/page.py",
+        "csq/report/trends.py",
+        "csq/stages/plotting.py",
+        "csq/stages/symbols.py",
+    ],
     "summarize": ["scripts/summarize.py", "csq/report/macros.py", "csq/report/provenance.py"],
 }
 

@@ -28,9 +28,10 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     for ax, name, label in zip(axes, TRACES, labels, strict=True):
         for index, state in enumerate(FLOWS):
             rows = table.of(name, state)
-            rows = rows[1 : len(rows) // 4]
-            style = {"lw": 1.6 - 0.6 * index, "ls": "-", "markevery": (5 * index, 10)}
-            ax.plot(rows.x, rows.value.real, **plotting.marks(index) | style, label=state)
+            rows = rows[1 : len(rows) // 4]  # the runaway is plain by then
+            # The flows start as one line, so the first is wider and their marks take turns.
+            style = plotting.marks(index, lw=1.6 - 0.6 * index, ls="-", markevery=(5 * index, 10))
+            ax.plot(rows.x, rows.value.real, **style, label=state)
         ax.set(xlabel=r"$\tau$", ylabel=label, yscale="log", xmargin=0)
     rate = table.of("runaway_rate")
     label = f"predicted rate {rate.exact[0].real:.4g}\n(fitted {rate.value[0].real:.4g})"

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csq.kinds.custom.sample import Keys
 from csq.stages import plotting
-from csq.store.rows import Rows
+from csq.stages.plotting import Cut, Panel, Series, Swept
+from csq.stages.symbols import Names
+from csq.store.rows import PARTS, Rows
 from csqlib.statistics.jackknife import Estimate
+from csqlib.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -19,31 +23,73 @@ CAPTION = (
     "The observables of a model of one's own (points), on its exact values where it gives them "
     "(lines). The strips give each residual in units of its error."
 )
-_MOST_FRAMES = 8
+_NAMES = Names(of_a_model=True)
+_MOST_FRAMES, _MOST_NUMBERS = 6, 12
 
 
-def _sorted(keys: Keys) -> tuple[list[str], list[str]]:
-    """The curves that are drawn, and the single numbers."""
-    curves = [name for name, shape in keys.shapes.items() if shape]
-    return curves[:_MOST_FRAMES], [name for name in keys.shapes if name not in curves][:24]
+def _curves(keys: Keys) -> list[str]:
+    return [name for name, shape in keys.shapes.items() if shape]
+
+
+def _numbers(keys: Keys) -> list[str]:
+    return [name for name, shape in keys.shapes.items() if not shape]
+
+
+def _grid(frames: int) -> tuple[int, int]:
+    return math.ceil(frames / 2), min(2, frames)
 
 
 def aspect(keys: Keys) -> float:
-    curves, numbers = _sorted(keys)
-    return 0.04 + 0.3 * math.ceil(len(curves) / 2) + 0.026 * len(numbers)
+    lines, _ = _grid(len(_curves(keys)[:_MOST_FRAMES]))
+    return 0.04 + 0.3 * lines + 0.026 * len(_numbers(keys)[:_MOST_NUMBERS])
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
-    curves, numbers = _sorted(keys)
+    curves, numbers = _curves(keys)[:_MOST_FRAMES], _numbers(keys)[:_MOST_NUMBERS]
     if curves:
-        grid = panel.add_gridspec(math.ceil(len(curves) / 2), min(2, len(curves)))
+        grid = panel.add_gridspec(*_grid(len(curves)))
     for index, name in enumerate(curves):
-        plotting.curve(panel, grid[index], table.of(name), name)
+        cut = Cut.of(table.of(name))
+        ax = plotting.compared(panel, grid[index], cut.x, cut.rows, PARTS, cut.labels(_NAMES))
+        plotting.legend(ax)
     if numbers:
         panel.supxlabel("\n".join(_sentence(table.of(name)) for name in numbers), x=0.08, ha="left")
+    plotting.omitted(panel, len(curves) + len(numbers), len(keys.shapes), "observables")
+
+
+def _written(value: Array, error: Array) -> str:
+    if not (value.imag or error.imag):
+        value, error = value.real, error.real
+    return str(Estimate(value, error, 0, 0.0)).replace("j", "i").replace("-", "−")
 
 
 def _sentence(rows: Rows) -> str:
-    words = str(Estimate(rows.value[0], rows.uncertainty[0], 0, 0.0))
-    words += f",   exact {rows.exact[0]:.5g}" if np.isfinite(rows.exact[0]) else ""
-    return f"{plotting.text(rows.observable[0])} = {words.replace('j', 'i')}"
+    words = f"{_NAMES.label(rows.observable[0])} = {_written(rows.value[0], rows.uncertainty[0])}"
+    exact = rows.exact[0]
+    return f"{words},   exact {_written(exact, 0 * exact)}" if np.isfinite(exact) else words
+
+
+def overlay(runs: Sequence[Swept[Keys]]) -> Panel | None:
+    """A frame for each part of a curve that is more than noise."""
+    names = _curves(runs[0].keys)
+    if not names or any(_curves(run.keys) != names for run in runs):
+        return None
+    cuts = {name: [Cut.of(run.table.of(name)) for run in runs] for name in names}
+    frames = [
+        (name, part)
+        for name in names
+        for part in Rows.joined([cut.rows for cut in cuts[name]]).clear_parts()
+    ]
+    shown = frames[:_MOST_FRAMES]
+
+    def draw(panel: SubFigure) -> None:
+        grid = panel.add_gridspec(*_grid(len(shown)))
+        for index, (name, part) in enumerate(shown):
+            pairs = zip(runs, cuts[name], strict=True)
+            series = [Series(run.label, cut.x, cut.rows, part) for run, cut in pairs]
+            ax = plotting.overlaid(panel, grid[index], series, cuts[name][0].labels(_NAMES, part))
+            if not index:
+                plotting.shared_legend(panel, ax)
+        plotting.omitted(panel, len(shown), len(frames), "frames")
+
+    return Panel("", 0.06 + 0.3 * _grid(len(shown))[0], draw)

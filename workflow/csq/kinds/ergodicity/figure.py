@@ -9,6 +9,7 @@ from csq.stages import plotting
 from csq.store.rows import Rows
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
 CAPTION = (
@@ -24,29 +25,34 @@ def aspect(keys: Keys) -> float:
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     *left, right = panel.subplots(1, 3)
-    names = "trajectory, random", "trajectory, equipartition", "shell"
     for ax, j in zip(left, ORDERS, strict=True):
-        for index, (way, name) in enumerate(zip(WAYS, names, strict=True)):
-            rows = table.of(f"error_{j}", way)
-            style = plotting.marks(index) | {"ls": "-", "markevery": 2}
-            ax.plot(rows.x, rows.value.real, **style, label=name)
-            if rows.reference[0].real > rows.value.real.min() / 3:
-                plotting.line(ax, rows.x, rows.reference.real, ls="--")
-        ax.set(xlabel=r"$\tau$", xscale="log", yscale="log")
-        ax.set_ylabel(rf"rms relative error of $\langle x_n^{j}\rangle$")
+        _running_errors(ax, table, j)
     left[1].sharey(left[0])
     left[0].set_ylim(None, 2 * max(ax.dataLim.y1 for ax in left))
-    left[0].plot([], [], "--", color="0.15", lw=0.6, label="predicted limit")
+    left[0].plot([], [], "--", color=plotting.INK, lw=0.6, label="predicted limit")
     panel.legend(*left[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    _shells(right, table)
+
+
+def _running_errors(ax: Axes, table: Rows, j: int) -> None:
+    names = "trajectory, random", "trajectory, equipartition", "shell"
+    for index, (way, name) in enumerate(zip(WAYS, names, strict=True)):
+        rows = table.of(f"error_{j}", way)
+        ax.plot(rows.x, rows.value.real, **plotting.marks(index, ls="-", markevery=2), label=name)
+        if rows.reference[0].real > rows.value.real.min() / 3:  # else it is far below the frame
+            plotting.line(ax, rows.x, rows.reference.real, ls="--")
+    ax.set(xlabel=r"$\tau$", xscale="log", yscale="log")
+    ax.set_ylabel(rf"rms relative error of $\langle x_n^{j}\rangle$")
+
+
+def _shells(ax: Axes, table: Rows) -> None:
     for index, j in enumerate(SHELL_ORDERS):
         rows = table.of(f"shell_moment_{j}")
-        plotting.line(right, rows.x, -rows.bias.real, label=None if index else "predicted")
-        style = plotting.marks(3 + index)
-        right.errorbar(
-            rows.x, 1 - rows.value.real, rows.uncertainty.real, **style, label=f"$j={j}$"
-        )
-    right.set(xlabel="modes $N$", xscale="log", yscale="log")
-    right.set_ylabel(r"$1 - \langle x^j\rangle_\mathrm{shell}\,/\,\langle x^j\rangle$")
-    right.set_xticks(SHELL_SIZES, map(str, SHELL_SIZES))
-    right.set_xticks([], minor=True)
-    right.legend(loc="lower left")
+        plotting.line(ax, rows.x, -rows.bias.real, label=None if index else "predicted")
+        style = plotting.marks(len(WAYS) + index)
+        ax.errorbar(rows.x, 1 - rows.value.real, rows.uncertainty.real, **style, label=f"$j={j}$")
+    ax.set(xlabel="modes $N$", xscale="log", yscale="log")
+    ax.set_ylabel(r"$1 - \langle x^j\rangle_\mathrm{shell}\,/\,\langle x^j\rangle$")
+    ax.set_xticks(SHELL_SIZES, map(str, SHELL_SIZES))
+    ax.set_xticks([], minor=True)
+    ax.legend(loc="lower left")

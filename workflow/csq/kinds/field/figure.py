@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,82 +10,110 @@ import numpy as np
 
 from csq.kinds.field.sample import Keys
 from csq.stages import plotting
-from csq.stages.plotting import Panel
-from csq.store.rows import Rows
+from csq.stages.plotting import Panel, Series, Swept
+from csq.stages.symbols import PART_NAMES
+from csq.store.rows import PARTS, Part, Rows
+from csqlib.types import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
-    from matplotlib.gridspec import SubplotSpec
 
 CAPTION = (
     "The free scalar field in 1+1 under the constrained flow: the propagator in momentum "
     "space and along both axes, the contact term of the Schwinger-Dyson equation, and the "
     "mass from the summed correlators in time and in space."
 )
+FIELD = r"\varphi"
+
+_FRAMES = {
+    "contact_time": ("$t$", r"$\langle\varphi(0)\,\partial S/\partial\varphi(t,0)\rangle$"),
+    "two_point_time": ("$t$", "$C(t,0)$"),
+    "two_point_space": ("$x$", "$C(0,x)$"),
+    "summed_time": ("$t$", r"$\Sigma_x\,C(t,x)$"),
+    "summed_space": ("$x$", r"$\Sigma_t\,C(t,x)$"),
+}
+_DECAY_LENGTHS = 6  # that are shown of what does not oscillate
 
 
 def aspect(keys: Keys) -> float:
     return 0.92
 
 
+def _shown(keys: Keys, table: Rows, name: str) -> tuple[Array, Rows]:
+    rows = table.of(name)
+    if name not in ("two_point_time", "summed_time"):
+        rows = rows[: max(8, round(_DECAY_LENGTHS / (keys.mass * keys.a)))]
+    return rows.t if name.endswith("time") else rows.x, rows
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     grid = panel.add_gridspec(3, 2)
-    _momentum(keys, panel, grid[0, 0], table.of("two_point_k"))
-    near = max(8, round(6 / (keys.mass * keys.a)))
-    frames = {
-        "contact_time": (
-            grid[0, 1],
-            r"$\langle\varphi(0)\,\partial S/\partial\varphi(t,0)\rangle$",
-        ),
-        "two_point_time": (grid[1, 0], "$C(t,0)$"),
-        "two_point_space": (grid[1, 1], "$C(0,x)$"),
-        "summed_time": (grid[2, 0], r"$\Sigma_x\,C(t,x)$"),
-        "summed_space": (grid[2, 1], r"$\Sigma_t\,C(t,x)$"),
-    }
-    for name, (cell, label) in frames.items():
-        rows = table.of(name)
-        rows = rows if name.endswith("point_time") or name == "summed_time" else rows[:near]
-        x, axis = (rows.t, "$t$") if name.endswith("time") else (rows.x, "$x$")
-        ax = plotting.compared(panel, cell, x, rows, ["real", "imag"], (axis, label))
+    _momentum(panel, panel.add_subplot(grid[0]), table.of("two_point_k"))
+    for index, (name, labels) in enumerate(_FRAMES.items(), 1):
+        ax = plotting.compared(panel, grid[index], *_shown(keys, table, name), PARTS, labels)
         if name == "contact_time":
             ax.legend(loc="upper right", ncols=3)
         if name.startswith("summed"):
-            mass = f"$m = {plotting.quote(table.of(name.replace('summed', 'mass')))}$"
-            ax.set_title(f"fitted {mass}", loc="right")
+            mass = plotting.quote(table.of(name.replace("summed", "mass")))
+            ax.set_title(f"fitted $m = {mass}$", loc="right")
 
 
-def _momentum(keys: Keys, panel: SubFigure, cell: SubplotSpec, rows: Rows) -> None:
+def _momentum(panel: SubFigure, ax: Axes, rows: Rows) -> None:
     k0, k1 = np.unique(rows.t), np.unique(rows.x)
-    ax, size = panel.add_subplot(cell), abs(rows.value).reshape(k0.size, k1.size)
+    size = abs(rows.value).reshape(k0.size, k1.size)
     image = ax.pcolormesh(k1, k0, size, norm="log", cmap="cividis", rasterized=True)
     panel.colorbar(image, ax=ax, pad=0.02, label=r"$|\tilde C(k)|$")
     ax.set(xlabel="$k_1$", ylabel="$k_0$")
 
 
+def overlay(runs: Sequence[Swept[Keys]]) -> Panel:
+    """The part of each correlator that is not small: it oscillates in t, and decays in x."""
+    parts: dict[str, Part] = {
+        "two_point_time": "real",
+        "two_point_space": "imag",
+        "summed_time": "real",
+        "summed_space": "imag",
+    }
+
+    def draw(panel: SubFigure) -> None:
+        grid = panel.add_gridspec(2, 2)
+        for index, (name, part) in enumerate(parts.items()):
+            series = [Series(run.label, *_shown(run.keys, run.table, name), part) for run in runs]
+            axis, label = _FRAMES[name]
+            ax = plotting.overlaid(
+                panel, grid[index], series, (axis, f"{PART_NAMES[part]} {label}")
+            )
+        plotting.shared_legend(panel, ax)
+
+    return Panel("", 0.62, draw)
+
+
 def across(runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]:
     if beside is None or not beside.of("mass_time"):
         return []
-    flows = {"constrained flow, free field": [table for _, table in runs]}
-    flows[r"real flow, $\lambda\varphi^4$"] = [beside]
+    flows = {
+        "constrained flow, free": Rows.joined([table for _, table in runs]),
+        r"real flow, $\lambda\varphi^4$": beside,
+    }
 
     def draw(panel: SubFigure) -> None:
         ax = panel.subplots()
-        ax.axvline(1, color="0.15", lw=0.6)
-        for height, tables in enumerate(flows.values()):
-            for index, axis in enumerate(("time", "space")):
-                for count, table in enumerate(tables):
-                    rows = table.of(f"mass_{axis}")
-                    rows = rows[rows.reference.real > 0]
-                    ratio, error = (
-                        v.real / rows.reference.real for v in (rows.value, rows.uncertainty)
-                    )
-                    label = None if height or count else f"in {axis}"
-                    level = np.full(len(rows), height + 0.3 * index - 0.15)
-                    ax.errorbar(ratio, level, xerr=error, **plotting.marks(index), label=label)
-        ax.set(xlabel="fitted mass / input mass", ylim=(1.6, -0.6))
-        ax.set_yticks([])
-        for height, name in enumerate(flows):
-            ax.text(0.5, height, name, transform=ax.get_yaxis_transform(), ha="center", va="center")
+        ax.axvline(1, color=plotting.INK, lw=0.6)
+        series = itertools.product(enumerate(flows.values()), enumerate(("time", "space")))
+        for (height, table), (index, axis) in series:
+            rows = table.of(f"mass_{axis}")
+            rows = rows[rows.reference.real > 0]
+            given = rows.reference.real
+            ax.errorbar(
+                rows.value.real / given,
+                np.full(len(rows), height + 0.3 * index - 0.15),
+                xerr=rows.uncertainty.real / given,
+                label=None if height else f"in {axis}",
+                **plotting.marks(index),
+            )
+        ax.set(xlabel=r"$m_\mathrm{fitted}\,/\,m$", ylim=(1.6, -0.6))
+        ax.set_yticks(range(len(flows)), list(flows))
         ax.legend(loc="upper right", ncols=2)
 
     return [Panel("", 0.17, draw)]

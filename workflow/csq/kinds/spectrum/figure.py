@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csq.kinds.spectrum.sample import Keys
 from csq.stages import plotting
-from csq.store.rows import Rows
+from csq.stages.plotting import Panel, Series, Swept
+from csq.store.rows import PARTS, Rows
 from csqlib.statistics import fits
 
 if TYPE_CHECKING:
@@ -19,54 +21,105 @@ CAPTION = (
     "Powers of q between pinned ends, in time and in frequency. Fitted lines stand at "
     "multiples of the lattice gap, with the parity of the power; the other parity is noise."
 )
-
-
 QUOTED = "line_", "amplitude_"
+
+_MOST_POWERS = 3
+_CLEAR = 5  # errors, from which a line gets its name
+
+
+def _powers(keys: Keys) -> list[int]:
+    return plotting.some(keys.powers, _MOST_POWERS)
 
 
 def aspect(keys: Keys) -> float:
-    return 0.04 + 0.33 * len(keys.powers)
+    return 0.04 + 0.33 * len(_powers(keys))
+
+
+def _two_periods(keys: Keys, table: Rows, j: int) -> Rows:
+    return table.of(f"moment_{j}")[: max(16, round(4 * np.pi / (keys.omega * keys.a)))]
+
+
+def _around_the_lines(keys: Keys, table: Rows, j: int) -> Rows:
+    rows, gap = table.of(f"spectrum_{j}"), table.of("gap").value[0].real
+    lowest = fits.alias(table.of(f"line_{j}").value.real, keys.a).min()
+    return rows[(rows.x > min(lowest, 0) - 0.6 * gap) & (rows.x < (j + 1) * gap)]
+
+
+def _in_time(j: int) -> str:
+    return rf"$\langle q^{{{j}}}(t)\rangle$"
+
+
+def _in_frequency(ax: Axes, j: int) -> None:
+    label = rf"$|\langle q^{{{j}}}\rangle(\omega)|$"
+    ax.set(xlabel=r"$\omega$", ylabel=label, yscale="log", xmargin=0.01)
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
-    grid = panel.add_gridspec(len(keys.powers), 2, width_ratios=[1, 1.3])
-    gap = table.of("gap")
-    for row, j in enumerate(keys.powers):
-        rows = table.of(f"moment_{j}")[: max(16, round(4 * np.pi / (keys.omega * keys.a)))]
-        labels = "$t$", rf"$\langle q^{{{j}}}(t)\rangle$"
-        left = plotting.compared(panel, grid[row, 0], rows.t, rows, ["real", "imag"], labels)
+    powers = _powers(keys)
+    grid = panel.add_gridspec(len(powers), 2, width_ratios=[1, 1.3])
+    for row, j in enumerate(powers):
+        rows = _two_periods(keys, table, j)
+        left = plotting.compared(panel, grid[row, 0], rows.t, rows, PARTS, ("$t$", _in_time(j)))
         right = panel.add_subplot(grid[row, 1])
         _spectrum(keys, right, table, j)
         if not row:
             plotting.legend(left)
             plotting.legend(right, 5)
+    gap = table.of("gap")
     panel.supxlabel(
         rf"fitted gap ${plotting.quote(gap)}$,   lattice $\kappa = {gap.exact[0].real:.7g}$,"
         rf"   continuum $\Omega = {keys.omega:g}$"
     )
+    plotting.omitted(panel, len(powers), len(keys.powers), "powers")
 
 
 def _spectrum(keys: Keys, ax: Axes, table: Rows, j: int) -> None:
-    rows, gap = table.of(f"spectrum_{j}"), table.of("gap").value[0].real
-    lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
-    seen = fits.alias(lines.value.real, keys.a)
-    rows = rows[(rows.x > min(seen.min(), 0) - 0.6 * gap) & (rows.x < (j + 1) * gap)]
+    rows = _around_the_lines(keys, table, j)
     ax.fill_between(rows.x, abs(rows.uncertainty), color="0.87", lw=0, label="noise")
     plotting.line(ax, rows.x, abs(rows.value), color="C0", lw=0.5, label="flow")
+
+    lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
     allowed, forbidden = amplitudes[j % 2 :: 2], amplitudes[1 - j % 2 :: 2]
+    seen = fits.alias(lines.value.real, keys.a)
     heights, errors = abs(allowed.value), abs(allowed.uncertainty)
     ax.errorbar(seen, heights, errors, **plotting.marks(1), label="fitted")
     at = fits.alias(lines.exact.real, keys.a)
-    ax.plot(at, abs(allowed.exact), "o", mfc="none", mec="0.15", mew=0.6, ms=8, label="exact")
-    at = fits.alias(forbidden.x * gap, keys.a)
+    ax.plot(at, abs(allowed.exact), "o", mfc="none", mec=plotting.INK, mew=0.6, ms=8, label="exact")
+    at = fits.alias(forbidden.x * table.of("gap").value[0].real, keys.a)
     ax.plot(at, abs(forbidden.value), **plotting.marks(4), mec="k", label="forbidden")
-    clear = heights > 5 * errors
-    for omega, height, r, flag in zip(
-        seen[clear], heights[clear], lines.x[clear], lines.flag[clear], strict=True
-    ):
-        name = f"$r={r:g}$" + (f"\n{flag}" if flag else "")
-        offset: dict[str, Any] = {"xytext": (0, 6), "textcoords": "offset points"}
-        ax.annotate(name, (omega, height), ha="center", fontsize="small", in_layout=False, **offset)
-    floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / 12
-    ax.set(yscale="log", ylim=(floor, 12 * max(heights.max(), floor)), xmargin=0.01)
-    ax.set(xlabel=r"$\omega$", ylabel=rf"$|\langle q^{{{j}}}\rangle(\omega)|$")
+    for n in np.flatnonzero(heights > _CLEAR * errors):
+        ax.annotate(
+            f"$r={lines.x[n]:g}$\n{lines.flag[n]}".strip(),
+            (seen[n], heights[n]),
+            xytext=(0, 6),
+            textcoords="offset points",
+            ha="center",
+            fontsize="small",
+            in_layout=False,
+        )
+    _in_frequency(ax, j)
+    margin = 12  # a factor, under the noise and over the lines
+    floor = np.median(abs(table.of(f"spectrum_{j}").uncertainty)) / margin
+    ax.set_ylim(floor, margin * max(heights.max(), floor))
+
+
+def overlay(runs: Sequence[Swept[Keys]]) -> Panel | None:
+    if len({run.keys.powers for run in runs}) > 1:
+        return None
+    powers = _powers(runs[0].keys)
+
+    def draw(panel: SubFigure) -> None:
+        grid = panel.add_gridspec(len(powers), 2, width_ratios=[1, 1.3])
+        for row, j in enumerate(powers):
+            series, right = [], panel.add_subplot(grid[row, 1])
+            for index, run in enumerate(runs):
+                rows = _two_periods(run.keys, run.table, j)
+                series.append(Series(run.label, rows.t, rows))
+                rows = _around_the_lines(run.keys, run.table, j)
+                plotting.line(right, rows.x, abs(rows.value), color=plotting.colour(index))
+            _in_frequency(right, j)
+            left = plotting.overlaid(panel, grid[row, 0], series, ("$t$", f"Re {_in_time(j)}"))
+        plotting.shared_legend(panel, left)
+        plotting.omitted(panel, len(powers), len(runs[0].keys.powers), "powers")
+
+    return Panel("", aspect(runs[0].keys), draw)

@@ -1,0 +1,143 @@
+"""What keys and observables are called in a figure."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+PART_NAMES = {"real": "Re", "imag": "Im"}
+
+_KEYS = {
+    "a": "a",
+    "a_x": "a_x",
+    "beta": r"\beta",
+    "coupling": r"\lambda",
+    "dtau": r"\delta\tau",
+    "epsilon": r"\epsilon",
+    "hbar": r"\hbar",
+    "mass": "m",
+    "n_t": "N_t",
+    "n_x": "N_x",
+    "omega": r"\Omega",
+    "q_final": "q_f",
+    "q_initial": "q_i",
+    "size": "L",
+    "t_max": r"t_\mathrm{max}",
+}
+
+
+class _Symbol(NamedTuple):
+    """In TeX, with @ for the field's letter and # for the power in a name such as moment_8.
+
+    The arguments go into (), or else at the end.
+    """
+
+    tex: str
+    x: str = "k"  # what the table's columns x and t hold
+    t: str = "t"
+
+
+_OBSERVABLES = {
+    "acceptance": _Symbol(r"P_\mathrm{acc}"),
+    "amplitude_#": _Symbol("A_{#}", "r"),
+    "anisotropy_space": _Symbol(r"\Delta C", "x"),
+    "best_gaussian": _Symbol(r"C_\mathrm{Gauss}"),
+    "classical": _Symbol(r"\rho_\mathrm{cl}"),
+    "commutator": _Symbol(r"\langle[@(), @(0)]\rangle"),
+    "condensate": _Symbol(r"\langle|\bar @|\rangle"),
+    "contact_space": _Symbol(r"\langle @\,\partial S/\partial @\rangle", "x"),
+    "contact_time": _Symbol(r"\langle @\,\partial S/\partial @\rangle"),
+    "damping": _Symbol(r"\gamma"),
+    "decay_rate": _Symbol(r"\mu"),
+    "density": _Symbol("P", "q"),
+    "distance": _Symbol(r"\mathrm{TV}"),
+    "euclidean": _Symbol(r"C_\mathrm{E}"),
+    "field_squared": _Symbol(r"\langle @^2\rangle"),
+    "force_space": _Symbol(r"\langle \partial S\,\partial S\rangle", "x"),
+    "force_time": _Symbol(r"\langle \partial S\,\partial S\rangle"),
+    "frequency": _Symbol(r"\omega"),
+    "gap": _Symbol("E_1 - E_0"),
+    "hartree": _Symbol(r"\mathrm{Hartree}"),
+    "initial_density": _Symbol("P_0", "q"),
+    "line_#": _Symbol(r"\omega_{#}", "r"),
+    "mass_space": _Symbol("m_x"),
+    "mass_time": _Symbol("m_t"),
+    "mean": _Symbol(r"\langle @()\rangle"),
+    "moment_#": _Symbol(r"\langle @^{#}()\rangle"),
+    "psi": _Symbol(r"\psi", "q"),
+    "sign": _Symbol(r"|\langle u\rangle|/\langle|u|\rangle"),
+    "spectral": _Symbol(r"\rho"),
+    "spectrum_#": _Symbol(r"\langle @^{#}\rangle", r"\omega"),
+    "square": _Symbol(r"\langle @^2()\rangle"),
+    "staggered_space": _Symbol(r"\Sigma_t\,(-1)^t\,C", "x"),
+    "summed_space": _Symbol(r"\Sigma_t\,C", "x"),
+    "summed_time": _Symbol(r"\Sigma_x\,C"),
+    "temperature": _Symbol(r"\Theta"),
+    "thermal_mass": _Symbol(r"m_\mathrm{th}"),
+    "two_point": _Symbol("C"),
+    "two_point_k": _Symbol(r"\tilde C", "k", "k_0"),
+    "two_point_space": _Symbol("C", "x"),
+    "two_point_time": _Symbol("C"),
+}
+_OF_A_MODEL = {"two_point": _Symbol("C", "x")}  # its other names may mean anything
+
+
+def text(words: object) -> str:
+    """A user's words, safe from being read as mathtext."""
+    return str(words).replace("$", r"\$")
+
+
+def _in_words(name: str) -> str:
+    """end_to_end as "end to end"; n_0 keeps its mark."""
+    return text(re.sub(r"(?<=[^\W\d_]{2})_(?=[^\W\d_]{2})", " ", name))
+
+
+def key(name: str, power: float = 1) -> str:
+    raised = "" if power == 1 else f"^{{{power:g}}}"
+    if name in _KEYS:
+        return f"${_KEYS[name]}{raised}$"
+    return f"{_in_words(name)}${raised}$" if raised else _in_words(name)
+
+
+def point(label: str) -> str:
+    """The label of a point of a sweep, for a reader: "β = 0.1667", and "shell sampler"."""
+    label = re.sub(r"\d*\.\d{9,}(e[-+]?\d+)?", lambda n: f"{float(n[0]):.4g}", text(label))
+    label = re.sub(r"(?<=\d)\.0\b", "", label)
+    label = re.sub(r"(?<== )-(?=\d)", "−", label)
+    label = re.sub(r"\b(\w+) = (?!true|false|inf\b)([a-z]{2,})(?=, |$)", r"\2 \1", label)
+    return re.sub(r"\b\w+(?= [=→] )", lambda name: key(name[0]), label)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The labels of one study's observables. A name without a symbol stays as text."""
+
+    field: str = "q"
+    of_a_model: bool = False
+
+    def _symbol(self, name: str) -> _Symbol | None:
+        if self.of_a_model:
+            return _OF_A_MODEL.get(name)
+        stem = name.rstrip("0123456789")
+        power = name.removeprefix(stem)
+        if not (found := _OBSERVABLES.get(f"{stem}#" if power else name)):
+            return None
+        return found._replace(tex=found.tex.replace("#", power).replace("@", f"{{{self.field}}}"))
+
+    def letter(self, name: str, column: str) -> str:
+        """In TeX: what the column t or x is for this observable."""
+        return getattr(self._symbol(name), column, column)
+
+    def label(self, name: str, part: str = "", **at: float | None) -> str:
+        """Re C(t, k = 0), from ("two_point", "real", t=None, x=0)."""
+        arguments = ",\\ ".join(
+            self.letter(name, column) + ("" if value is None else f"={value:.4g}")
+            for column, value in at.items()
+        )
+        if symbol := self._symbol(name):
+            before, _, after = symbol.tex.partition("()")
+            words = f"${before}({arguments}){after}$" if at else f"${before}{after}$"
+        elif any(value is not None for value in at.values()):
+            words = f"{_in_words(name)} $({arguments})$"
+        else:
+            words = _in_words(name)
+        return f"{PART_NAMES[part]} {words}" if part else words
