@@ -52,7 +52,7 @@ wide_vectors: Callable[[], None] = (
 
 @cache
 def _sources(folder: Path) -> str:
-    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+    files = [Path(__file__), *sorted(folder.rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

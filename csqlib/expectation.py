@@ -76,21 +76,23 @@ def _on_flat(
 def _on_curved(
     action: Action, f: Function, samples: int, hbar: float, rng: Generator, derive: Function | None
 ) -> tuple[Estimate, list[str]]:
-    from csqlib.curved import chain, gaussian, guards, pilot, weight  # these load numba
+    from csqlib.curved import chain, estimate, gaussian, guards, pilot, weight  # these load numba
 
     best = gaussian.best_gaussian(weight.Weight.of(action, hbar))
-    total, pair = Summed(lambda z: {"": f(best.weight.configuration(z))}), []
-    rows(f(best.weight.configuration(np.tile(best.mean, (2, best.weight.n_x)))), 2)  # fail early
-    for tuning in pilot.pilot(best, rng):
+    configuration = best.weight.configuration
+    rows(f(configuration(np.tile(best.mean, (2, best.weight.space.volume)))), 2)  # fail early
+    total, pair = Summed(lambda z: {"": f(configuration(z))}), []
+    for tuning in pilot.pilot(best, samples, rng):
         sampler = chain.Chain(best, tuning)
         state, _ = thermalize(sampler, sampler.start(rng), rng)
-        means = [b.means for b in blocks(sampler, state, rng, sampler.observer(total), samples)]
-        pair.append({name: np.array([block[name] for block in means]) for name in means[0]})
-    doubts = holomorphy(f, best.weight.configuration(sampler.advance(state, 16, rng).x["z"][::4]))
-    figures = guards.figures(pair, samples, best.weight.damped)
-    doubts += [
-        guards.GUARDS[n].words(found)
-        for n, found in figures.items()
-        if guards.GUARDS[n].trips(found)
-    ]
-    return replace(jackknife(guards.combined(pair)[""], derive), sign=figures["sign"]), doubts
+        found = list(blocks(sampler, state, rng, sampler.observer(total), samples))
+        own = {name: np.array([block.means[name] for block in found]) for name in found[0].means}
+        pair.append(own | {"_samples": np.array([block.size for block in found])})
+    points = sampler.advance(state, 16, rng).x["z"]
+    doubts = holomorphy(f, configuration(points[:: len(points) // 4]))
+    figures = guards.figures(pair, best.weight)
+    for name, figure in figures.items():
+        if guards.GUARDS[name].trips(figure):
+            advice = ": take more samples" if name in guards.SLOW else ""
+            doubts.append(guards.GUARDS[name].words(figure) + advice)
+    return replace(jackknife(estimate.combined(pair)[""], derive), sign=figures["sign"]), doubts

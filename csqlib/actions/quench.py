@@ -19,7 +19,7 @@ _CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
 
 def choose_contour(contour: Contour | None, quench: Potential | None) -> Contour:
     """`triangle` unless given; but with a quench `keldysh`, and no other."""
-    if not quench:
+    if quench is None:
         return "triangle" if contour is None else contour
     if contour not in (None, "keldysh"):
         raise ValueError(

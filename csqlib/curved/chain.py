@@ -3,32 +3,34 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from csqlib.curved import step
-from csqlib.curved.frame import Frame, frame_of
+from csqlib.curved import guards, step
+from csqlib.curved.frame import Metric, point_of
 from csqlib.curved.gaussian import Gaussian
-from csqlib.curved.lanes import LANES
-from csqlib.curved.linear import Blocks, Tiling
-from csqlib.curved.manifold import Manifold, Shape, deform
+from csqlib.curved.manifold import Manifold, deform, fast_tiling
+from csqlib.curved.point import Point
+from csqlib.curved.space import Space
+from csqlib.curved.tiles.layout import Tiling
+from csqlib.curved.tuning import Tuning
+from csqlib.curved.wells import Wells
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, Arrays, State
 
-_NEAR_WALL = 0.93
+CHECK_WAY_BACK = True  # the calibration turns it off, to see whether that would be noticed
+SHORTEST_STEP = 0.3  # as a share of the longest. Short ones are for where the manifold bends most
+NEAR_WALL = 0.87  # a reach, which for a quartic potential is 7% of z from the wall
 _NOISE_NUMBERS = 2**19  # drawn at once
 
 
-class Tuning(NamedTuple):
-    """All that the pilot sets."""
-
-    shape: Shape
-    eps: float  # the longest step in τ
-    stride: int  # steps between readings
-    fixed: Array  # the blocks of a fixed L⁻¹; empty if each point has its own
-    start: Array  # an x to start from
+class Walk(NamedTuple):
+    end: State
+    steps: step.Steps  # with x, z and the curvature by site, and in the action's units
+    lengths: Array
+    weighed: Array  # where det Q was computed
 
 
 @dataclass(frozen=True)
@@ -48,74 +50,128 @@ class Chain:
         return deform(self.gaussian, self.tuning.shape)
 
     @cached_property
-    def _fixed(self) -> Blocks:
-        if not self.tuning.fixed.size:
-            return self.manifold.A  # any blocks: they are not read
-        weight = self.gaussian.weight
-        return Tiling(weight.n_x, self.gaussian.mean.size).blocks(self.tuning.fixed, weight.waves)
+    def _fast(self) -> Tiling:
+        return fast_tiling(self.gaussian)
 
     @cached_property
-    def _parts(self) -> Array:
-        return np.r_[self.manifold.slots, self.manifold.slots + LANES]
+    def _exact(self) -> Tiling:
+        return Tiling(self._fast.space, self._fast.n_t)
+
+    @cached_property
+    def metric(self) -> Metric:
+        weight = self.gaussian.weight
+        inverse: Array = (self.tuning.whitening / self.manifold.unit).astype(self._fast.dtype)
+        directions = self._fast.vector(weight.space.matrix(inverse[weight.classes]))
+        return Metric(
+            self._fast.blocks(inverse, weight.classes), directions, self.tuning.own_frames
+        )
+
+    @cached_property
+    def _mirrors(self) -> Array:
+        paths = np.outer(Wells.of(self.gaussian.weight).mirrors, np.ones(self._exact.slots.size))
+        return self._exact.vector(paths / self.manifold.unit)
 
     def start(self, rng: Generator) -> State:
         return State(self.tuning.start, np.zeros(2 * self.tuning.start.size + 1))
 
-    def frame(self, x: Array, own: bool = False) -> Frame:
+    def _tiled(self, x: Array) -> Array:
         if np.shape(x) != self.manifold.slots.shape:  # the kernels do not check their bounds
             raise ValueError(f"x needs {self.manifold.slots.size} entries, one for a free site")
-        return frame_of(self.manifold, np.array(x, float), own)
+        return self._exact.vector(np.asarray(x, float) / self.manifold.unit)
 
-    def walk(
-        self, state: State, count: int, rng: Generator, weigh: bool = True
-    ) -> tuple[State, step.Steps, Array]:
-        """The state after `count` readings, what happened on the way, and the steps' lengths."""
-        m, stride, p = self.manifold, self.tuning.stride, np.zeros(self.manifold.center.size)
-        p[self._parts] = state.p[:-1]
-        walker = step.Walker(self.frame(state.x, not self.tuning.fixed.size), p, float(state.p[-1]))
-        # The short steps are for where the manifold bends most.
-        lengths = self.tuning.eps * rng.uniform(0.15, 1, (count, stride))
-        parts, rows = [], max(1, _NOISE_NUMBERS // (stride * p.size))
-        for some in np.split(lengths, range(rows, count, rows)):
-            noise = rng.standard_normal((*some.shape, p.size))
-            walker, steps = step.advance(m, self._fixed, walker, some, noise, weigh)
+    def point(self, x: Array) -> Point:
+        return point_of(self.manifold, self.metric, self._tiled(x), False)[0]
+
+    def force(self, point: Point) -> Array:
+        return self._fast.sites(point.force)
+
+    def tangents(self, x: Array) -> Array:
+        """The complex dy for each row of the fixed L⁻¹."""
+        return self._fast.sites(point_of(self.manifold, self.metric, self._tiled(x), True)[1])
+
+    def _draws(self, count: int, rng: Generator) -> step.Draws:
+        tuning = self.tuning
+        mirror = rng.integers(max(1, len(self._mirrors)), size=count)
+        return step.Draws(
+            lengths=tuning.eps * rng.uniform(SHORTEST_STEP, 1, (count, tuning.stride)),
+            noise=rng.standard_normal(
+                (count, tuning.stride + 1, self._fast.size), self._fast.dtype
+            ),
+            mirror=np.where(rng.random(count) < tuning.jumps, mirror, -1),
+            threshold=-rng.standard_exponential(count),
+            weigh=rng.random(count) < tuning.guess.share,
+        )
+
+    def walk(self, state: State, count: int, rng: Generator) -> Walk:
+        """Go on for so many measurements."""
+        m, fast = self.manifold, self._fast
+        real, imaginary = np.split(state.p[:-1], 2)
+        x, p, level = self._tiled(state.x), fast.vector(real + 1j * imaginary), float(state.p[-1])
+        batch = max(1, _NOISE_NUMBERS // ((self.tuning.stride + 1) * fast.size))
+        parts, lengths, weighed = [], [], []
+        for done in range(0, count, batch):
+            draws = self._draws(min(batch, count - done), rng)
+            p, level, steps = step.advance(
+                m, self.metric, (x, p, level), draws, self._mirrors, CHECK_WAY_BACK
+            )
+            x = steps.x[-1]
             parts.append(steps)
-        x, p = walker.frame.point.x[: m.slots.size], np.r_[walker.p[self._parts], walker.level]
-        return State(x, p), step.Steps(*map(np.concatenate, zip(*parts, strict=True))), lengths
+            lengths.append(draws.lengths)
+            weighed.append(draws.weigh)
+
+        steps = step.Steps(*map(np.concatenate, zip(*parts, strict=True)))
+        curvature = Tiling(Space(), fast.n_t).sites(steps.curvature)
+        steps = steps._replace(
+            x=m.unit * steps.x[:, m.slots],
+            z=m.unit * fast.sites(steps.z),
+            curvature=curvature / (fast.space.volume * m.unit**2),
+        )
+        momentum = fast.sites(p)
+        end = State(steps.x[-1], np.r_[momentum.real, momentum.imag, level].astype(float))
+        return Walk(end, steps, np.concatenate(lengths), np.concatenate(weighed))
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
-        """A reading is a record of z, u, and the shares of its steps that `guards` look at."""
-        state, steps, lengths = self.walk(state, count, rng)
+        """So many samples, with a record for each of their measurements: see `guards.watcher`."""
+        end, steps, lengths, weighed = self.walk(state, count * self.tuning.measurements, rng)
+        guess = self.tuning.guess
+        determinant, modulus = guess.corrected(steps.curvature, steps.determinant, weighed)
         fields = {
             "z": steps.z,
-            "u": steps.determinant * np.exp(-1j * steps.W.imag),
+            "u": determinant * np.exp(-1j * steps.W.imag),
+            "modulus": modulus,
             "acceptance": (steps.outcome == step.ACCEPTED).mean(axis=1),
-            "unsolved": (steps.outcome > step.REJECTED).mean(axis=1),
-            "near_wall": (steps.reach > _NEAR_WALL).mean(axis=1),
+            "unsolved": (steps.outcome >= step.UNSOLVED).mean(axis=1),
+            "near_wall": (steps.reach > NEAR_WALL).mean(axis=1),
         }
-        readings = np.empty(count, [(name, v.dtype, v.shape[1:]) for name, v in fields.items()])
+        records = np.empty(len(modulus), [(n, v.dtype, v.shape[1:]) for n, v in fields.items()])
         for name, values in fields.items():
-            readings[name] = values
-        return Readings(state, readings, lengths.sum(axis=1))
+            records[name] = values
+        return Readings(end, records, lengths.reshape(count, -1).sum(axis=1))
 
     def energies(self, state: State) -> tuple[float, float]:
-        """½|p|² and Re W."""
-        return float(state.p[:-1] @ state.p[:-1]) / 2, self.frame(state.x).W.real
+        """½|p|² of the tangent part of p, and Re W."""
+        real, imaginary = np.split(state.p[:-1], 2)
+        p = self._fast.vector(real + 1j * imaginary)
+        return step.energies(self.manifold, self.metric, self._tiled(state.x), p)
 
     def observer(self, weighted: Callable[[Array, Array], Arrays]) -> Callable[[Array], Arrays]:
-        """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of `guards`."""
-        n_x, passes = self.gaussian.weight.n_x, self.gaussian.weight.passes
-        center, width = np.tile(self.gaussian.mean, n_x), np.tile(self.gaussian.width, n_x)
+        """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of the guards."""
+        watch = guards.watcher(self.gaussian)
 
-        def observe(readings: Array) -> Arrays:
-            z, u = readings["z"], readings["u"]
-            size = np.mean(abs((z - center) / width) ** 2, axis=1)  # the slowest thing to change
-            sums = {
-                f"_{name}": readings[name].sum() for name in ("acceptance", "unsolved", "near_wall")
-            }
-            sums |= {"_weight": u.sum(), "_modulus": abs(u).sum()}
-            if passes.size:
-                sums["_beyond"] = np.sum(z.real.mean(axis=1)[:, None] > passes, axis=0)
-            return sums | {"_size": np.array([size.sum(), size @ size])} | weighted(z, u)
+        def observe(records: Array) -> Arrays:
+            sums = watch(records) | weighted(records["z"], records["u"])
+            sums["_retunes"] = np.array(len(records) * self.tuning.retunes)
+            return {name: total / self.tuning.measurements for name, total in sums.items()}
 
         return observe
+
+    def retuned(self, **changes: Any) -> "Chain":
+        """With another tuning. Whatever that leaves as it is does not have to be built again."""
+        chain = Chain(self.gaussian, self.tuning._replace(**changes))
+        kept = {name: built for name, built in vars(self).items() if name != "tuning"}
+        if "shape" in changes:
+            kept.pop("manifold", None)
+        if changes.keys() & {"whitening", "own_frames"}:
+            kept.pop("metric", None)
+        vars(chain).update(kept)
+        return chain

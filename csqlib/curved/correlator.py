@@ -1,60 +1,116 @@
-"""The two-point function on a thermal contour, three ways that have the same mean.
+"""The two-point function and the moments on a thermal contour, in ways that have the same mean.
 
-With G = M̃⁻¹ and r = z − G∇W, integration by parts gives
+For any matrix K and r = z − Kᵀ∇W, integration by parts gives
 
-    ⟨z zᵀ⟩ = ⟨z rᵀ⟩ + G = ⟨r rᵀ⟩ + 2G − G⟨∇∇W⟩G.
+    ⟨z⟩ = ⟨r⟩,    ⟨z zᵀ⟩ = ⟨z rᵀ⟩ + K = ⟨r rᵀ⟩ + K + Kᵀ − Kᵀ⟨∇∇W⟩K.
 
-C(t,k) is averaged over all pairs of forward sites t apart, and over the two signs of k.
+K is the `response` that makes r smallest. In a free theory it is the propagator, and r is constant.
+C(t,k) has its momenta along an axis, and is averaged over the axes and the two signs of k.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from csqlib.curved.gaussian import Gaussian
+from csqlib.curved.gaussian import Gaussian, diagonal
 from csqlib.types import Array
 
-
-def _lagged(pairs: Array, n_t: int) -> Array:
-    """From [..., k, i, j] to [..., |k|, t]."""
-    n_x, forward = pairs.shape[-3], pairs[..., : n_t + 1, : n_t + 1]
-    i, j = np.triu_indices(n_t + 1)
-    lags = np.add.reduceat(
-        (forward[..., i, j] + forward[..., j, i])[..., np.argsort(j - i, kind="stable")],
-        np.r_[0, np.cumsum(np.arange(n_t + 1, 1, -1))],
-        axis=-1,
-    ) / np.arange(n_t + 1, 0, -1)
-    k = np.arange(n_x // 2 + 1)
-    return (lags[..., k, :] + lags[..., -k, :]) / 4
+Reduction = Callable[
+    [Array], Array
+]  # linear over the reals, from [..., i, j] among the forward sites to [..., t]
 
 
-def gaussian_two_point(gaussian: Gaussian, n_t: int) -> Array:
+def over_all_pairs(pairs: Array) -> Array:
+    """In equilibrium, C(t) is the mean over all pairs of forward sites t apart."""
+    sites = pairs.shape[-1]
+    both = pairs + pairs.swapaxes(-1, -2)
+    return np.stack([np.trace(both, t, -2, -1) / (2 * (sites - t)) for t in range(sites)], -1)
+
+
+def response(gaussian: Gaussian, z: Array) -> Array:
+    """The least-squares fit of z to ∇W over these points, for each class of momenta.
+
+    It leans on the Gaussian's propagator as if that had been seen at n_t more points.
+    """
+    weight = gaussian.weight
+    gradient = weight.gradient(z)
+    gradient = weight.space.by_momentum(gradient - gradient.mean(axis=0))
+    rest = weight.space.by_momentum(z - z.mean(axis=0)) - gradient @ gaussian.propagator
+    adjoint = gradient.conj().swapaxes(1, 2)
+    prior = weight.n_t * gaussian.of_stiffness(gaussian.stiffness[0])
+    change = np.linalg.solve(
+        weight.distinct(adjoint @ gradient) + prior, weight.distinct(adjoint @ rest)
+    )
+    return weight.distinct(gaussian.propagator) + change
+
+
+def gaussian_two_point(gaussian: Gaussian, n_t: int, reduce: Reduction = over_all_pairs) -> Array:
     """What the best Gaussian gives, by |k| and t."""
+    space = gaussian.weight.space
     pairs = gaussian.propagator
-    pairs[0] += gaussian.weight.n_x * np.outer(gaussian.mean, gaussian.mean)
-    return _lagged(pairs, n_t)
+    pairs[0] += space.volume * np.outer(gaussian.mean, gaussian.mean)
+    return reduce(pairs[space.along_axes, : n_t + 1, : n_t + 1].mean(axis=1))
 
 
-def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Array]:
-    """Σ u·C over readings (z, u), by way, |k| and t. The first way is the plain one."""
-    weight, G = gaussian.weight, gaussian.propagator
-    waves, slope, curvature = weight.waves, weight.U.deriv(), weight.U.deriv(2)
-    legs = G[:, :, : n_t + 1]
-    free = legs[:, : n_t + 1]
-    quadratic = 2 * free - legs.swapaxes(1, 2) @ weight.blocks @ legs
-
-    def by_momentum(rows: Array) -> Array:
-        return (waves @ rows.reshape(len(rows), weight.n_x, -1)).swapaxes(0, 1)
+def two_point(
+    gaussian: Gaussian, K: Array, n_t: int, reduce: Reduction = over_all_pairs
+) -> Callable[[Array, Array], Array]:
+    """Σ u·C over points (z, u), by way, |k| and t. The first way is the plain one."""
+    weight, space = gaussian.weight, gaussian.weight.space
+    momenta, index = np.unique(space.along_axes, return_inverse=True)
+    legs = K[weight.classes[momenta], :, : n_t + 1]
+    forward = legs[:, : n_t + 1]
+    quadratic = (
+        forward + forward.swapaxes(1, 2) - legs.swapaxes(1, 2) @ weight.blocks[momenta] @ legs
+    )
 
     def weighted(z: Array, u: Array) -> Array:
-        gradient = z @ weight.M - weight.b + weight.g * slope(z)
-        plain = by_momentum(z)[:, :, : n_t + 1]
-        rest = plain - by_momentum(gradient) @ legs
-        left = [(u[:, None] * part).swapaxes(1, 2) for part in (plain, rest)]
-        local = (weight.g * (u @ curvature(z))).reshape(weight.n_x, -1).mean(axis=0)
-        both = u.sum() * quadratic - (legs.swapaxes(1, 2) * local) @ legs
-        ways = left[0] @ plain, left[0] @ rest + u.sum() * free, left[1] @ rest + both
-        return _lagged(np.array(ways), n_t)
+        plain = space.by_momentum(z)[momenta, :, : n_t + 1]
+        rest = plain - space.by_momentum(weight.gradient(z))[momenta] @ legs
+        curvature = (u @ weight.derivative(z, 2)).reshape(space.volume, -1).mean(axis=0)
+        u_plain = (u[:, None] * plain).swapaxes(1, 2)
+        u_rest = (u[:, None] * rest).swapaxes(1, 2)
+        ways = [
+            u_plain @ plain,
+            u_plain @ rest + u.sum() * forward,
+            u_rest @ rest + u.sum() * quadratic - (legs.swapaxes(1, 2) * curvature) @ legs,
+        ]
+        return reduce(np.array(ways)[:, index.reshape(space.along_axes.shape)].mean(axis=2))
+
+    return weighted
+
+
+def mean(gaussian: Gaussian, K: Array) -> Callable[[Array, Array], Array]:
+    """Σ u·z at a place, by way and site of the contour."""
+    weight = gaussian.weight
+
+    def weighted(z: Array, u: Array) -> Array:
+        plain, gradient = (
+            (u @ rows).reshape(-1, weight.n_t).mean(axis=0) for rows in (z, weight.gradient(z))
+        )
+        return np.array([plain, plain - gradient @ K[0]])
+
+    return weighted
+
+
+def square(gaussian: Gaussian, K: Array) -> Callable[[Array, Array], Array]:
+    """Σ u·z², likewise."""
+    weight, space = gaussian.weight, gaussian.weight.space
+    legs = K[weight.classes]
+    quadratic = diagonal(2 * legs - legs.swapaxes(1, 2) @ weight.blocks @ legs)
+
+    def weighted(z: Array, u: Array) -> Array:
+        plain = space.by_momentum(z)
+        rest = plain - space.by_momentum(weight.gradient(z)) @ legs
+        curvature = (u @ weight.derivative(z, 2)).reshape(space.volume, -1).mean(axis=0)
+        ways = [
+            u @ np.mean(plain * plain, axis=0),
+            u @ np.mean(plain * rest, axis=0) + u.sum() * diagonal(legs),
+            u @ np.mean(rest * rest, axis=0)
+            + u.sum() * quadratic
+            - curvature @ np.mean(legs**2, axis=0),
+        ]
+        return np.array(ways)
 
     return weighted
 
@@ -62,12 +118,12 @@ def three_ways(gaussian: Gaussian, n_t: int) -> Callable[[Array, Array], Array]:
 def best_mix(ways: Array, weights: Array) -> Array:
     """From blocks [block, way, …, t], those of the mix that scatters least.
 
-    Each momentum has two real numbers to fit, on all blocks and times together.
+    Each momentum has a real number to fit for each further way, on all blocks and times together.
     """
     scatter = ways - np.multiply.outer(weights, ways.sum(axis=0) / weights.sum())
     mixed = ways[:, 0].copy()
     for k in np.ndindex(ways.shape[2:-1]):
-        plain, *others = (scatter[:, way, *k].ravel().view(float) for way in range(3))
+        plain, *others = (scatter[:, way, *k].ravel().view(float) for way in range(ways.shape[1]))
         factors = np.linalg.lstsq((plain - np.array(others)).T, plain, rcond=1e-8)[0]
         mixed[:, *k] += factors @ (ways[:, 1:, *k] - ways[:, :1, *k])
     return mixed

@@ -1,30 +1,69 @@
 """The work of the curved flow, counted in nanoseconds of a current core and never timed."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from csqlib.curved.settings import SETTINGS
+from csqlib.curved.space import Space
 
-class Work(NamedTuple):
-    sweep: float  # one pass through the map, or through its derivative
-    frame: float
-    determinant: float
+_ITERATIONS_OWN, _ITERATIONS_FIXED = 9, 90  # of a typical step
+_TYPICAL_STAGES, _TYPICAL_STRIDE = 6, 2
+_WITH_DETERMINANTS = 1.3  # a fixed frame's cost, over that of its steps
+_PILOT_PARTS, _PILOT_STEPS = 6, (3500, 20_000)
 
-    @classmethod
-    def of(cls, n_t: int, n_x: int, stages: int) -> "Work":
-        tiles, sites = n_x * -(-n_t // 8), n_t * n_x
-        sweep = (stages + 1) * (40 + tiles * (2 * n_t + 25 + (n_x > 1) * 2.5 * n_x))
-        return cls(
-            sweep, sites * (sweep + 20 * sites + 0.2 * sites**2), 0.1 * sites**3 + 10 * sites**2
-        )
 
-    def step(self, iterations: float, fixed: bool) -> float:
-        return (
-            2.4 * iterations * self.sweep if fixed else self.frame + 1.5 * iterations * self.sweep
-        )
-
-    def reading(self, fixed: bool) -> float:
-        return self.determinant + fixed * self.frame
+@dataclass(frozen=True)
+class Work:
+    n_t: int
+    space: Space
+    stages: int
 
     @property
-    def fixed_pays(self) -> bool:
-        """Whether a fixed frame is worth a try."""
-        return self.step(15, False) > 4 * self.step(40, True)
+    def sites(self) -> int:
+        return self.n_t * self.space.volume
+
+    @property
+    def _tiles(self) -> int:
+        return self.space.volume * math.ceil(self.n_t / 16)
+
+    @property
+    def sweep(self) -> float:
+        """One pass through the map, or through its derivative."""
+        return (self.stages + 1) * (45 + self._tiles * (0.7 * self.n_t + 5 + sum(self.space.shape)))
+
+    @property
+    def own_frames(self) -> bool:
+        """Whether they are the cheaper ones."""
+        return self.step(own=True) < self.step(own=False)
+
+    def step(self, own: bool) -> float:
+        if own:
+            orthonormalizing = self.sites**2 * (2 + 1.2 * self._tiles)
+            return (self.sites + _ITERATIONS_OWN + 5) * self.sweep + orthonormalizing
+        return 2.3 * _ITERATIONS_FIXED * self.sweep
+
+    def determinant(self, own: bool) -> float:
+        if own:
+            return 0.02 * self.sites**3 + 9 * self.sites**2
+        return self.sites * self.sweep + 0.09 * self.sites**3 + 9 * self.sites**2
+
+
+class Typical(NamedTuple):
+    """Of a run, before its pilot has chosen anything."""
+
+    sample: float  # seconds
+    pilot: float  # seconds
+    memory: float  # bytes
+
+
+def typical(n_t: int, space: Space) -> Typical:
+    work = Work(n_t, space, _TYPICAL_STAGES)
+    own = work.own_frames
+    step = work.step(own)
+    if own:
+        sample = SETTINGS.measurements_own * (_TYPICAL_STRIDE * step + work.determinant(own))
+    else:
+        sample = SETTINGS.measurements_fixed * _TYPICAL_STRIDE * step * _WITH_DETERMINANTS
+    pilot = min(max(_PILOT_PARTS * SETTINGS.work, _PILOT_STEPS[0] * step), _PILOT_STEPS[1] * step)
+    return Typical(1e-9 * sample, 1e-9 * pilot, 3e8 + 80 * work.sites**2)

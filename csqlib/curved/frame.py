@@ -1,8 +1,9 @@
 """A point's tangent space, in the coordinates y as real numbers.
 
-With the tangents J = ∂y/∂x and JᵀJ = L Lᵀ, the columns of Q = J L⁻ᵀ are orthonormal. Building them
-costs N maps. On a large lattice that bends little, one fixed L can serve every point: then Q is
-only near to orthonormal, J is applied and never built, and conjugate gradients do the rest.
+With the tangents J = ∂y/∂x and JᵀJ = L Lᵀ, the columns of Q = J L⁻ᵀ are orthonormal. A point's
+*own* frame builds them, which costs a pass through the map for each site. On a large lattice one
+*fixed* L, the mean, serves every point: then Q is only near to orthonormal, J is applied and never
+built, and conjugate gradients do the rest. The chain is the same either way.
 """
 
 from typing import NamedTuple
@@ -10,142 +11,160 @@ from typing import NamedTuple
 import numpy as np
 
 from csqlib._jit import in_place, kernel, part
-from csqlib.curved.lanes import LANES, TILE
-from csqlib.curved.linear import Blocks, apply, combine, dot, mix, row_dot
-from csqlib.curved.manifold import Manifold, Point, action, blank, place, pull_back, push
+from csqlib.curved.manifold import Manifold, Operators
+from csqlib.curved.point import Point, place, pull_back, push
+from csqlib.curved.tiles.lanes import LANES, TILE, load, load_real, store, store_real
+from csqlib.curved.tiles.layout import Blocks
+from csqlib.curved.tiles.linear import add, apply, clear, copy, dot, empty, mix, scale
 from csqlib.types import Array
 
-TOLERANCE = 1e-5  # of every solve, in units of a mode's width
-_BATCH = 96  # tangents that are made orthonormal within the cache; BLAS does the rest
+_ENERGY_TOLERANCE = 3e-3  # of the residual. The energy's error is its square
+_ITERATIONS = 1000  # far past need: a point where this ran out could never be entered
+
+
+class Metric(NamedTuple):
+    """The fixed L, which is symmetric."""
+
+    inverse: Blocks
+    directions: Array  # the rows of L⁻¹, as moves of x
+    own: bool  # whether each point builds its own frame from these
 
 
 class Frame(NamedTuple):
     point: Point
-    reach: float
-    W: complex
-    force: Array
     basis: Array  # Qᵀ; empty where L is fixed
-    inverse: Array  # L⁻¹; the same
+    directions: Array  # the move of x for each; the same
+    log_volume: float  # ln det L, less the fixed L's; 0 where that is all we have
 
 
 @part
-def tangents(m: Manifold, point: Point) -> tuple[Array, Array]:
-    """Qᵀ and L⁻¹, by Gram and Schmidt. L has a positive diagonal, so Q keeps J's orientation."""
-    count, size, reals = m.slots.size, point.y.size, point.x.size
-    basis, inverse = np.empty((count, size)), np.zeros((count, reals))
+def tangents(m: Manifold, metric: Metric, point: Point) -> Array:
+    """J times each direction of the fixed L."""
+    count, size = metric.directions.shape
+    rows = empty(count * size, metric.directions).reshape(count, size)
     for i in range(count):
-        inverse[i, i] = 1
-        push(m, point, inverse[i], basis[i])
-    overlaps, along = np.empty(_BATCH), np.empty(size)
-    for first in range(0, count, _BATCH):
-        rows, solved = basis[first : first + _BATCH], inverse[first : first + _BATCH]
-        if first:
-            earlier = rows @ basis[:first].T
-            combine(1.0, rows, -1.0, earlier @ basis[:first], rows)
-            combine(1.0, solved, -1.0, earlier @ inverse[:first], solved)
-        _orthonormalize(rows, solved, overlaps, along)
-    return basis, inverse
+        push(m.fast, point.taylor, metric.directions[i], rows[i])
+    return rows
 
 
 @in_place
-def _orthonormalize(rows: Array, solved: Array, overlaps: Array, along: Array) -> None:
-    for i in range(len(rows)):
-        row = rows[i]
-        for j in range(i):
-            overlaps[j] = row_dot(rows, j, row)
-        mix(overlaps[:i], rows, row.size, along)
-        combine(1.0, row, -1.0, along, row)
-        scale = 1 / np.sqrt(dot(row, row))
-        combine(scale, row, 0.0, row, row)
-        mix(overlaps[:i], solved, solved.shape[1], along[: solved.shape[1]])
-        combine(scale, solved[i], -scale, along, solved[i])
+def _orthonormalize(basis: Array, directions: Array) -> float:
+    """By the modified method of Gram and Schmidt, which keeps the orientation. Gives ln det L."""
+    log_volume = 0.0
+    for i in range(len(basis)):
+        norm = np.sqrt(dot(basis[i], basis[i]))
+        log_volume += np.log(norm)
+        scale(1 / norm, basis[i])
+        scale(1 / norm, directions[i])
+        for j in range(i + 1, len(basis)):
+            overlap = dot(basis[i], basis[j])
+            add(-overlap, basis[i], basis[j])
+            add(-overlap, directions[i], directions[j])
+    return log_volume
 
 
 @part
-def frame_at(m: Manifold, point: Point, reach: float, own: bool) -> Frame:
-    force = np.empty(point.y.size)
-    basis, inverse = tangents(m, point) if own else (np.empty((0, 0)), np.empty((0, 0)))
-    return Frame(point, reach, action(m, point, force), force, basis, inverse)
+def frame_at(m: Manifold, metric: Metric, point: Point) -> Frame:
+    if not metric.own:
+        return Frame(point, metric.directions[:0], metric.directions[:0], 0.0)
+    basis = tangents(m, metric, point)
+    directions = empty(basis.size, basis).reshape(basis.shape)
+    copy(metric.directions, directions)
+    return Frame(point, basis, directions, _orthonormalize(basis, directions))
+
+
+@part
+def coordinates(metric: Metric, count: int) -> Array:
+    """Room for so many vectors u of components along Q."""
+    size = -(-metric.directions.shape[1] // (2 * TILE)) * TILE
+    rows = empty(count * size, metric.directions).reshape(count, size)
+    clear(rows)
+    return rows
+
+
+@in_place
+def components(flow: Operators, metric: Metric, frame: Frame, w: Array, u: Array) -> None:
+    """u = Qᵀw."""
+    if metric.own:
+        for i in range(len(frame.basis)):
+            u[i] = dot(frame.basis[i], w)
+        return
+    pull_back(flow, frame.point.taylor, w, flow.velocity)
+    apply(metric.inverse, flow.velocity, flow.gradient)
+    for i in range(0, w.size, TILE):
+        store_real(u, i // 2, load(flow.gradient, i))
+
+
+@in_place
+def displacement(flow: Operators, metric: Metric, frame: Frame, u: Array, dx: Array) -> None:
+    """dx = L⁻ᵀu, which to first order moves y by Q u."""
+    if metric.own:
+        mix(u, frame.directions, dx)
+        return
+    for i in range(0, dx.size, TILE):
+        store(flow.gradient, i, load_real(u, i // 2))
+    apply(metric.inverse, flow.gradient, dx)
+
+
+@part
+def kinetic_energy(flow: Operators, metric: Metric, frame: Frame, p: Array) -> tuple[float, int]:
+    """½|p|² of the tangent part of p, or NaN; and the iterations that this took.
+
+    It is ½ uᵀ(QᵀQ)⁻¹u for u = Qᵀp, which conjugate gradients add up term by term.
+    """
+    room = coordinates(metric, 3)
+    residual, direction, image = room[0], room[1], room[2]
+    components(flow, metric, frame, p, residual)
+    square = dot(residual, residual)
+    if metric.own:
+        return square / 2, 0
+    dx, dy = empty(p.size, p), empty(p.size, p)
+    copy(residual, direction)
+    energy = 0.0
+    for iteration in range(_ITERATIONS):
+        if not square >= _ENERGY_TOLERANCE**2:
+            return energy + square / 2, iteration
+        displacement(flow, metric, frame, direction, dx)
+        push(flow, frame.point.taylor, dx, dy)
+        components(flow, metric, frame, dy, image)
+        length = square / dot(dy, dy)
+        energy += length * square / 2
+        add(-length, image, residual)
+        before, square = square, dot(residual, residual)
+        scale(square / before, direction)
+        add(1.0, residual, direction)
+    return np.nan, _ITERATIONS
+
+
+@part
+def _spanning(m: Manifold, metric: Metric, frame: Frame) -> tuple[Array, float]:
+    """Rows that span the tangent space, and the logarithm of their volume."""
+    if metric.own:
+        return frame.basis, 0.0
+    rows = tangents(m, metric, frame.point)
+    return rows, np.linalg.slogdet(rows @ rows.T)[1] / 2
+
+
+@part
+def log_volume(m: Manifold, metric: Metric, frame: Frame) -> float:
+    """ln √det JᵀJ, the manifold's volume over that of x, up to a constant."""
+    return frame.log_volume + _spanning(m, metric, frame)[1]
+
+
+@part
+def determinant(m: Manifold, metric: Metric, frame: Frame) -> complex:
+    """det Q for an orthonormal Q, with its columns as complex vectors. Its modulus is at most 1."""
+    rows, volume = _spanning(m, metric, frame)
+    columns = np.empty((len(rows), len(rows)), rows.dtype) * np.complex64(0)
+    for i in range(len(rows)):
+        for site, slot in enumerate(m.slots):
+            columns[i, site] = complex(rows[i, slot], rows[i, slot + LANES])
+    phase, logarithm = np.linalg.slogdet(columns.T)
+    return complex(phase) * np.exp(logarithm - volume)
 
 
 @kernel
-def frame_of(m: Manifold, x: Array, own: bool) -> Frame:
-    point = blank(m)
-    for i in range(m.slots.size):
-        point.x[i] = x[i]
-    return frame_at(m, point, place(m, point), own)
-
-
-@in_place
-def _by_fixed(m: Manifold, fixed: Blocks, point: Point, u: Array, out: Array) -> None:
-    """out = L⁻¹u, for the fixed L, which is symmetric."""
-    there, back = point.work[0], point.work[1]
-    for i in range(there.size):
-        there[i] = 0
-    for site in range(m.slots.size):
-        there[m.slots[site]] = u[site]
-    apply(fixed, there, back)
-    for site in range(m.slots.size):
-        out[site] = back[m.slots[site]]
-
-
-@in_place
-def components(m: Manifold, fixed: Blocks, frame: Frame, w: Array, u: Array) -> None:
-    """u = Qᵀw."""
-    for i in range(len(frame.basis)):
-        u[i] = row_dot(frame.basis, i, w)
-    if not len(frame.basis):
-        pull_back(m, frame.point, w, u)
-        _by_fixed(m, fixed, frame.point, u, u)
-
-
-@in_place
-def displacement(m: Manifold, fixed: Blocks, frame: Frame, u: Array, dx: Array) -> None:
-    """dx = L⁻ᵀu, which moves y by Q u."""
-    if len(frame.basis):
-        mix(u[: m.slots.size], frame.inverse, dx.size, dx)
-    else:
-        _by_fixed(m, fixed, frame.point, u, dx)
-
-
-@part
-def project(m: Manifold, fixed: Blocks, frame: Frame, w: Array) -> tuple[Array, int]:
-    """The tangent part of w, or NaN if it is not found; and the iterations that this took."""
-    small, tangent = np.zeros((3, frame.point.x.size)), np.zeros(w.size)
-    residual, direction, spare = small[0], small[1], small[2]
-    components(m, fixed, frame, w, residual)
-    if len(frame.basis):
-        mix(residual[: m.slots.size], frame.basis, w.size, tangent)
-        return tangent, 0
-    norm, dy = np.inf, np.empty(w.size)
-    for iteration in range(100):
-        before, norm = norm, dot(residual, residual)
-        if norm < TOLERANCE**2:
-            return tangent, iteration
-        combine(1.0, residual, norm / before, direction, direction)
-        displacement(m, fixed, frame, direction, spare)
-        push(m, frame.point, spare, dy)
-        length = norm / dot(dy, dy)
-        combine(1.0, tangent, length, dy, tangent)
-        components(m, fixed, frame, dy, spare)
-        combine(1.0, residual, -length, spare, residual)
-    tangent[0] = np.nan
-    return tangent, 100
-
-
-@part
-def determinant(m: Manifold, frame: Frame) -> complex:
-    """det Q, with its columns as complex vectors. Its modulus is at most 1."""
-    basis = frame.basis if len(frame.basis) else tangents(m, frame.point)[0]
-    columns = np.empty((len(basis), len(basis)), np.complex128)
-    for i in range(len(basis)):
-        for site, slot in enumerate(m.slots):
-            columns[i, site] = complex(basis[i, slot], basis[i, slot + LANES])
-    phase, logarithm = np.linalg.slogdet(columns.T)
-    return phase * np.exp(logarithm)
-
-
-@in_place
-def read(m: Manifold, point: Point, z: Array) -> None:
-    for site, slot in enumerate(m.slots):
-        z[site] = complex(point.z[TILE + slot], point.z[TILE + slot + LANES])
+def point_of(m: Manifold, metric: Metric, x: Array, spanned: bool) -> tuple[Point, Array]:
+    """For a caller outside the kernels: the point of x, and if asked its `tangents`."""
+    point = place(m, x)
+    return point, tangents(m, metric, point) if spanned else metric.directions[:0]

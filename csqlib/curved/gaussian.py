@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyder, polyval
 
-from csqlib.curved.weight import Weight
+from csqlib.curved.weight import DAMPING, Weight
 from csqlib.types import Array
+
+_SETTLED = 1e-10  # the miss of Hartree's equations, in units of the Gaussian's own width
 
 
 @dataclass(frozen=True)
@@ -29,14 +31,25 @@ class Gaussian:
         return np.linalg.inv(self.blocks)
 
     @cached_property
-    def svd(self) -> tuple[Array, Array, Array]:
-        return np.linalg.svd(self.blocks)
+    def stiffness(self) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of R = Re (M̃†M̃)^½, for each class of momenta.
 
-    @property
+        The imaginary part, which is left out, would double the cost and gain nothing.
+        """
+        _, sigma, modes = np.linalg.svd(self.weight.distinct(self.blocks))
+        absolute = (modes.conj().swapaxes(1, 2) * sigma[:, None, :]) @ modes
+        return np.linalg.eigh(absolute.real)
+
+    def of_stiffness(self, values: Array) -> Array:
+        """The matrix with R's eigenvectors and these eigenvalues, for each class of momenta."""
+        _, modes = self.stiffness
+        return (modes * values[:, None, :]) @ modes.swapaxes(1, 2)
+
+    @cached_property
     def width(self) -> Array:
-        """√|M̃|⁻¹(i, i): how far z_i strays from the mean on the Gaussian's own manifold."""
-        _, sigma, modes = self.svd
-        return np.sqrt(np.einsum("kn,knt->t", 1 / sigma, abs(modes) ** 2) / len(sigma))
+        """√R⁻¹(t, t): how far z strays from the mean on the Gaussian's own manifold."""
+        sigma, _ = self.stiffness
+        return np.sqrt(diagonal(self.of_stiffness(1 / sigma)[self.weight.classes]))
 
 
 def diagonal(blocks: Array) -> Array:
@@ -44,12 +57,14 @@ def diagonal(blocks: Array) -> Array:
     return np.einsum("ktt->t", blocks) / len(blocks)
 
 
-def _smeared(function: Polynomial, mean: Array, variance: Array) -> Array:
-    """⟨f(mean + δ)⟩ = Σ_k f⁽²ᵏ⁾(mean)·(variance/2)^k/k!."""
-    total, factor = function(mean), np.ones_like(variance)
-    for k in range(1, function.degree() // 2 + 1):
+def _smeared(coefficients: Array, mean: Array, variance: Array) -> Array:
+    """⟨f(mean + δ)⟩ = Σ_k f⁽²ᵏ⁾(mean)·(variance/2)^k/k!, for a polynomial f at each t."""
+    total = polyval(mean, coefficients, tensor=False)
+    factor = np.ones_like(variance)
+    for k in range(1, (len(coefficients) + 1) // 2):
         factor = factor * variance / (2 * k)
-        total = total + factor * function.deriv(2 * k)(mean)
+        coefficients = polyder(coefficients, 2)
+        total = total + factor * polyval(mean, coefficients, tensor=False)
     return total
 
 
@@ -60,41 +75,46 @@ def best_gaussian(weight: Weight) -> Gaussian:
     it. Should it not settle, its best step will do: the flow is right with any Gaussian.
     """
     g = weight.g
-    cutoff = abs(weight.blocks).max() / (abs(g[: g.size // weight.n_x]).max() or np.inf)
+    cutoff = abs(weight.blocks).max() / (abs(g).max() or np.inf)
     # Start above any negative mass. But forth and back in real time, one past the cutoff runs away,
     # and one under it may meet a resonance.
-    real_time = g.imag[g.real <= 0.02 * abs(g)]
+    real_time = g.imag[g.real <= DAMPING * abs(g)]
     turns = not weight.damped or real_time.min(initial=0) < 0 < real_time.max(initial=0)
     starts = [(share * cutoff, share * cutoff) for share in (0.7, 0.1, 0.01)]
     found = []
     for mass, most in starts if turns else [(np.pi * cutoff, np.inf)]:
         found.append(_iterate(weight, mass, most))
-        if found[-1][0] < 1e-10:
+        if found[-1][0] < _SETTLED:
             break
     return min(found, key=lambda attempt: attempt[0])[1]
 
 
 def _iterate(weight: Weight, mass: float, most: float) -> tuple[float, Gaussian]:
     """The least miss of the equations, and its Gaussian, from a first mass of at `most` so much."""
-    M, U = weight.blocks, weight.U
-    b, g = weight.b[: M.shape[1]], weight.g[: M.shape[1]]
-    slope, curvature = U.deriv(), U.deriv(2)
-    upper = Polynomial(np.abs(curvature.coef))
+    M, g = weight.distinct(weight.blocks), weight.g
+    shares = np.bincount(weight.classes) / weight.space.volume
+    slope, curvature = polyder(weight.local), polyder(weight.local, 2)
+
+    def propagator(shift: Array) -> tuple[Array, Array]:
+        """Its block at zero momentum, and its diagonal."""
+        G = np.linalg.inv(M + np.diag(shift))
+        return G[0], np.einsum("k,ktt->t", shares, G)
+
+    upper = abs(polyder(weight.U, 2))
     for _ in range(24):
-        G = np.linalg.inv(M + np.diag(g * mass))
-        mean = G[0] @ b
-        mass = min(most, np.sqrt(mass * _smeared(upper, abs(mean), abs(diagonal(G))).mean()))
+        G, variance = propagator(g * mass)
+        mean = G @ weight.b
+        mass = min(most, np.sqrt(mass * _smeared(upper, abs(mean), abs(variance)).mean()))
     shift = g * mass
     least, best = np.inf, Gaussian(weight, mean, shift)
     for iteration in range(2000):
-        G = np.linalg.inv(M + np.diag(shift))
-        d = diagonal(G)
-        move = G[0] @ (b - M[0] @ mean - g * _smeared(slope, mean, d))
-        change = g * _smeared(curvature, mean, d) - shift
-        miss = max(abs(change * d).max(), abs(move).max() / np.sqrt(abs(d).max()))
+        G, variance = propagator(shift)
+        move = -G @ (M[0] @ mean + _smeared(slope, mean, variance))
+        change = _smeared(curvature, mean, variance) - shift
+        miss = max(abs(change * variance).max(), abs(move).max() / np.sqrt(abs(variance).max()))
         if miss < least:
             least, best = miss, Gaussian(weight, mean, shift)
-        if not 1e-10 <= miss < 1e6:
+        if not _SETTLED <= miss < 1e6:
             break
         damping = 0.1 if iteration < 1000 else 0.02
         shift, mean = shift + damping * change, mean + damping * move

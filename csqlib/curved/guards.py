@@ -1,27 +1,31 @@
-"""From the blocks of two manifolds to those of one estimate, and the reasons not to trust it."""
+"""The reasons not to trust an estimate from the curved flow. None of them knows an exact answer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from csqlib.curved.estimate import Pair, reweighted, signs
+from csqlib.curved.gaussian import Gaussian
+from csqlib.curved.weight import Weight
+from csqlib.curved.wells import Wells
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
 
-MANIFOLDS = "shallow", "deep"
 _FALSE_ALARM = 1e-3
-
-Pair = Sequence[Arrays]  # for each manifold, its blocks of each name in one array
+_SMALL_WELL = 0.05  # over √samples: a share of the weight that is lost in the errors
 
 
 class Guard(NamedTuple):
     """It trips where its figure is past the limit, or with `at_least` under it."""
 
     limit: float
-    at_least: bool
     finding: str
     remedy: str
+    at_least: bool = False
+    curable: bool = False  # by more samples, with a retune where one is needed
 
     def trips(self, figure: float) -> bool:
         return not (figure >= self.limit if self.at_least else figure <= self.limit)
@@ -32,91 +36,145 @@ class Guard(NamedTuple):
 
 
 _EASIER = "a shorter time, a weaker coupling or a lower temperature"
+_RETUNE = "a study with a precision retunes it"
 GUARDS = {
-    "sign": Guard(0.15, True, "the lower sign is {:.2f}", f"a low sign: try {_EASIER}"),
+    "sign": Guard(0.15, "the lower sign is {:.2f}", f"a low sign: try {_EASIER}", at_least=True),
     "mobility": Guard(
         0.2,
-        True,
         "the worst block accepts {:.2f} of its steps",
-        f"a chain was stuck: try more samples if the blocks are short, or else {_EASIER}",
+        f"a chain was stuck: {_RETUNE}",
+        at_least=True,
+        curable=True,
     ),
     "wall": Guard(
         0.15,
-        False,
         "the share of steps near the wall is {:.2g} over √samples",
-        f"the weight at the wall is not negligible: try {_EASIER}",
+        f"the weight at the wall is not negligible: {_RETUNE}",
+        curable=True,
     ),
     "memory": Guard(
         0.2,
-        False,
-        "a block keeps {:.2g} of a reading's variance",
-        "the blocks are too short: take more samples, in proportion",
+        "a block keeps {:.2g} of a sample's variance",
+        "the blocks are too short",
+        curable=True,
     ),
     "wells": Guard(
         0.2,
-        False,
         "a block keeps {:.2g} of the variance in which well the path is in",
-        "a chain seldom crosses between the potential's wells: try more samples, a higher "
-        "temperature or a lower barrier",
+        "a chain seldom crosses between the potential's wells",
+        curable=True,
+    ),
+    "unsolved": Guard(
+        0.03,
+        "a share {:.2g} of the steps finds no solution",
+        f"a chain may never enter a part of its manifold: try {_EASIER}",
     ),
     "barriers": Guard(
         0.001,
-        False,
         "a share {:.2g} of the steps runs into a barrier",
         "with no branch in imaginary time, both manifolds can then miss a state's energetic tail: "
         "try a shorter time or a weaker coupling",
     ),
     "manifolds": Guard(
         1.0,
-        False,
         "the largest difference of the two manifolds is {:.2g} of what chance allows",
         f"one of them misses a part of the integral: try {_EASIER}",
     ),
 }
+SLOW = "memory", "wells"  # the guards whose figure is 2τ_int over the length of a block
+MOST_RETUNES = 5
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
-    """Blocks whose mean is ⟨top⟩/⟨bottom⟩, and whose scatter is that ratio's to first order."""
-    ratio = top.sum(axis=0) / bottom.sum()
-    return ratio + (top - np.multiply.outer(bottom, ratio)) / bottom.mean()
+def want_more(found: Mapping[str, float]) -> bool:
+    """Whether, by these figures, a guard asks for more samples."""
+    return any(GUARDS[name].curable and GUARDS[name].trips(found[name]) for name in found)
 
 
-def _reweighted(own: Arrays) -> Arrays:
-    return {name: _ratio(rows, own["_weight"]) for name, rows in own.items() if name[:1] != "_"}
+def hidden_variance(found: Mapping[str, float]) -> float:
+    """The factor by which blocks that are too short may understate a variance.
+
+    It is 1/(1 − m)² for the share m that a block keeps, and at worst all blocks are one.
+    """
+    kept = [found[name] for name in SLOW if name in found and GUARDS[name].trips(found[name])]
+    return 1 / max(1 - max(kept, default=0), BLOCKS**-0.5) ** 2
 
 
-def combined(pair: Pair) -> Arrays:
-    """Blocks of ⟨uO⟩/⟨u⟩. The manifolds count equally: by their errors, a trapped chain wins."""
-    shallow, deep = map(_reweighted, pair)
-    return {name: (shallow[name] + deep[name]) / 2 for name in shallow}
+def spoilt(chain: Arrays) -> bool:
+    """Whether one chain stuck, or was at the wall for longer than further chains would make up."""
+    return GUARDS["mobility"].trips(mobility(chain)) or GUARDS["wall"].trips(wall(chain) / 2)
 
 
-def signs(own: Arrays) -> Array:
-    """Blocks of one manifold's |⟨u⟩|/⟨|u|⟩."""
-    turn = np.exp(-1j * np.angle(own["_weight"].sum()))
-    return _ratio((turn * own["_weight"]).real, own["_modulus"])
+def retune_is_due(chains: Sequence[Arrays], samples: int) -> bool:
+    """From the chains with the latest tuning, on a manifold that has so many samples in all.
+
+    It is due well before `wall` would trip, so that no chain has to be left out.
+    """
+    near_wall = np.mean([chain["_near_wall"] for chain in chains])
+    return any(map(spoilt, chains)) or GUARDS["wall"].trips(2 * near_wall * np.sqrt(samples))
 
 
-def figures(pair: Pair, samples: int, damped: bool) -> dict[str, float]:
-    """What each of the `GUARDS` looks at, from the worse manifold, which had so many readings."""
+def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:
+    """The sums over a chain's records that the guards and the estimate need."""
+    weight, wells = gaussian.weight, Wells.of(gaussian.weight)
+    center = wells.mirrors.mean() if wells.passes.size else gaussian.mean
+    damping = weight.g.real
 
-    def memory(size: Array) -> float:
-        """2τ_int over the length of a block."""
-        return size[:, 0].var(ddof=1) / (size[:, 1].mean() - size[:, 0].mean() ** 2 + 1e-300)
+    def sums(records: Array) -> Arrays:
+        z = records["z"].reshape(len(records), -1, weight.n_t)
+        size = np.mean(abs((z - center) / gaussian.width) ** 2, axis=(1, 2))  # slowest to change
+        found = {"_weight": records["u"].sum(), "_size": np.array([size.sum(), size @ size])}
+        for name in "modulus", "acceptance", "unsolved", "near_wall":
+            found[f"_{name}"] = records[name].sum()
+        if wells.passes.size:
+            position = z.real.mean(axis=1) @ damping / damping.sum()
+            found["_beyond"] = np.sum(position[:, None] > wells.passes, axis=0)
+        return found
 
-    shallow, deep = map(_reweighted, pair)
-    special = {} if damped else {"barriers": max(float(own["_unsolved"].mean()) for own in pair)}
-    if "_beyond" in pair[0]:  # a chain that stays in one well keeps all of it
-        shares = np.hstack([own["_beyond"] for own in pair])
-        whole = shares.mean(axis=0) * (1 - shares.mean(axis=0))
-        special["wells"] = float(np.max((shares.var(axis=0) + 1e-300) / (whole + 1e-300)))
-    return special | {
+    return sums
+
+
+def figures(pair: Pair, weight: Weight) -> dict[str, float]:
+    """What each of the `GUARDS` looks at, from the worse manifold."""
+    found = {}
+    unsolved = max(float(own["_unsolved"].mean()) for own in pair)
+    if not weight.damped:
+        found["barriers"] = unsolved
+    if "_beyond" in pair[0]:
+        found["wells"] = max(_wells(own, Wells.of(weight)) for own in pair)
+    shallow, deep = map(reweighted, pair)
+    return found | {
         "sign": min(float(signs(own).mean()) for own in pair),
-        "mobility": min(float(own["_acceptance"].min()) for own in pair),
-        "wall": max(float(own["_near_wall"].mean()) for own in pair) * samples**0.5,
-        "memory": max(float(memory(own["_size"])) for own in pair),
+        "mobility": min(map(mobility, pair)),
+        "wall": max(map(wall, pair)),
+        "memory": max(map(_memory, pair)),
         "manifolds": float(np.max([_apart(shallow[name], deep[name]) for name in shallow])),
+        "unsolved": unsolved,
     }
+
+
+def mobility(own: Arrays) -> float:
+    return float(own["_acceptance"].min())
+
+
+def wall(own: Arrays) -> float:
+    """What the wall cuts off goes with the share near it, and has to stay under the errors."""
+    return float(own["_near_wall"] @ own["_samples"] / np.sqrt(own["_samples"].sum()))
+
+
+def _memory(own: Arrays) -> float:
+    """2τ_int over the length of a block."""
+    means, squares = own["_size"].T
+    return float(means.var(ddof=1) / (squares.mean() - means.mean() ** 2 + 1e-300))
+
+
+def _wells(own: Arrays, wells: Wells) -> float:
+    """The same for the side of each pass. A chain that stays on one keeps all of the variance."""
+    worst = 0.0
+    for beyond, expected in zip(own["_beyond"].T, np.cumsum(wells.shares), strict=False):
+        variance = beyond.mean() * (1 - beyond.mean())
+        if max(variance, expected * (1 - expected)) > _SMALL_WELL / np.sqrt(own["_samples"].sum()):
+            worst = max(worst, beyond.var() / variance if variance > 1e-12 else 1.0)
+    return float(worst)
 
 
 def _apart(first: Array, second: Array) -> float:

@@ -1,187 +1,297 @@
 """The pilot: short chains that choose two manifolds, and the step on each.
 
-It goes by counted work and by pure numbers, so it is the same in any units and on any machine.
+It goes by counted work and by pure numbers, so it is the same in any units and on any machine. None
+of its choices can bias a result: they only set its cost, and how soon a guard trips.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from csqlib.curved import step
-from csqlib.curved.chain import Chain, Tuning
+from csqlib.curved import correlator, guards, phase, step
+from csqlib.curved.chain import NEAR_WALL, SHORTEST_STEP, Chain
 from csqlib.curved.cost import Work
 from csqlib.curved.gaussian import Gaussian
-from csqlib.curved.manifold import Shape, overshoot
+from csqlib.curved.manifold import Shape
+from csqlib.curved.settings import SETTINGS
+from csqlib.curved.tuning import Tuning
+from csqlib.curved.wells import Wells
 from csqlib.types import Array, Progress, State
 
-_MU = 4.5
-_LADDER = (0.6, 1), (0.9, 2), (1.3, 3), (1.9, 4), (2.7, 5), (3.8, 8)  # T, and steps to try it with
-_ENOUGH_SIGN = 0.55
-_WORTH_A_RUNG = 1.4  # a gain in the sign that pays for the dearer map
-_ACCEPTANCE = 0.88
-_OVERSHOOT = 1.25  # what nine points in ten have to stay under
-_FIRST_WALL = 7.0
-_TRIAL_WORK = 4e9  # see `Work`
+
+def pilot(
+    gaussian: Gaussian, samples: int, rng: Generator, progress: Progress | None = None
+) -> list[Tuning]:
+    """The least flow that has a fair sign, and the next rung up, for chains of so many samples.
+
+    Too much flow builds barriers that a chain does not cross, and nothing in that chain shows it.
+    """
+    ladder = SETTINGS.flow_times
+
+    @cache
+    def rung(index: int) -> tuple[_Trial, float]:
+        stages = math.ceil(ladder[index] / SETTINGS.longest_stage)
+        trial = _warmed_up(gaussian, Shape(SETTINGS.mu, ladder[index], stages), rng)
+        sign = _sign(trial)
+        if progress and index:  # the first may have waited for the compiler
+            progress((index + 1) / (len(ladder) + 2))
+        return trial, sign
+
+    def will_do(index: int) -> bool:
+        sign = rung(index)[1]
+        return sign >= SETTINGS.enough_sign and rung(index + 1)[1] < SETTINGS.worth_a_rung * sign
+
+    first = next(filter(will_do, range(len(ladder) - 2)), len(ladder) - 2)
+    while first and not rung(first + 1)[1]:  # no chain moves there
+        first -= 1
+    return [_finished(rung(index)[0], samples) for index in (first, first + 1)]
+
+
+def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
+    """The same flow in more stages, which moves the wall and its holes out; and shorter steps."""
+    if not retunes:
+        return tuning
+    factor = SETTINGS.refinement**retunes
+    chain = Chain(gaussian, tuning).retuned(
+        shape=tuning.shape._replace(stages=math.ceil(factor * tuning.shape.stages)),
+        eps=tuning.eps / math.sqrt(factor),
+        stride=round(tuning.stride * math.sqrt(factor)),
+        retunes=retunes,
+    )
+    if tuning.own_frames:
+        return chain.tuning
+    rng = np.random.default_rng(retunes)  # the guess is the same for every chain, and biases none
+    trial = _Trial(chain, chain.start(rng), rng)
+    return chain.tuning._replace(guess=_guess(trial, trial.walk(SETTINGS.adapting_steps[0])))
 
 
 @dataclass(eq=False)
 class _Trial:
+    """A chain that is being tuned."""
+
     chain: Chain
     state: State
     rng: Generator
-    iterations: float = 0.0  # of a step
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.chain.tuning
 
     @property
     def work(self) -> Work:
-        gaussian = self.chain.gaussian
-        return Work.of(gaussian.mean.size, gaussian.weight.n_x, self.chain.tuning.shape.steps)
+        weight = self.chain.gaussian.weight
+        return Work(weight.n_t, weight.space, self.tuning.shape.stages)
 
     @property
-    def fixed(self) -> bool:
-        return self.chain.tuning.fixed.size > 0
+    def inside(self) -> bool:
+        """Whether it is within the wall."""
+        return self.chain.point(self.state.x).reach <= 1
 
-    def tune(self, **changes: float | Array | Shape) -> None:
-        self.chain = replace(self.chain, tuning=self.chain.tuning._replace(**changes))  # type: ignore[arg-type]
+    def tune(self, **changes: Any) -> None:
+        self.chain = self.chain.retuned(**changes)
+
+    def affordable(self, bounds: tuple[int, int]) -> int:
+        """The steps that a part of the pilot can take, at least and at most so many."""
+        return int(np.clip(SETTINGS.work / self.work.step(self.tuning.own_frames), *bounds))
 
     def walk(self, steps: int, weigh: bool = False) -> step.Steps:
-        count = max(1, steps // self.chain.tuning.stride)
-        self.state, record, _ = self.chain.walk(self.state, count, self.rng, weigh)
-        self.iterations = record.iterations.mean()
+        chain = self.chain.retuned(guess=phase.NO_GUESS._replace(share=float(weigh)))
+        self.state, record, *_ = chain.walk(
+            self.state, max(1, steps // self.tuning.stride), self.rng
+        )
+        self.chain = chain.retuned(guess=self.tuning.guess)
         return record
 
-    def affordable(self, least: int, most: int) -> int:
-        return int(np.clip(_TRIAL_WORK / self.work.step(self.iterations, self.fixed), least, most))
+
+def _warmed_up(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
+    """A chain in the bulk, with its step set, and with enough stages that the wall is past it."""
+    while True:
+        trial = _started(gaussian, shape, rng)
+        excess = _adapt(trial) / SETTINGS.bulk_reach if trial.inside else math.inf
+        if excess <= 1 or shape.stages >= SETTINGS.most_stages:
+            return trial
+        shape = _finer(shape, excess)
 
 
-def _settle(chain: Chain) -> Array:
+def _finer(shape: Shape, excess: float) -> Shape:
+    """The reach falls about as the stages' length."""
+    stages = math.ceil(shape.stages * min(excess, 2))
+    return shape._replace(stages=min(stages, SETTINGS.most_stages))
+
+
+def _started(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
+    weight = gaussian.weight
+    own_frames = SETTINGS.own_frames
+    if own_frames is None:
+        own_frames = Work(weight.n_t, weight.space, shape.stages).own_frames
+    chain = Chain(gaussian, Tuning.first(gaussian, shape, own_frames))
+    trial = _Trial(chain, chain.start(rng)._replace(x=_bottom(chain)), rng)
+    if trial.inside:
+        _whiten(trial, trial.state.x[None])
+    return trial
+
+
+def _bottom(chain: Chain) -> Array:
     """An x at the bottom of Re W, followed as T rises from 0: Re z̄ may flow past the wall."""
-    gaussian, shape = chain.gaussian, chain.tuning.shape
-    x = np.tile(gaussian.mean.real, gaussian.weight.n_x)
-    if not gaussian.mean.any():
+    x, shape, weight = chain.tuning.start, chain.tuning.shape, chain.gaussian.weight
+    if not chain.gaussian.mean.any():
         return x
-    for share in np.linspace(0, 1, 13)[1:]:
-        tuning = chain.tuning._replace(shape=shape._replace(time=share * shape.time))
-        part = Chain(gaussian, tuning)
-        for _ in range(4):
-            frame = part.frame(x, own=True)
-            move = (frame.basis @ frame.force @ frame.inverse)[: x.size]
+    for share in np.linspace(0, 1, SETTINGS.rises + 1)[1:]:
+        chain = chain.retuned(shape=shape._replace(time=share * shape.time))
+        for _ in range(SETTINGS.descents):
+            # Gauss and Newton's step, among the x that are the same at every place.
+            here = chain.point(x)
+            if not np.isfinite(here.reach):
+                return x
+            tangents = chain.tangents(x).reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
+            force = chain.force(here)
+            u = np.linalg.lstsq(
+                np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag]
+            )
+            move = np.tile(u[0] @ chain.tuning.whitening[0], weight.space.volume)
             for length in 0.5 ** np.arange(1, 8):
-                there = part.frame(x + length * move)
-                if there.reach <= 1 and there.W.real < frame.W.real:
+                there = chain.point(x + length * move)
+                if there.reach <= max(1, here.reach) and there.W.real < here.W.real:
                     x = x + length * move
                     break
     return x
 
 
-def _mean_metric(chain: Chain, points: list[Array]) -> Array:
-    """L⁻¹ = ⟨JᵀJ⟩^−½ at each momentum."""
-    waves, metric = chain.gaussian.weight.waves, np.zeros(())
+def _whiten(trial: _Trial, points: Array) -> None:
+    """Set the fixed L⁻¹ = ⟨JᵀJ⟩^−½ from some of these points."""
+    weight = trial.chain.gaussian.weight
+    points = points[:: math.ceil(len(points) / SETTINGS.metric_points)]
+    overlaps = np.zeros(trial.tuning.whitening.shape)
     for x in points:
-        inverse = chain.frame(x, own=True).inverse[:, : x.size].reshape(x.size, len(waves), -1)
-        columns = (waves @ inverse).swapaxes(0, 1)
-        metric = metric + np.linalg.inv(columns.swapaxes(1, 2) @ columns) / len(points)
-    values, vectors = np.linalg.eigh((metric + np.roll(np.flip(metric, 0), 1, 0)) / 2)
-    return vectors / np.sqrt(values)[:, None, :] @ vectors.swapaxes(1, 2)
+        tangents = trial.chain.tangents(x)
+        rows = weight.space.waves @ np.c_[tangents.real, tangents.imag].reshape(
+            weight.space.volume, -1
+        )
+        rows = rows.reshape(weight.space.volume, weight.n_t, -1)
+        overlaps += weight.distinct(rows @ rows.swapaxes(1, 2)) / len(points)
+    L = np.linalg.inv(trial.tuning.whitening)
+    values, vectors = np.linalg.eigh(L @ overlaps @ L)
+    values = np.maximum(values, np.finfo(float).eps * values.max())
+    trial.tune(whitening=vectors / np.sqrt(values)[:, None, :] @ vectors.swapaxes(1, 2))
 
 
-def _adapt(trial: _Trial) -> None:
-    """Steer ε towards the acceptance aimed at."""
-    for done in range(12):
-        outcome = trial.walk(trial.affordable(640, 2400) // 40).outcome
-        miss = np.mean(outcome == step.ACCEPTED) - _ACCEPTANCE
-        eps = trial.chain.tuning.eps * np.exp(max(miss, -0.2) * 12 / (4 + done))
-        trial.tune(eps=float(np.clip(eps, 0.02, 1.4)))
+def _adapt(trial: _Trial) -> float:
+    """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
+    if Wells.of(trial.chain.gaussian.weight).mirrors.size:
+        trial.tune(jumps=SETTINGS.jumps)
+    rounds, points, reaches = SETTINGS.adapting_rounds, [], []
+    for done in range(rounds):
+        record = trial.walk(trial.affordable(SETTINGS.adapting_steps) // rounds)
+        _steer(trial, record, gain=12 / (4 + done))
+        points += list(record.x)
+        reaches += list(record.reach.ravel())
+        if done in (1, rounds // 2):
+            _whiten(trial, np.array(points[len(points) // 3 :]))
+    return float(np.quantile(reaches[len(reaches) // 2 :], 0.9))
 
 
-def _thermalized(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
-    """A chain on this manifold, with its frames, its step and its stride set."""
-    chain = Chain(gaussian, Tuning(shape, 0.25, 4, np.empty(0), np.empty(0)))
-    x = _settle(chain)
-    trial = _Trial(chain, State(x, np.zeros(2 * x.size + 1)), rng)
-    if not chain.frame(x).reach <= 1:
-        return trial
-    if trial.work.fixed_pays:
-        trial.tune(fixed=_mean_metric(chain, [x]))
-        points = []
-        for _ in range(3):
-            trial.walk(32)
-            points.append(trial.state.x)
-        trial.tune(fixed=_mean_metric(chain, points))
-        if np.mean(trial.walk(64).outcome > step.REJECTED) > 0.1:
-            trial.tune(fixed=np.empty(0))
-    _adapt(trial)
-    # A reading for each unit of τ, or fewer where it costs more than the steps to it.
-    unit, work = 1 / (0.5 * trial.chain.tuning.eps), trial.work
-    balance = work.reading(trial.fixed) / work.step(trial.iterations, trial.fixed)
-    trial.tune(stride=int(min(np.ceil(np.clip(balance, unit, 4 * unit)), 32)))
-    return trial
+def _steer(trial: _Trial, record: step.Steps, gain: float) -> None:
+    refused = np.mean(record.outcome == step.REJECTED)
+    unsolved = np.mean(record.outcome >= step.UNSOLVED)
+    miss = SETTINGS.loss - refused - SETTINGS.unsolved_counts * unsolved
+    eps = trial.tuning.eps * np.exp(gain * max(miss, -0.2))
+    eps = float(np.clip(eps, *SETTINGS.eps))
+    mean_step = eps * (1 + SHORTEST_STEP) / 2
+    trial.tune(eps=eps, stride=math.ceil(SETTINGS.between_measurements / mean_step))
+
+
+def _turns(trial: _Trial, steps: int) -> Array:
+    """The weights u of the next steps; where det Q is dear, with its guessed phase for it."""
+    record = trial.walk(steps, weigh=trial.tuning.own_frames)
+    if np.mean(record.outcome == step.ACCEPTED) < SETTINGS.least_acceptance:
+        return np.empty(0)
+    determinant = record.determinant
+    if not trial.tuning.own_frames:
+        if trial.tuning.guess is phase.NO_GUESS:
+            trial.tune(guess=_guess_about(trial, record))
+        determinant = trial.tuning.guess.turn(record.curvature)
+    return determinant * np.exp(-1j * record.W.imag)
+
+
+def _guess_about(trial: _Trial, record: step.Steps) -> phase.Guess:
+    slopes = phase.slopes(trial.chain.gaussian, trial.tuning.shape, record.curvature.mean(axis=0))
+    return phase.NO_GUESS._replace(slopes=slopes)
 
 
 def _sign(trial: _Trial) -> float:
     """To the precision that the choice needs; 0 if the chain does not move."""
-    u, sign, stride = np.empty(0, complex), 0.0, trial.chain.tuning.stride
-    while trial.iterations and u.size * stride < trial.affordable(400, 2000):
-        record = trial.walk(max(8, u.size) * stride, weigh=True)
-        if np.mean(record.outcome == step.ACCEPTED) < 0.3:
+    if not trial.inside:
+        return 0.0
+    stride = trial.tuning.stride
+    u, sign = np.empty(0, complex), 0.0
+    while u.size * stride < trial.affordable(SETTINGS.sign_steps):
+        more = _turns(trial, max(32, u.size) * stride)
+        if not more.size:
             return 0.0
-        u = np.r_[u, record.determinant * np.exp(-1j * record.W.imag)]
+        u = np.r_[u, more]
         sign = float(abs(u.sum()) / abs(u).sum())
-        if max(_ENOUGH_SIGN - sign, sign - 0.85) > 4 * np.sqrt((1.01 - sign**2) / u.size):
+        error = math.sqrt((1.01 - sign**2) / u.size)
+        if not SETTINGS.enough_sign - 3 * error < sign < 1 / SETTINGS.worth_a_rung + 3 * error:
             break
     return sign
 
 
-def _finished(trial: _Trial) -> Tuning:
-    """With steps fine enough to leave no hole in the bulk, and the wall set.
-
-    Holes begin not far beyond the bulk. The wall goes where the weight has fallen by about 10⁻⁶,
-    as far as the bulk can tell; or further, for as long as no step overshoots.
-    """
+def _finished(trial: _Trial, samples: int) -> Tuning:
+    """With the wall far enough out for so many samples, and all else set from one longer walk."""
     gaussian = trial.chain.gaussian
-    for attempt in range(4):
-        chain, shape = trial.chain, trial.chain.tuning.shape
-        reaches, overshoots = [], []
-        for _ in range(100 * bool(trial.iterations)):
-            reaches += list(
-                shape.wall * trial.walk(trial.affordable(400, 5000) // 100).reach.ravel()
+    while True:
+        if not trial.inside:
+            raise ValueError(
+                "the flow finds no manifold on which to start: the potential is too steep for "
+                "this lattice; take a smaller a, a weaker coupling or a shorter time"
             )
-            overshoots.append(
-                overshoot(gaussian, shape, chain.manifold, chain.frame(trial.state.x).point)
-            )
-        excess = np.quantile(overshoots or [np.inf], 0.9, method="lower") / _OVERSHOOT
-        if excess < 1.1 or attempt == 3:
+        record = trial.walk(trial.affordable(SETTINGS.final_steps))
+        excess = _farthest_reach(record.reach, samples) / NEAR_WALL
+        if excess <= 1 or trial.tuning.shape.stages >= SETTINGS.most_stages:
             break
-        steps = int(np.ceil(shape.steps * min(excess, 1.6)))
-        trial = _thermalized(gaussian, shape._replace(steps=steps), trial.rng)
-    if reaches:
-        middle, high, top = np.quantile(reaches, [0.5, 0.9, 1])
-        safe = high * (2 / (excess + 1e-9)) ** (1 / max(1, gaussian.weight.U.degree() - 2))
-        wall = max(middle + 4.5 * (high - middle), 1.12 * top, min(safe, 4 * high))
-        trial.tune(shape=shape._replace(wall=float(wall)))
-    return trial.chain.tuning._replace(start=trial.state.x)
+        trial = _warmed_up(gaussian, _finer(trial.tuning.shape, excess), trial.rng)
+
+    _steer(trial, record, gain=2)
+    _whiten(trial, record.x)
+    own_frames = trial.tuning.own_frames
+    trial.tune(
+        measurements=SETTINGS.measurements_own if own_frames else SETTINGS.measurements_fixed,
+        response=correlator.response(gaussian, record.z),
+        jumps=_jumps(trial, record),
+        guess=phase.NO_GUESS if own_frames else _guess(trial, record),
+    )
+    return trial.tuning._replace(start=trial.state.x)
 
 
-def pilot(gaussian: Gaussian, rng: Generator, progress: Progress | None = None) -> list[Tuning]:
-    """The least flow that has a fair sign, and the next rung up: shallow, then deep.
+def _farthest_reach(reach: Array, samples: int) -> float:
+    """What is passed as seldom as the guard allows, with a margin. The tail is exponential."""
+    middle, high = np.quantile(reach, [0.5, 0.9])
+    share = guards.GUARDS["wall"].limit / math.sqrt(samples) / SETTINGS.wall_margin
+    return high + SETTINGS.decade * (high - middle) * max(0, math.log10(0.1 / share))
 
-    Too much flow builds barriers that a chain does not cross, and nothing in that chain shows it.
-    """
 
-    @cache
-    def rung(index: int) -> tuple[_Trial, float]:
-        trial = _thermalized(gaussian, Shape(_MU, *_LADDER[index], _FIRST_WALL), rng)
-        sign = _sign(trial)
-        if progress and index:  # the first may have waited for the compiler
-            progress((index + 1) / (len(_LADDER) + 1))
-        return trial, sign
+def _jumps(trial: _Trial, record: step.Steps) -> float:
+    """As many tries as give the accepted jumps aimed at, while they cost less than the steps."""
+    tuning, work = trial.tuning, trial.work
+    if not tuning.jumps:
+        return 0.0
+    wanted = tuning.jumps * SETTINGS.jumps / max(record.jumped.mean(), 1e-9)
+    if tuning.own_frames:
+        return min(1.0, wanted)
+    return min(1.0, wanted, tuning.stride * work.step(False) / work.determinant(False))
 
-    first = 0
-    while first < len(_LADDER) - 2 and (
-        rung(first)[1] < _ENOUGH_SIGN or rung(first + 1)[1] > _WORTH_A_RUNG * rung(first)[1]
-    ):
-        first += 1
-    while first and not rung(first + 1)[1]:  # no chain moves there
-        first -= 1
-    return [_finished(rung(index)[0]) for index in (first, first + 1)]
+
+def _guess(trial: _Trial, record: step.Steps) -> phase.Guess:
+    """Its factor, and the share of exact determinants at which cost × variance is least."""
+    guess, stride = _guess_about(trial, record), trial.tuning.stride
+    exact = trial.walk(SETTINGS.exact_determinants * stride, weigh=True)
+    ratios = exact.determinant / guess.turn(exact.curvature)
+    missed = max(ratios.var() / np.mean(abs(ratios) ** 2), SETTINGS.least_miss)
+    cheapness = stride * trial.work.step(False) / trial.work.determinant(False)
+    share = math.sqrt(cheapness * missed / SETTINGS.correlated_measurements)
+    modulus = float(abs(ratios).mean())
+    return guess._replace(factor=complex(ratios.mean()), modulus=modulus, share=min(1.0, share))

@@ -4,24 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csqlib._jit import in_place, kernel, part
-from csqlib.curved.frame import (
-    TOLERANCE,
-    Frame,
-    components,
-    determinant,
-    displacement,
-    frame_at,
-    project,
-    read,
-)
-from csqlib.curved.linear import Blocks, combine, combined, dot
-from csqlib.curved.manifold import Manifold, Point, blank, place
+from csqlib._jit import kernel, part
+from csqlib.curved.frame import Frame, Metric, determinant, frame_at, kinetic_energy, log_volume
+from csqlib.curved.manifold import Manifold
+from csqlib.curved.point import place, sum_curvature
+from csqlib.curved.solver import Search, new_search, solve
+from csqlib.curved.tiles.linear import add, combined, copy, empty, subtract
 from csqlib.types import Array
 
-_ITERATIONS = 48
-_WAY_BACK = 100 * TOLERANCE
-_FRICTION = 0.5  # per unit of τ
+FRICTION = 0.5  # per unit of τ. Less does not pay: the slowest thing to change is the energy
 _DRIFT = 0.05  # of the acceptance level, in a step
 
 # What a step can come to.
@@ -30,134 +21,153 @@ ACCEPTED, REJECTED, AT_WALL, UNSOLVED, ONE_WAY = range(5)
 
 class Walker(NamedTuple):
     frame: Frame
-    p: Array  # tangent at the frame's point
+    p: Array  # only its tangent part counts
     level: float  # of acceptance, in [−1, 1]
 
 
-class Steps(NamedTuple):
-    """What happened: z, det Q and W for each reading, and the rest for each step."""
+class Draws(NamedTuple):
+    """The random numbers, by measurement and then by step."""
 
+    lengths: Array  # ε
+    noise: Array  # a Gaussian vector for each step, and one more for a jump
+    mirror: Array  # which to jump about after the steps; −1 for no jump
+    threshold: Array  # of the jump's Metropolis test: the logarithm of a uniform number
+    weigh: Array  # whether to compute det Q
+
+
+class Steps(NamedTuple):
+    """What happened at each measurement, and then at each step."""
+
+    x: Array
     z: Array
-    determinant: Array
     W: Array
+    determinant: Array
+    curvature: Array  # of each stage, summed over space
+    jumped: Array
     outcome: Array
     reach: Array
     iterations: Array
 
 
-@in_place
-def _anderson(
-    m: Manifold, fixed: Blocks, frame: Frame, move: Array, point: Point, memory: Array
-) -> tuple[float, int]:
-    """Step by the residual, less what the steps so far predict of it (Anderson's acceleration).
-
-    `changes` are those of the residual, made orthonormal; `causes` are the steps that go with them.
-    """
-    changes, causes = memory[0], memory[1]
-    residual, step, spare, dx = memory[2, 0], memory[2, 1], memory[2, 2], memory[2, 3]
-    combine(1.0, frame.point.x, 0.0, frame.point.x, point.x)
-    components(m, fixed, frame, move, residual)
-    combine(1.0, residual, 0.0, residual, step)
-    taken = 0
-    for n in range(_ITERATIONS):
-        displacement(m, fixed, frame, step, dx)
-        combine(1.0, point.x, 1.0, dx, point.x)
-        reach, miss = place(m, point), point.work[0]
-        if reach < np.inf:
-            combine(1.0, frame.point.y, -1.0, point.y, miss)
-            combine(1.0, miss, 1.0, move, miss)
-            components(m, fixed, frame, miss, spare)
-            if dot(spare, spare) < TOLERANCE**2:
-                return reach, n + 1
-        if reach == np.inf or (
-            dot(step, step) > 1e-3 and dot(spare, spare) > 2 * dot(residual, residual)
-        ):
-            # Where the manifold bends, or a fixed frame fits badly, a step is far too long.
-            combine(1.0, point.x, -1.0, dx, point.x)
-            combine(0.2, step, 0.0, step, step)
-            continue
-        known, taken = taken % m.slots.size, taken + 1  # afresh, once the changes span the space
-        change, cause = changes[known], causes[known]
-        combine(1.0, spare, -1.0, residual, change)
-        combine(1.0, step, 1.0, change, cause)
-        combine(1.0, spare, 0.0, spare, residual)
-        combine(1.0, spare, 0.0, spare, step)
-        for j in range(known + 1):
-            overlap = dot(changes[j], change)
-            keep, less = (1.0, -overlap) if j < known else (1 / np.sqrt(overlap), 0.0)
-            combine(keep, change, less, changes[j], change)
-            combine(keep, cause, less, causes[j], cause)
-            combine(1.0, step, -dot(changes[j], residual), causes[j], step)
-    return np.nan, _ITERATIONS
-
-
 @part
-def solve(m: Manifold, fixed: Blocks, frame: Frame, move: Array) -> tuple[Point, float, int]:
-    """The point whose Δy has the tangent part of `move`, its reach, and the iterations taken.
-
-    The reach is NaN if the search did not converge.
-    """
-    point, memory = blank(m), np.empty((3, _ITERATIONS, frame.point.x.size))
-    memory[2, :4] = 0
-    reach, iterations = _anderson(m, fixed, frame, move, point, memory)
-    return point, reach, iterations
-
-
-@part
-def rattle(m: Manifold, fixed: Blocks, walker: Walker, eps: float) -> tuple[Walker, int, int]:
+def rattle(
+    m: Manifold, metric: Metric, walker: Walker, eps: float, search: Search, check_way_back: bool
+) -> tuple[Walker, int, int]:
     """One step of length ε, its outcome and its iterations. A step not taken reverses p."""
     frame, p, level = walker
+    here = frame.point
     stay = Walker(frame, combined(-1.0, p, 0.0, p), level)
-    point, reach, forth = solve(m, fixed, frame, combined(eps, p, eps**2 / 2, frame.force))
-    if not reach <= 1:
-        return stay, AT_WALL if reach > 1 else UNSOLVED, forth
 
-    new = frame_at(m, point, reach, len(frame.basis) > 0)
-    way_back = combined(1.0, frame.point.y, -1.0, point.y)
-    p_new, turn = project(m, fixed, new, combined(-1 / eps, way_back, eps / 2, new.force))
-    rise = new.W.real - frame.W.real + (dot(p_new, p_new) - dot(p, p)) / 2
-    gain = np.exp(-rise)
+    # Half a kick and a drift, held on the manifold by a force that is normal to it here.
+    move = combined(eps, p, eps**2 / 2, here.force)
+    solved, work = solve(m.fast, metric, frame, move, search, np.bool_(False))
+    if not solved:
+        return stay, UNSOLVED, work
+    x = empty(here.x.size, here.x)
+    copy(search.dx, x)
+    add(1.0, here.x, x)
+    there = place(m, x)
+    if not there.reach <= 1:
+        return stay, AT_WALL, work
+
+    # The other half of the kick.
+    new = frame_at(m, metric, there)
+    way_back = empty(p.size, p)
+    subtract(here.y, there.y, way_back)
+    p_new = combined(-1 / eps, way_back, eps / 2, there.force)
+
+    kinetic, first = kinetic_energy(m.fast, metric, frame, p)
+    kinetic_new, second = kinetic_energy(m.fast, metric, new, p_new)
+    work += first + second
+    gain = np.exp(here.W.real + kinetic - there.W.real - kinetic_new)
+    if np.isnan(gain):
+        return stay, UNSOLVED, work
     if not abs(level) < gain:
-        return stay, REJECTED, forth + turn
+        return stay, REJECTED, work
 
-    returned, reach, back = solve(m, fixed, new, way_back)
-    miss = combined(1.0, returned.y, -1.0, frame.point.y)
-    if not (reach <= 1 and dot(miss, miss) < _WAY_BACK**2):
-        return stay, ONE_WAY, forth + turn + back
-    return Walker(new, p_new, level / gain), ACCEPTED, forth + turn + back
+    # The constraint can have several solutions, and detailed balance needs the same one both ways.
+    if check_way_back:
+        returned, back = solve(m.fast, metric, new, way_back, search, np.bool_(True))
+        work += back
+        if not returned:
+            return stay, ONE_WAY, work
+    return Walker(new, p_new, level / gain), ACCEPTED, work
+
+
+@part
+def jump(
+    m: Manifold, metric: Metric, walker: Walker, mirror: Array, p: Array, threshold: float
+) -> tuple[Walker, bool]:
+    """Try x → 2·mirror − x, into another well, with the new momentum p.
+
+    The reflection keeps the volume of x, so the manifold's own volume enters the test.
+    """
+    here = walker.frame
+    there = place(m, combined(2.0, mirror, -1.0, here.point.x))
+    if not there.reach <= 1:
+        return walker, False
+    new = frame_at(m, metric, there)
+    growth = log_volume(m, metric, new) - log_volume(m, metric, here)
+    if not threshold < growth + here.point.W.real - there.W.real:
+        return walker, False
+    return Walker(new, p, walker.level), True
 
 
 @kernel
 def advance(
     m: Manifold,
-    fixed: Blocks,
-    walker: Walker,
-    lengths: Array,
-    noise: Array,
-    weigh: bool,
-) -> tuple[Walker, Steps]:
-    """Take a reading after each row of step lengths. `noise` has a Gaussian vector for each step.
+    metric: Metric,
+    start: tuple[Array, Array, float],
+    draws: Draws,
+    mirrors: Array,
+    check_way_back: bool,
+) -> tuple[Array, float, Steps]:
+    """From x, p and the level, measure after each row of steps. Gives the last p and level too.
 
     Before a step, p forgets a part of itself. The level of acceptance drifts, where a new draw
-    would scatter the rejections, and with them the reversals of p, all over the chain. Without
-    `weigh`, the determinant is left out.
+    would scatter the rejections, and with them the reversals of p, all over the chain.
     """
-    count, stride = lengths.shape
-    z, weights = np.empty((count, m.slots.size), np.complex128), np.empty((2, count), np.complex128)
-    counts, reach = np.empty((2, count, stride), np.int64), np.empty((count, stride))
-    for reading in range(count):
+    x, p, level = start
+    count, stride = draws.lengths.shape
+    steps = Steps(
+        x=np.empty((count, x.size)),
+        z=np.empty((count, x.size)),
+        W=np.empty(count, np.complex128),
+        determinant=np.zeros(count, np.complex128),
+        curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
+        jumped=np.zeros(count, np.bool_),
+        outcome=np.empty((count, stride), np.int64),
+        reach=np.empty((count, stride)),
+        iterations=np.empty((count, stride), np.int64),
+    )
+    search = new_search(metric)
+    walker = Walker(frame_at(m, metric, place(m, x)), p, level)
+    for row in range(count):
+        noise = draws.noise[row]
         for n in range(stride):
-            frame, p, level = walker
-            keep = np.exp(-_FRICTION * lengths[reading, n])
-            kick, turn = project(m, fixed, frame, noise[reading, n])
-            if np.isfinite(kick[0]):
-                p = combined(keep, p, np.sqrt(1 - keep**2), kick)
-            walker = Walker(frame, p, (level + 1 + _DRIFT) % 2 - 1)
-            walker, counts[0, reading, n], iterations = rattle(
-                m, fixed, walker, lengths[reading, n]
-            )
-            counts[1, reading, n], reach[reading, n] = turn + iterations, walker.frame.reach
-        read(m, walker.frame.point, z[reading])
-        weights[0, reading] = determinant(m, walker.frame) if weigh else 1
-        weights[1, reading] = walker.frame.W
-    return walker, Steps(z, weights[0], weights[1], counts[0], reach, counts[1])
+            eps = draws.lengths[row, n]
+            keep = np.exp(-FRICTION * eps)
+            p = combined(keep, walker.p, np.sqrt(1 - keep**2), noise[n])
+            walker = Walker(walker.frame, p, (walker.level + 1 + _DRIFT) % 2 - 1)
+            walker, outcome, iterations = rattle(m, metric, walker, eps, search, check_way_back)
+            steps.outcome[row, n] = outcome
+            steps.iterations[row, n] = iterations
+            steps.reach[row, n] = walker.frame.point.reach
+        if draws.mirror[row] >= 0:
+            mirror, threshold = mirrors[draws.mirror[row]], draws.threshold[row]
+            walker, jumped = jump(m, metric, walker, mirror, noise[stride], threshold)
+            steps.jumped[row] = jumped
+        copy(walker.frame.point.x, steps.x[row])
+        copy(walker.frame.point.z, steps.z[row])
+        steps.W[row] = walker.frame.point.W
+        sum_curvature(walker.frame.point, steps.curvature[row])
+        if draws.weigh[row]:
+            steps.determinant[row] = determinant(m, metric, walker.frame)
+    return walker.p, walker.level, steps
+
+
+@kernel
+def energies(m: Manifold, metric: Metric, x: Array, p: Array) -> tuple[float, float]:
+    """The two parts of H."""
+    frame = frame_at(m, metric, place(m, x))
+    return kinetic_energy(m.fast, metric, frame, p)[0], frame.point.W.real

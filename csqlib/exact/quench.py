@@ -55,8 +55,8 @@ def free_quench(
     C(t,k) = a_x^d Σ_x e^{−ikx}⟨φ(t,x) φ(0,0)⟩, with k along one axis. Each mode moves as
     q(t) = q cos κt + p·a sin κt/(m sin κa), where cos κa = 1 − a²Ω²/2.
     """
-    stiffness_before, rest_before = _parabola(before_quench(V, quench))
-    stiffness, rest = _parabola(V)
+    stiffness_before, rest_before = parabola(before_quench(V, quench))
+    stiffness, rest = parabola(V)
     along_axis = (2 / a_x * np.sin(np.pi * np.arange(n_x) / n_x)) ** 2
     by_axis = np.meshgrid(*dimensions * [along_axis], indexing="ij")
     gradients = np.sum(by_axis, axis=0).reshape(-1, 1)  # k̂², with a row for each mode
@@ -81,7 +81,7 @@ def free_quench(
     return Evolution(mean, mean**2 + variance, two_point)
 
 
-def _parabola(V: Polynomial) -> tuple[float, float]:
+def parabola(V: Polynomial) -> tuple[float, float]:
     """V″, and where V is least."""
     V = V.trim()
     if V.degree() > 2:

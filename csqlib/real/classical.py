@@ -16,7 +16,7 @@ from numpy.random import Generator
 
 from csqlib.checks import require_positive, whole
 from csqlib.real import euclidean
-from csqlib.real.field import Field, smeared
+from csqlib.real.field import Field, Runaway, smeared
 from csqlib.types import Array
 
 _BATCH = 2**14  # numbers in the fields that are stepped together, so that they stay in the cache
@@ -63,7 +63,7 @@ def spectral_function(
     draws = math.ceil(samples / chains)
 
     total = np.zeros((chains, field.momenta, n_t + 1))
-    free = _free_spectral_function(field, mass, n_t, a)
+    free = free_spectral_function(field, mass, n_t, a)
     for fields in euclidean.configurations(field, 1, beta, mass, chains, draws, rng):
         phi = fields[:, 0]
         pi = rng.normal(0, math.sqrt(field.inertia / (beta * field.cell)), phi.shape)
@@ -71,7 +71,7 @@ def spectral_function(
             with np.errstate(over="raise", invalid="raise"):
                 total += _reading(field, phi, pi, free, a, beta)
         except FloatingPointError:
-            raise ValueError(f"the classical motion runs away at a = {a:g}; lower a") from None
+            raise Runaway(f"the classical motion runs away at a = {a:g}; lower a") from None
     return total.reshape(blocks, -1, *free.shape).mean(axis=1) / draws
 
 
@@ -102,7 +102,7 @@ def _leapfrog(field: Field, phi: Array, pi: Array, a: float) -> Iterator[Array]:
         yield phi
 
 
-def _free_spectral_function(field: Field, mass: float, n_t: int, a: float) -> Array:
+def free_spectral_function(field: Field, mass: float, n_t: int, a: float) -> Array:
     """a sin κt/(m sin κa) as [k, t], which is Chebyshev's U of cos κa = 1 − a²Ω²/2."""
     omega_squared = (mass**2 + field.k_squared.ravel()[: field.momenta, None]) / field.inertia
     cos_link = np.maximum(1 - a**2 * omega_squared / 2, -1)  # past −1 it would only add noise

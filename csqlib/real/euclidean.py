@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.random import Generator
 
 from csqlib.checks import require_positive, whole
@@ -51,21 +50,6 @@ def simulate(
         squares = values**2
         moments += np.mean([values, squares, squares**2], axis=2)
     return EqualTime(two_point / trajectories, *moments / trajectories)
-
-
-def equal_time(
-    shape: tuple[int, int, int],
-    spacings: tuple[float, float],
-    V: Polynomial,
-    hbar: float,
-    mass: float,
-    trajectories: int,
-    rng: Generator,
-) -> Array:
-    """C(0,k) alone, in 1+1. `shape` is (chains, n_τ, n_x), and `spacings` are (h, a_x)."""
-    (chains, n_tau, n_x), (h, a_x) = shape, spacings
-    field = Field(V, n_x, a_x, hbar=hbar)
-    return simulate(field, n_tau, n_tau * h / hbar, mass, chains, trajectories, rng).two_point
 
 
 def configurations(

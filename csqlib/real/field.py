@@ -10,6 +10,10 @@ from csqlib.checks import require_positive, whole
 from csqlib.types import Array
 
 
+class Runaway(ValueError):
+    """A motion in steps that are too long for it."""
+
+
 @dataclass(frozen=True)
 class Field:
     """H = a_x^d Σ [π²/2m + ½(∇φ)² + V(φ)], with n_x sites along each of d axes.

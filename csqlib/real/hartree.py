@@ -13,7 +13,7 @@ import scipy
 from numpy.polynomial import Polynomial
 
 from csqlib.checks import require_positive, whole
-from csqlib.real.field import Field, smeared, wells
+from csqlib.real.field import Field, Runaway, smeared, wells
 from csqlib.types import Array
 
 # Where the gap equation is searched, in units of m/a²: from nearly massless to far past the cutoff.
@@ -79,7 +79,7 @@ def quench(field: Field, quench: Polynomial, n_t: int, a: float, beta: float) ->
 
     If that is even and Hartree's state sits in one well, this is the average with its mirror image.
     """
-    n_t, before = whole("n_t", n_t, 0), replace(field, V=_sum(field.V, quench))
+    n_t, before = whole("n_t", n_t, 0), replace(field, V=summed(field.V, quench))
     state = thermal(before, a, beta)
     modes = _thermal_modes(field, state.mass**2, a, beta)
     means = [state.mean] if before.V.coef[1::2].any() else [state.mean, -state.mean]
@@ -87,7 +87,7 @@ def quench(field: Field, quench: Polynomial, n_t: int, a: float, beta: float) ->
         with np.errstate(over="raise", invalid="raise"):
             motions = [_evolve(field, mean, modes, n_t, a) for mean in means]
     except FloatingPointError:
-        raise ValueError(f"Hartree's motion runs away at a = {a:g}; take a smaller a") from None
+        raise Runaway(f"Hartree's motion runs away at a = {a:g}; take a smaller a") from None
     return Evolution(*(np.mean(each, axis=0) for each in zip(*motions, strict=True)))
 
 
@@ -125,7 +125,8 @@ def _evolve(field: Field, mean: float, modes: _Modes, n_t: int, a: float) -> Evo
     return Evolution(means, means**2 + variances, two_point)
 
 
-def _sum(V: Polynomial, quench: Polynomial) -> Polynomial:
+def summed(V: Polynomial, quench: Polynomial) -> Polynomial:
+    """V + quench, without the round-off of terms that cancel."""
     terms = (V + quench).coef
     for power, own in enumerate(V.coef[: terms.size]):
         if abs(terms[power]) <= _CANCELLED * abs(own):

@@ -76,9 +76,10 @@ def blocks(
         first, last = samples * index // count, samples * (index + 1) // count
         sums: Arrays = {}
         for done in range(first, last, batch):
-            state, x, _ = sampler.advance(state, min(batch, last - done), rng)
+            taken = min(batch, last - done)
+            state, x, _ = sampler.advance(state, taken, rng)
             sums = {name: sums.get(name, 0) + precise(v) for name, v in observe(x).items()}
             if progress:
-                progress((done + len(x)) / samples)
+                progress((done + taken) / samples)
         size = last - first
         yield Block({name: total / size for name, total in sums.items()}, size, state)
