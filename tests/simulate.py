@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from csq import kinds
+from csq.stages import rounds
 from csq.store.curves import Curves
 from csq.studies import identity, sampling
 
@@ -34,12 +35,27 @@ def compared(run, modes, curves):
     return {c.check: c for c in kinds.stage(run.kind, "compare").compare(run, modes, curves)}
 
 
+def grown(run, modes, state=None):
+    """The chains of a run's last round, and the run with that many."""
+    chains, retunes = [], rounds.first_round(run)
+    while retunes:
+        for index in range(len(chains), len(retunes)):
+            retuned = {"retunes": np.array(retunes[index])} if retunes[index] else {}
+            chains.append(sampled(run, modes | retuned, index, state))
+        if not getattr(run, "precision", None):
+            return run, chains
+        review = kinds.stage(run.kind, "measure").review(run, modes, chains)
+        retunes = rounds.next_round(run, retunes, review)
+    return run.model_copy(update={"chains": len(chains)}), chains
+
+
 def simulate(kind, *, judged_as=None, state=None, **keys):
     """The curves, and the checks by name. `judged_as` changes keys for the comparison alone."""
     run = make(kind, **keys)
     modes = sampling.decompose(run, quiet)
-    curves = measured(run, modes, [sampled(run, modes, n, state) for n in range(run.chain_count)])
-    return curves, compared(make(kind, **keys | (judged_as or {})), modes, curves)
+    run, chains = grown(run, modes, state)
+    curves = measured(run, modes, chains)
+    return curves, compared(make(kind, **keys | judged_as) if judged_as else run, modes, curves)
 
 
 def verdicts(kind, **keys):

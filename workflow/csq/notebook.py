@@ -12,12 +12,11 @@ import pandas as pd
 from csq import kinds
 from csq.inputs import expressions
 from csq.inputs.values import unknown
-from csq.stages.curved.measure import by_manifold, stacked
+from csq.stages.curved.measure import blocks_of, stacked
 from csq.store import hdf5
 from csq.store.files import FileProblem
 from csq.studies import identity
 from csq.studies.study import label
-from csqlib.curved import guards
 from csqlib.types import Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
@@ -88,7 +87,7 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     if not (chains := [hdf5.read_chain(file) for file in files]):
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "blocks/_weight" in chains[0]:
-        return guards.combined(by_manifold(chains[: len(chains) // 2 * 2]))
+        return blocks_of(chains[: len(chains) // 2 * 2])
     found = stacked(chains)
     if folder.name.startswith("propagator") and "squares" in found:
         run = identity.restore(json.loads(hdf5.attributes(folder / "chain-0.h5")["parameters"]))

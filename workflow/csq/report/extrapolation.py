@@ -150,8 +150,8 @@ def _against_continuum(name: str, sweep: _Sweep, shared: Shared, poor: bool) -> 
     def judged(limit: Array, error: Array) -> Check:
         found = Estimate(_joined(limit)[known], _joined(error)[known], _blocks(shared), correlation)
         peak = max(abs(continuum[known]).max(), abs(values[:, known]).max())
-        counts = {"samples": sweep.samples, "chains": sweep.chains}
-        return agreement(name, found, continuum[known], peak=float(peak), **counts)
+        target, samples, chains = continuum[known], sweep.samples, sweep.chains
+        return agreement(name, found, target, peak=float(peak), samples=samples, chains=chains)
 
     fit = Fit.of(sweep.x, values, errors)
     plain = judged(fit.limit, fit.error)

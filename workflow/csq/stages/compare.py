@@ -83,16 +83,16 @@ def theory_of(keys: OscillatorKeys) -> exact.Oscillator:
 def without_exact(
     curves: Sequence[Curve], samples: int, chains: int, precision: float = math.inf
 ) -> Check:
-    """All that can be asked of curves that have no exact value: honest errors, and small ones."""
+    """All that can be asked of merged blocks with no exact value: honest errors, and small ones."""
+    first, names = curves[0].estimate, ", ".join(curve.observable for curve in curves)
     rho = max(curve.estimate.correlation for curve in curves)
-    blocks, names = curves[0].estimate.blocks, ", ".join(curve.observable for curve in curves)
-    first = curves[0].estimate
     relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
     detail = f"no exact answer for {names} on the lattice: only checks that need none apply"
-    check = Check("errors", "pass", rho, chance(blocks), detail, relative)
-    short = max(
-        16 * blocks / (samples * chains), 1 if all(c.estimate.reliable for c in curves) else 4
-    )
+    check = Check("errors", "pass", rho, chance(first.blocks), detail, relative, note=detail)
+
     reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"
-    check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason)
-    return check.unless(short, samples, f"{detail}; the blocks are too short")
+    check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason, chains)
+    short = verdicts.SHORTEST_BLOCK * first.blocks / (samples * chains)
+    if not all(curve.estimate.reliable for curve in curves):
+        short = max(short, 4)
+    return check.unless(short, samples, f"{detail}; the blocks are too short", chains)

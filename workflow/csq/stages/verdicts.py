@@ -8,11 +8,14 @@ import scipy
 from numpy.typing import ArrayLike
 
 from csq.store.checks import Check, Verdict
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import Estimate
+from csqlib.types import Array
 
 FALSE_ALARM = 1e-4
 ROUND_OFF = 1e-9  # of the curve's peak
-_SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
+_FEWEST_BLOCKS = 16  # for an error that is worth the name
+SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
 
 
 def bound(name: str, statistic: float, limit: float, detail: str) -> Check:
@@ -41,52 +44,83 @@ def agreement(
     precision: float = 0.05,
     peak: float | None = None,
     floor: ArrayLike = 0.0,
+    hidden: float = 1.0,
+    merged: bool = False,
 ) -> Check:
     """Judge every point, real and imaginary part apart, by its pull |value − expected|/error.
 
-    The limit is Student's quantile for a false-alarm rate of 10⁻⁴ over all points together, which
-    holds however they are correlated. It is widened for the skewness of an observable of degree
-    `order` in the field (Cornish–Fisher), and where the blocks are too short to trust. A pass also
-    needs the median error under `precision`·`peak`. `floor` is a least error, for rare counts.
+    A pass also needs the median error under `precision`·`peak`. `order` is the observable's degree
+    in the field, `floor` a least error, and `hidden` a factor by which the variance is known to be
+    too small. `merged` says that more chains make the blocks longer.
     """
     expected = np.asarray(expected)
     peak = float(abs(expected).max()) if peak is None else peak
-    miss = np.atleast_1d(estimate.value - expected)
+    round_off = max(ROUND_OFF * peak, np.finfo(float).tiny ** 0.5)
     error = np.atleast_1d(estimate.error)
     errors = np.maximum([error.real, error.imag], floor)
-    round_off = max(ROUND_OFF * peak, np.finfo(float).tiny ** 0.5)
-    excess = np.maximum(abs(np.array([miss.real, miss.imag])) - round_off, 0)
-    pull = float(np.max(excess / np.maximum(errors, 1e-3 * round_off)))
     noisy = errors > round_off
+    pull = _largest_pull(np.atleast_1d(estimate.value - expected), errors, round_off)
 
-    quantile = -scipy.special.stdtrit(estimate.blocks - 1, FALSE_ALARM / (2 * max(noisy.sum(), 1)))
     # The skewness of the mean, for readings that are correlated over up to four stretches.
     skew = _skewness(order) * math.sqrt(4 / (samples * chains))
     rare = 4 * skew**2  # past 1, the events that make up the mean have hardly been seen
-    # Correlated blocks hide this factor of the variance, whether or not chance could explain it.
-    rho = min(max(estimate.correlation, 0), 0.99)
-    hidden = (1 + rho) / (1 - rho)
-    short = max(
-        _SHORTEST_BLOCK * estimate.blocks / (samples * chains),
-        0 if estimate.reliable else 4 * hidden,
-    )
-    limit = (quantile + skew * (2 * quantile**2 + 1) / 6) * max(short, hidden) ** 0.5 * max(rare, 1)
-    if estimate.blocks < 16:  # no error worth the name
-        limit = math.inf
+    short = _shortness(estimate, samples * chains)
+    widening = max(short, hidden, _hidden_by_neighbours(estimate)) ** 0.5
+    limit = _quantile(estimate.blocks, noisy.sum(), skew) * widening * max(rare, 1)
 
-    varied = noisy.any(axis=0)
-    median = float(np.median(abs(error)[varied])) if varied.any() else 0.0
-    relative = median / peak if peak else math.nan
-    detail = f"largest pull {pull:.3g} of {miss.size} points, limit {limit:.3g}"
+    detail = f"largest pull {pull:.3g} of {error.size} points, limit {limit:.3g}"
+    if short > 1 or hidden > 1:
+        detail += f", which is {widening:.2g} times wider for short blocks"
+    relative = _median_error(error, noisy) / peak if peak else math.nan
     check = replace(bound(name, pull, limit, detail), relative_error=relative)
-    if not varied.any() and limit < math.inf:
+    if not noisy.any() and limit < math.inf:
         return check
+
+    more_chains = chains if merged or chains > 1 else 0
     if peak:
-        error_is = (
-            "the median error is {:.2%} of the peak" if miss.size > 1 else "the error is {:.2%}"
-        )
-        reason = f"{error_is.format(relative)}, not under {precision:.2%}"
-        check = check.unless((relative / precision) ** 2, samples, reason)
-    check = check.unless(rare, samples, f"the tails of a moment of order {order} are too rare")
-    short = max(short, _SHORTEST_BLOCK * 64 / samples) if short > 1 else short
-    return check.unless(short, samples, "the blocks are too short")
+        reason = _too_large(relative, precision, error.size)
+        check = check.unless((relative / precision) ** 2, samples, reason, more_chains)
+    reason = f"the tails of a moment of order {order} are too rare"
+    check = check.unless(rare, samples, reason, more_chains)
+    if short > 1 and not merged:
+        short = max(short, SHORTEST_BLOCK * BLOCKS / samples)
+    return check.unless(short, samples, "the blocks are too short", chains if merged else 0)
+
+
+def _largest_pull(miss: Array, errors: Array, round_off: float) -> float:
+    excess = np.maximum(abs(np.array([miss.real, miss.imag])) - round_off, 0)
+    return float(np.max(excess / np.maximum(errors, 1e-3 * round_off)))
+
+
+def _quantile(blocks: int, points: int, skew: float) -> float:
+    """Student's, for one false alarm in 10⁴ over all points, however they are correlated.
+
+    It is widened for the skewness of the mean, after Cornish and Fisher.
+    """
+    if blocks < _FEWEST_BLOCKS:
+        return math.inf
+    quantile = -scipy.special.stdtrit(blocks - 1, FALSE_ALARM / (2 * max(points, 1)))
+    return quantile + skew * (2 * quantile**2 + 1) / 6
+
+
+def _hidden_by_neighbours(estimate: Estimate) -> float:
+    """The factor of the variance that correlated blocks hide, even if chance could explain it."""
+    rho = min(max(estimate.correlation, 0), 0.99)
+    return (1 + rho) / (1 - rho)
+
+
+def _shortness(estimate: Estimate, samples: int) -> float:
+    """The factor by which the blocks of so many samples in all are too short."""
+    short = SHORTEST_BLOCK * estimate.blocks / samples
+    return short if estimate.reliable else max(short, 4 * _hidden_by_neighbours(estimate))
+
+
+def _median_error(error: Array, noisy: Array) -> float:
+    varied = noisy.any(axis=0)
+    return float(np.median(abs(error)[varied])) if varied.any() else 0.0
+
+
+def _too_large(relative: float, precision: float, points: int) -> str:
+    if points > 1:
+        return f"the median error is {relative:.2%} of the peak, not under {precision:.2%}"
+    return f"the error is {relative:.2%}, not under {precision:.2%}"

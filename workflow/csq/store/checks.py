@@ -18,18 +18,26 @@ class Check:
     detail: str
     relative_error: float = math.nan
     samples_needed: float = math.nan
+    note: str = ""  # what a reader should know, whatever the verdict
 
     def noting(self, remark: str) -> "Check":
         return replace(self, detail=f"{self.detail}; {remark}")
 
-    def unless(self, shortfall: float, samples: int, reason: str) -> "Check":
-        """No longer a pass if `shortfall` > 1, the factor by which the samples are too few."""
+    def unless(self, shortfall: float, samples: int, reason: str, chains: int = 0) -> "Check":
+        """No longer a pass if `shortfall` > 1, the factor by which the samples are too few.
+
+        Given the run's `chains`, it advises more of those, which keeps the work done so far.
+        """
         if self.verdict == "fail" or shortfall <= 1:
             return self
         needed = _round_up(1.2 * min(shortfall, 1e30) * samples)
         if needed <= self.samples_needed:
             return self
         detail = f"{reason}; about {needed:.2g} samples per chain would do"
+        if chains:
+            detail = (
+                f"{reason}; about {2 * math.ceil(chains * needed / samples / 2)} chains would do"
+            )
         return replace(self, verdict="inconclusive", detail=detail, samples_needed=needed)
 
 

@@ -1,32 +1,41 @@
-"""The lattice's transfer matrix, and the Hamiltonian's own levels for the continuum."""
+"""What a field has too, and the Hamiltonian's own levels for the continuum."""
 
-from numpy.polynomial import Polynomial
+import numpy as np
 
 from csq.kinds.anharmonic.measure import gap_fit
 from csq.kinds.anharmonic.sample import Keys
-from csq.stages.compare import agreement_of
-from csq.stages.curved.compare import against_exact, doubted, guard_checks
+from csq.stages.curved.compare import judged
+from csq.stages.thermal import compare as thermal
 from csq.store.checks import Check
-from csq.store.curves import Curves
-from csqlib.actions.potential import polynomial
-from csqlib.exact.transfer import Converged, Ring, harmonic
-from csqlib.types import Arrays
+from csq.store.curves import Curve, Curves
+from csqlib.exact.transfer import Ring
+from csqlib.types import Array, Arrays
+
+_SMOOTH = 200  # times at which the continuum is drawn
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
-    V = polynomial(keys.U) + Polynomial([0, 0, keys.mass * keys.omega**2 / 2])
-    ring, two_point = Ring(V, keys.mass, keys.hbar), curves.one("two_point")
-    if keys.U:
-        lattice = ring.lattice(keys.n_t, keys.a, keys.beta, keys.contour)
-    else:
-        numbers = keys.n_t, keys.a, keys.beta, keys.mass, keys.omega, keys.hbar
-        lattice = Converged(harmonic(*numbers, keys.contour), 0.0)
-    checks, grid = against_exact(keys, curves, lattice)
-    two_point.reference = two_point.continuum = ring.continuum(two_point.t, keys.beta).value
-    for gap in curves.all("gap") if checks else ():
-        gap.exact, gap.reference = ring.lattice_gap(keys.a).value[0], ring.gap().value[0]
-        # What the higher levels and the temperature do to a fit of one line.
-        gap.bias = gap_fit(keys, two_point.exact)(two_point.exact) - gap.exact
-        gap.continuum, floor = gap.reference, 1e-6 * gap.exact
-        checks.append(agreement_of("gap", [gap], keys.samples, keys.chains, floor=floor))
-    return doubted(checks, guard_checks(keys, curves) + grid)
+    ring = Ring(keys.field.V, keys.mass, keys.hbar)
+
+    def gap_checks(exact: Array) -> list[Check]:
+        checks = []
+        for gap in curves.all("gap"):
+            gap.exact = ring.lattice_gap(keys.a).value[0]
+            gap.reference = gap.continuum = ring.gap().value[0]
+            # What the higher levels and the temperature do to a fit of one line.
+            gap.bias = gap_fit(keys, exact)(exact) - gap.exact
+            checks.append(judged(keys, curves, "gap", [gap], floor=1e-6 * gap.exact))
+        return checks
+
+    if keys.Q is None:
+        _add_continuum(keys, curves, ring)
+    return thermal.compare(keys, curves, gap_checks)
+
+
+def _add_continuum(keys: Keys, curves: Curves, ring: Ring) -> None:
+    fine = np.linspace(0, keys.t_max, _SMOOTH + 1)
+    found = ring.continuum(np.r_[keys.times, fine], keys.beta)
+    if np.isfinite(found.change):
+        two_point = curves.one("two_point")
+        two_point.reference = two_point.continuum = found.value[: keys.n_t + 1]
+        curves.append(Curve.plain("continuum", found.value[keys.n_t + 1 :], t=fine))

@@ -1,37 +1,33 @@
-"""C(t), the best Gaussian's, and at a low temperature the gap."""
+"""What a field has too, and at a low temperature the gap."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from csq.kinds.anharmonic.sample import Keys, weight_of
-from csq.stages.curved.measure import by_manifold, health
-from csq.stages.curved.sample import gaussian_of
+from csq.kinds.anharmonic.sample import Keys
 from csq.stages.measure import Stored
+from csq.stages.thermal import measure as thermal
+from csq.stages.thermal.measure import review
 from csq.store.curves import Curve
-from csqlib.curved import guards
-from csqlib.curved.correlator import gaussian_two_point
-from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
+
+__all__ = ["gap_fit", "measure", "review"]
 
 _COLD = 4.0  # βħω, past which all but 2% of the weight is in the ground state
 
 
-def gap_fit(keys: Keys, two_point: Array) -> Callable[[Array], float]:
-    """E₁ − E₀ = ħω. Odd terms in the potential add the constant ⟨q⟩² to C(t)."""
-    omega = fits.oscillation(two_point, keys.a, any(power % 2 for power in keys.U))
-    return lambda nearby: keys.hbar * omega(nearby)
+def gap_fit(keys: Keys, two_point: Array) -> thermal.Fit:
+    """E₁ − E₀ = ħω."""
+    omega = thermal.frequency_fit(keys, two_point)
+    return lambda nearby: keys.hbar * omega(nearby)[0]
 
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
-    pair, t = by_manifold(chains), keys.a * np.arange(keys.n_t + 1)
-    blocks = guards.combined(pair)
-    curves = [Curve(name, jackknife(rows), t=t) for name, rows in blocks.items()]
-    gaussian = gaussian_two_point(gaussian_of(weight_of(keys), modes), keys.n_t)
-    curves.append(Curve.plain("best_gaussian", gaussian[0], t=t))
-    if keys.n_t >= 4:
-        gap = jackknife(blocks["two_point"], gap_fit(keys, curves[0].estimate.value))
-        if gap.value * keys.beta >= _COLD and gap.value * keys.t_max >= 2 * keys.hbar:
-            curves.append(Curve("gap", gap))
-    return curves + health(keys, pair, weight_of(keys).damped)
+    def gap(two_point: Array) -> list[Curve]:
+        if keys.n_t < thermal.FEWEST_LINKS:
+            return []
+        found = jackknife(two_point, gap_fit(keys, two_point.mean(axis=0)))
+        if found.value * keys.beta < _COLD or found.value * keys.t_max < 2 * keys.hbar:
+            return []
+        return [Curve("gap", found)]
+
+    return thermal.measure(keys, modes, chains, gap)

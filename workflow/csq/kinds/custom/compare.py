@@ -2,39 +2,51 @@
 
 import numpy as np
 
+from csq.kinds.custom.measure import largest_error
 from csq.kinds.custom.sample import Keys
-from csq.stages.compare import agreement_of, without_exact
-from csq.stages.curved.compare import doubted, guard_checks
+from csq.stages.compare import without_exact
+from csq.stages.curved.compare import doubted, guard_checks, judged, precision_checks
 from csq.store.checks import Check
 from csq.store.curves import Curves
 from csqlib.types import Arrays
 
 
-def _guard(name: str, tripped: bool, fine: str, doubt: str) -> Check:
-    return Check(
-        name, "inconclusive" if tripped else "pass", float(tripped), 0.0, doubt if tripped else fine
-    )
-
-
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
-    exact, counts, checks = keys.known("exact"), (keys.samples, keys.chains), []
     for name, values in keys.known("continuum").items():
         curves.one(name).reference = curves.one(name).continuum = values
-    for name, values in exact.items():
-        curve = curves.one(name)
-        curve.exact = values
-        # A model may know some of an observable's points alone, and give NaN for the rest.
-        if (known := np.isfinite(np.ravel(values))).any():
-            peak = abs(np.ravel(values)[known]).max()
-            zero = peak < 1e-6 * abs(curve.estimate.error).max()  # then no error is too large
-            checks.append(agreement_of(name, [curve], *counts, where=known, peak=peak * (not zero)))
-    if unknown := [
-        curves.one(n) for n in keys.shapes if not np.isfinite(exact.get(n, np.nan)).any()
-    ]:
-        checks.append(without_exact(unknown, *counts))
+    checks = _against_exact(keys, curves)
+    if not keys.action.potential:
+        identity = curves.one("identity")
+        identity.exact = 1.0
+        checks.append(judged(keys, curves, "schwinger_dyson", [identity]))
+    guards = _meaning(modes, curves) + guard_checks(keys, curves)
+    error = largest_error(curves.one(name).estimate for name in keys.shapes)
+    return doubted(checks, guards) + precision_checks(keys, curves, error)
 
+
+def _against_exact(keys: Keys, curves: Curves) -> list[Check]:
+    """A model may know some of an observable's points alone, and give NaN for the rest."""
+    exact, checks, unknown = keys.known("exact"), [], []
+    for name in keys.shapes:
+        curve = curves.one(name)
+        curve.exact = exact.get(name, np.nan)
+        known = np.isfinite(np.ravel(curve.exact))
+        if not known.any():
+            unknown.append(curve)
+            continue
+        peak = abs(np.ravel(curve.exact)[known]).max()
+        if peak < 1e-6 * abs(curve.estimate.error).max():
+            peak = 0.0  # then no error is too large
+        checks.append(judged(keys, curves, name, [curve], where=known, peak=peak))
+    if unknown:
+        checks.append(without_exact(unknown, keys.samples, keys.chains))
+    return checks
+
+
+def _meaning(modes: Arrays, curves: Curves) -> list[Check]:
+    """Whether the means exist at all."""
     wrong = ", ".join(curve.observable for curve in curves if curve.flag)
-    guards = [
+    return [
         _guard(
             "holomorphic",
             bool(wrong),
@@ -49,8 +61,9 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
             "the integral diverges: check the sign of Im K, and of Im w",
         ),
     ]
-    if keys.action.potential:
-        return doubted(checks, guards + guard_checks(keys, curves))
-    curves.one("identity").exact = 1.0
-    checks.append(agreement_of("schwinger_dyson", [curves.one("identity")], *counts))
-    return doubted(checks, guards)
+
+
+def _guard(name: str, tripped: bool, fine: str, doubt: str) -> Check:
+    if tripped:
+        return Check(name, "inconclusive", 1.0, 0.0, doubt)
+    return Check(name, "pass", 0.0, 0.0, fine)

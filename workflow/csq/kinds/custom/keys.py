@@ -16,7 +16,7 @@ from csq.inputs import parameters
 from csq.inputs.values import Positive, Samples, unknown
 from csq.kinds.custom import answers
 from csq.kinds.custom.model import Model, ModelError, is_count
-from csq.stages.keys import BlockKeys
+from csq.stages.rounds import PrecisionKeys
 from csqlib.actions.action import Action
 from csqlib.statistics.observables import holomorphy
 from csqlib.types import Array, Arrays
@@ -25,7 +25,7 @@ _STUDY_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
 _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
 
 
-class ModelKeys(BlockKeys):
+class ModelKeys(PrecisionKeys):
     has_parameters: ClassVar[bool] = True
 
     model: str
@@ -63,7 +63,7 @@ class ModelKeys(BlockKeys):
         return parameters.read(self.parameters[name], self.file.wanted.get(name))
 
     def idle_keys(self) -> dict[str, str]:
-        return {"source": "it is the hash of the model, which csq fills in"}
+        return super().idle_keys() | {"source": "it is the hash of the model, which csq fills in"}
 
     def naming(self) -> dict[str, Any]:
         """By the model's text and not its place; and 2 is 2.0."""

@@ -1,30 +1,53 @@
 """The mean of each of the model's observables."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from csq.kinds.custom.sample import Keys, weight_of
-from csq.stages.curved.measure import by_manifold, health, stacked
+from csq.stages.curved import measure as curved
 from csq.stages.measure import Stored
+from csq.stages.rounds import Review
+from csq.stages.verdicts import SHORTEST_BLOCK
 from csq.store.curves import Curve
-from csqlib.curved import guards
-from csqlib.statistics.jackknife import jackknife
+from csqlib.curved.estimate import combined, merged
+from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
+
+_CLEAR = 5  # errors, from which on a value is told from 0
+
+
+def largest_error(estimates: Iterable[Estimate]) -> float:
+    """Of the observables that can be told from 0, each as a share of its own peak."""
+    clear = [found for found in estimates if np.any(abs(found.value) > _CLEAR * abs(found.error))]
+    return max(map(curved.largest_error, clear), default=math.inf)
+
+
+def review(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> Review:
+    if keys.action.potential:
+        pair = curved.by_manifold(chains)
+        error = largest_error(map(jackknife, combined(pair).values()))
+        return curved.reviewed(chains, pair, weight_of(keys), error)
+    blocks = merged(curved.with_lengths(chains))
+    estimates = [jackknife(blocks[name]) for name in keys.shapes]
+    short = blocks["_samples"].mean() < SHORTEST_BLOCK or not all(e.reliable for e in estimates)
+    return Review(largest_error(estimates), bool(short))
 
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
-    pair = by_manifold(chains) if keys.action.potential else None
-    blocks, curves = guards.combined(pair) if pair else stacked(chains), []
+    if keys.action.potential:
+        pair = curved.by_manifold(chains)
+        blocks, health = combined(pair), curved.health(chains, pair, weight_of(keys))
+    else:
+        blocks = merged(curved.with_lengths(chains))
+        health = [Curve("identity", jackknife(blocks["identity"]))]
     holomorphic = np.all([chain["holomorphic"][0] for chain in chains], axis=0)
+    curves = []
     for (name, shape), fine in zip(keys.shapes.items(), holomorphic, strict=True):
         rows = blocks[name].reshape(len(blocks[name]), -1) if shape else blocks[name]
         if not np.isfinite(rows).all():
             raise keys.file.error("observe", f"gave a {name!r} that is not finite")
         t, x = (keys.axes[name].get(axis, np.nan) for axis in "tx")
         curves.append(Curve(name, jackknife(rows), t, x, flag="" if fine else "not holomorphic"))
-    return curves + (
-        health(keys, pair, weight_of(keys).damped)
-        if pair
-        else [Curve("identity", jackknife(blocks["identity"]))]
-    )
+    return curves + health

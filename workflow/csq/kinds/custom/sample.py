@@ -66,8 +66,8 @@ def cost(keys: Keys) -> Cost:
     sites, numbers = keys.action.free.size, 2 * sum(map(math.prod, keys.shapes.values()))
     if keys.action.potential:
         with warnings.catch_warnings(action="ignore"):  # `decompose` takes note of them
-            n_x = weight_of(keys).n_x
-        return curved.curved_cost(keys, sites // n_x, n_x, numbers)
+            weight = weight_of(keys)
+        return curved.curved_cost(keys, weight.n_t, weight.space, numbers)
     if not sites:
         raise keys.file.error("action", "pins every site, so there is nothing to sample")
     if _is_fast(keys):
@@ -80,7 +80,7 @@ def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if keys.action.potential:
-            modes = curved.piloted(weight_of(keys), rng, progress)
+            modes = curved.piloted(weight_of(keys), keys.samples, rng, progress)
         else:
             try:
                 manifold = stable_manifold(keys.action)
@@ -114,7 +114,7 @@ def sample(keys: Keys, walk: Walk[Chain | Canonical]) -> Iterator[Arrays]:
         q, observe = manifold.configuration(readings), cast(Observer, Summed(with_identity))
     else:
         weight = sampler.gaussian.weight
-        q = weight.configuration(readings["z"])
+        q = weight.configuration(readings["z"][:: sampler.tuning.measurements])
         observe = sampler.observer(Summed(lambda z: keys.observe(weight.configuration(z))))
     doubts = keys.doubts(q)
     yield {"holomorphic": np.array([name not in doubts for name in keys.shapes])}

@@ -1,16 +1,15 @@
-"""C(t,k) at the lowest momenta, and the fitted ω(k)."""
+"""What an oscillator has too, at the lowest momenta; and the fitted ω(k) and γ(k)."""
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csq.kinds.thermal_field.sample import Keys
 from csq.stages import plotting
-from csq.store.rows import Part, Rows
+from csq.stages.thermal import figure as thermal
+from csq.store.rows import Rows
 from csqlib.actions.contours import momentum_squared
 from csqlib.types import Array
 
@@ -19,55 +18,56 @@ if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
 CAPTION = (
-    "The thermal two-point function of the field at its lowest momenta, from the curved "
-    "flow (points), beside the free field (dashed), the best Gaussian (dotted) and, where it is "
-    "known, the exact answer (solid). Below are the fitted frequencies, with the lattice's "
-    "dispersion for the free mass and for the thermal one."
+    f"The field at its lowest momenta. {thermal.CAPTION} Below are the fitted frequencies, on the "
+    "lattice's dispersion for the thermal mass, and the damping rates where the time shows them."
 )
-_SHOWN = 3
+_SHOWN = 2  # momenta
 
 
 def aspect(keys: Keys) -> float:
+    if keys.Q is not None:
+        return thermal.QUENCH_ASPECT
     return 0.3 * min(_SHOWN, keys.momenta.size) + 0.27
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
-    two_point, gaussian = table.of("two_point"), table.of("best_gaussian")
-    momenta = np.unique(two_point.x)[:_SHOWN]
+    if keys.Q is not None:
+        thermal.quench(keys, panel, table, r"\phi")
+        return
+    momenta = keys.momenta[:_SHOWN]
     grid = panel.add_gridspec(momenta.size + 1, 2, height_ratios=[1] * momenta.size + [0.8])
-    parts: tuple[Part, ...] = "real", "imag"
-    for (row, k), (column, part) in itertools.product(enumerate(momenta), enumerate(parts)):
-        rows, best = two_point[two_point.x == k], gaussian[gaussian.x == k]
-        labels = "$t$", ("Re", "Im")[column] + rf"$\,C(t,\ k={k:.3g})$"
-        ax = plotting.compared(panel, grid[row, column], rows.t, rows, [part], labels)
-        ax.margins(y=0.15)
-        ax.set_ylim(ax.get_ylim())  # the free field may be far off, and would hide the rest
-        free = getattr(rows.reference, part)
-        plotting.line(ax, rows.t, free, ls="--", color="0.5", label="free field")
-        plotting.line(
-            ax, rows.t, getattr(best.value, part), ls=":", lw=1.1, color="C1", label="best Gaussian"
-        )
-        if column and not row:
-            plotting.legend(ax)
-    if table.of("frequency"):
-        _dispersion(keys, panel.add_subplot(grid[-1, 0]), panel.add_subplot(grid[-1, 1]), table)
+    for row, k in enumerate(momenta):
+        left, right = thermal.correlator(keys, panel, (grid[row, 0], grid[row, 1]), table, k)
+        if not row:
+            left.set_title(thermal.signs(table), loc="left", fontsize="small")
+            plotting.legend(right)
+    if table.of("damping"):
+        _dispersion(keys, panel.add_subplot(grid[-1, 0]), table)
+        _damping(keys, panel.add_subplot(grid[-1, 1]), table.of("damping"))
+    elif table.of("frequency"):
+        _dispersion(keys, panel.add_subplot(grid[-1, :]), table)
 
 
-def _dispersion(keys: Keys, left: Axes, right: Axes, table: Rows) -> None:
-    """ω(k), and the same less the free field's."""
+def _dispersion(keys: Keys, ax: Axes, table: Rows) -> None:
     rows, mass = table.of("frequency"), table.of("thermal_mass")
+    k = np.linspace(0, np.pi / keys.a_x, 100)
 
-    def omega(mass: float, k: Array) -> Array:
+    def omega(mass: float) -> Array:
         energy = np.sqrt(mass**2 + momentum_squared(k * keys.a_x, keys.a_x))
         return 2 / keys.a * np.arcsin(np.minimum(1, keys.a * energy / 2))
 
-    k = np.linspace(0, np.pi / keys.a_x, 100)
-    for ax, less in (left, 0), (right, 1):
-        free = omega(keys.mass, k)
-        plotting.line(ax, k, free - less * free, ls="--", color="0.5", label=f"$m = {keys.mass:g}$")
-        thermal = omega(mass.value[0].real, k) - less * free
-        plotting.line(ax, k, thermal, label=f"thermal mass {plotting.quote(mass)}")
-        shifted = replace(rows, value=rows.value - less * omega(keys.mass, rows.x))
-        plotting.points(ax, rows.x, shifted, label="fitted")
-        ax.set(xlabel="$k$", ylabel=r"$\omega(k)$" + less * r"$\ -\ \omega_\mathrm{free}(k)$")
-    right.legend(loc="upper right")
+    plotting.line(ax, k, omega(keys.mass), ls="--", color="0.5", label=f"$m = {keys.mass:g}$")
+    hartree = mass.reference[0].real
+    plotting.line(ax, k, omega(hartree), ls=":", lw=1.1, color="C1", label=f"Hartree {hartree:.4g}")
+    plotting.line(ax, k, omega(mass.value[0].real), label=f"thermal {plotting.quote(mass)}")
+    plotting.points(ax, rows.x, rows)
+    ax.set(xlabel="$k$", ylabel=r"$\omega(k)$")
+    ax.legend(loc="lower right", fontsize="small")
+
+
+def _damping(keys: Keys, ax: Axes, rows: Rows) -> None:
+    ax.axhline(0, ls=":", lw=1.1, color="C1")
+    if np.isfinite(rows.exact).all():
+        ax.plot(rows.x, rows.exact.real, "_", color="0.15", markersize=12)
+    plotting.points(ax, rows.x, rows)
+    ax.set(xlabel="$k$", ylabel=r"$\gamma(k)$", xlim=np.pi / keys.a_x * np.array([-0.05, 1.05]))

@@ -1,55 +1,80 @@
-"""The guards as checks, and what they do to the other verdicts."""
+"""The guards as checks, what they do to the other verdicts, and whether `precision` was met."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from csq.stages.compare import agreement_of
 from csq.stages.keys import BlockKeys
+from csq.stages.rounds import PrecisionKeys
 from csq.store.checks import Check, Verdict
-from csq.store.curves import Curves
-from csqlib.curved.guards import GUARDS
-from csqlib.exact.transfer import Converged
+from csq.store.curves import Curve, Curves
+from csqlib.curved.estimate import MANIFOLDS
+from csqlib.curved.guards import GUARDS, SLOW, hidden_variance
+
+
+def _figures(curves: Curves) -> dict[str, float]:
+    return {curve.state: float(curve.estimate.value) for curve in curves.all("guard")}
 
 
 def guard_checks(keys: BlockKeys, curves: Curves) -> list[Check]:
     checks = []
-    for curve in curves.all("guard"):
-        name, guard, figure = curve.state, GUARDS[curve.state], float(curve.estimate.value)
-        verdict: Verdict = "inconclusive" if guard.trips(figure) else "pass"
-        check = Check(name, verdict, figure, guard.limit, guard.words(figure))
-        if name == "memory" and guard.trips(figure):
-            check = check.unless(figure / guard.limit, keys.samples, "the blocks are too short")
-        checks.append(check)
+    for name, figure in _figures(curves).items():
+        if guard := GUARDS.get(name):
+            verdict: Verdict = "inconclusive" if guard.trips(figure) else "pass"
+            check = Check(name, verdict, figure, guard.limit, guard.words(figure))
+            if name in SLOW:
+                check = check.unless(figure / guard.limit, keys.samples, check.detail, keys.chains)
+            checks.append(check)
     return checks
 
 
+def judged(
+    keys: BlockKeys, curves: Curves, name: str, own: Sequence[Curve], **options: Any
+) -> Check:
+    """The verdict on some of a run's curves, with a limit that allows for what its guards show."""
+    hidden = hidden_variance(_figures(curves))
+    return agreement_of(name, own, keys.samples, keys.chains, hidden=hidden, merged=True, **options)
+
+
 def doubted(checks: Sequence[Check], guards: Sequence[Check]) -> list[Check]:
-    """Under a guard that has tripped, neither agreement nor disagreement means anything."""
-    if tripped := ", ".join(guard.check for guard in guards if guard.verdict != "pass"):
-        checks = [
-            replace(c, verdict="inconclusive").noting(f"in doubt by {tripped}") for c in checks
-        ]
-    return [*checks, *guards]
+    """Under a tripped guard, nothing is a `pass`. A `fail` stays, with its likely cause."""
+    tripped = ", ".join(guard.check for guard in guards if guard.verdict != "pass")
+    if not tripped:
+        return [*checks, *guards]
+    judged_again = []
+    for check in checks:
+        if check.verdict == "fail":
+            judged_again.append(check.noting(f"the likely cause is what tripped: {tripped}"))
+        else:
+            check = replace(check, verdict="inconclusive")
+            judged_again.append(check.noting(f"in doubt by {tripped}"))
+    return [*judged_again, *guards]
 
 
-def against_exact(
-    keys: BlockKeys, curves: Curves, exact: Converged
-) -> tuple[list[Check], list[Check]]:
-    """The checks of both estimates of C; and that of the grid, which guards them."""
-    best, plain = curves.one("two_point"), curves.one("two_point_plain")
-    best.exact = plain.exact = exact.value.ravel() if exact.value.ndim else np.nan
-    limit = max(1e-4, 0.3 * np.median(abs(best.estimate.error)) / abs(best.estimate.value).max())
-    moved = f"the exact answer moves by {exact.change:.1g} of its peak with its grid"
-    if not exact.change <= limit:
-        remedy = f"{moved}: high energies are unstable on this lattice; take a smaller a"
-        if exact.change == np.inf:
-            remedy = "too many states are excited for the exact answer's grid; take a larger beta"
-        return [], [Check("grid", "inconclusive", exact.change, limit, remedy)]
-    floor = exact.change * abs(exact.value).max()
-    checks = [
-        agreement_of(c.observable, [c], keys.samples, keys.chains, floor=floor, precision=precision)
-        for c, precision in ((best, 0.05), (plain, np.inf))
-    ]
-    return checks, [Check("grid", "pass", exact.change, limit, moved)] if exact.change else []
+def precision_checks(keys: PrecisionKeys, curves: Curves, error: float) -> list[Check]:
+    """For a run whose largest error is this share of the peak."""
+    if not keys.precision:
+        return []
+    total = keys.samples * keys.chains
+    detail = f"the largest error is {error:.2%} of the peak after {keys.chains} chains"
+    if math.isinf(error):
+        detail = f"no observable can be told from 0 after {total:.3g} samples; raise max_samples"
+    elif error > keys.precision:
+        needed = 1.2 * total * (error / keys.precision) ** 2
+        detail += f", not {keys.precision:.2%}; max_samples: {needed:.2g} would do"
+    verdict: Verdict = "pass" if error <= keys.precision else "inconclusive"
+    note = _retuning(_figures(curves))
+    return [Check("precision", verdict, error, keys.precision, detail, note=note)]
+
+
+def _retuning(figures: Mapping[str, float]) -> str:
+    notes = []
+    for manifold in MANIFOLDS:
+        if retunes := figures.get(f"{manifold}_retunes"):
+            note = f"the {manifold} manifold had {retunes:g} retune(s)"
+            if count := figures[f"{manifold}_left_out"]:
+                note += f", which left out {count:g} chain(s) that stuck or met the wall"
+            notes.append(note)
+    return "; ".join(notes)

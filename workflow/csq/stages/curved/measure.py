@@ -4,33 +4,98 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csq.stages.keys import BlockKeys
 from csq.stages.measure import Stored
+from csq.stages.rounds import Review
 from csq.store.curves import Curve
-from csqlib.curved import guards
+from csqlib.curved import estimate, guards
 from csqlib.curved.correlator import best_mix
-from csqlib.statistics.jackknife import jackknife
+from csqlib.curved.estimate import MANIFOLDS, Pair
+from csqlib.curved.weight import Weight
+from csqlib.statistics.blocks import BLOCKS
+from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
+
+# What is stored in several ways that have the same mean, of which the first is the plain one.
+_BY_PARTS = {"_ways": "two_point", "_mean": "mean", "_square": "square"}
 
 
 def stacked(chains: Sequence[Stored]) -> Arrays:
-    """Each name's blocks, from these chains end to end."""
+    """The blocks of each name that all these chains have, end to end."""
     names = [name for name in chains[0] if name.startswith("blocks/")]
-    return {name[7:]: np.concatenate([chain[name][...] for chain in chains]) for name in names}
+    return {
+        name.removeprefix("blocks/"): np.concatenate([chain[name][...] for chain in chains])
+        for name in names
+        if all(name in chain for chain in chains)
+    }
+
+
+def with_lengths(chains: Sequence[Stored]) -> Arrays:
+    lengths = np.concatenate([chain["block_size"][...] for chain in chains])
+    return stacked(chains) | {"_samples": lengths}
+
+
+def _retunes(chain: Stored) -> int:
+    return round(chain["blocks/_retunes"][0]) if "blocks/_retunes" in chain else 0
+
+
+def _kept(chains: Sequence[Stored]) -> list[Stored]:
+    """Of one manifold's chains, all but the spoilt ones that a retune has replaced."""
+    latest = _retunes(chains[-1])
+    return [
+        chain
+        for chain in chains
+        if _retunes(chain) == latest or not guards.spoilt(with_lengths([chain]))
+    ]
 
 
 def by_manifold(chains: Sequence[Stored]) -> list[Arrays]:
-    pair = [stacked(chains[side::2]) for side in range(2)]
+    sides = [with_lengths(_kept(chains[side::2])) for side in range(2)]
+    count = min(BLOCKS, *(len(own["_samples"]) for own in sides))
+    shared = [name for name in sides[0] if name in sides[1]]
+    pair = [estimate.merged({name: own[name] for name in shared}, count) for own in sides]
     for own in pair:
-        if (ways := own.pop("_ways", None)) is not None:
-            own |= {"two_point": best_mix(ways, own["_weight"]), "two_point_plain": ways[:, 0]}
+        for stored, name in _BY_PARTS.items():
+            if (ways := own.pop(stored, None)) is not None:
+                own |= {name: best_mix(ways, own["_weight"]), f"{name}_plain": ways[:, 0]}
     return pair
 
 
-def health(keys: BlockKeys, pair: guards.Pair, damped: bool) -> list[Curve]:
+def blocks_of(chains: Sequence[Stored]) -> Arrays:
+    """The blocks of each observable, whose plain mean is the estimate."""
+    return estimate.combined(by_manifold(chains))
+
+
+def health(chains: Sequence[Stored], pair: Pair, weight: Weight) -> list[Curve]:
     curves = []
-    for state, own in zip(guards.MANIFOLDS, pair, strict=True):
-        shares = {"sign": guards.signs(own)} | {n: own[f"_{n}"] for n in ("acceptance", "unsolved")}
+    for side, (state, own) in enumerate(zip(MANIFOLDS, pair, strict=True)):
+        shares = {
+            "sign": estimate.signs(own),
+            "acceptance": own["_acceptance"],
+            "unsolved": own["_unsolved"],
+        }
         curves += [Curve(name, jackknife(rows), state=state) for name, rows in shares.items()]
-    figures = guards.figures(pair, keys.samples * keys.chains // 2, damped)
+        its_chains = chains[side::2]
+        if retunes := _retunes(its_chains[-1]):
+            left_out = len(its_chains) - len(_kept(its_chains))
+            curves.append(Curve.plain("guard", retunes, state=f"{state}_retunes"))
+            curves.append(Curve.plain("guard", left_out, state=f"{state}_left_out"))
+    figures = guards.figures(pair, weight)
     return curves + [Curve.plain("guard", value, state=name) for name, value in figures.items()]
+
+
+def largest_error(found: Estimate) -> float:
+    """As a share of the peak."""
+    return float(abs(found.error).max() / abs(found.value).max())
+
+
+def reviewed(chains: Sequence[Stored], pair: Pair, weight: Weight, error: float) -> Review:
+    """The review of a round that has this error."""
+    retunes = []
+    for side, own in enumerate(pair):
+        latest = _retunes(chains[side::2][-1])
+        newest = [chain for chain in chains[side::2] if _retunes(chain) == latest]
+        due = guards.retune_is_due([with_lengths([c]) for c in newest], own["_samples"].sum())
+        retunes.append(min(latest + due, guards.MOST_RETUNES))
+    wants_more = guards.want_more(guards.figures(pair, weight))
+    wants_more |= not all(jackknife(rows).reliable for rows in estimate.combined(pair).values())
+    return Review(error, wants_more, (retunes[0], retunes[1]))

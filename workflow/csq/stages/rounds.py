@@ -1,0 +1,72 @@
+"""`precision`: a run grows by rounds of chains until its errors are small enough.
+
+The rounds follow from the first one and from the chains themselves. `precision` and `max_samples`
+only say where to stop, so a run that asks for more goes on from one that asked for less.
+"""
+
+import math
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from csq.inputs.values import Positive, Whole
+from csq.stages.keys import BlockKeys, Run
+
+MOST_CHAINS = 1000
+_MOST_ROUNDS = 64  # `max_samples` by default, in first rounds
+_GROWTH = 1 / 3  # of the chains, in a round: a run ends a sixth past its need, on average
+
+Retunes = tuple[int, ...]  # a round: for each chain, how often its manifold was retuned
+
+
+class PrecisionKeys(BlockKeys):
+    precision: Annotated[Positive, Field(le=1)] | None = None
+    max_samples: Annotated[Whole, Field(ge=2)] | None = None
+
+    @model_validator(mode="after")
+    def _settle_max_samples(self) -> Self:
+        first = self.samples * self.chains
+        if self.precision and self.max_samples is None:
+            self.fill(max_samples=_MOST_ROUNDS * first)
+        if self.precision and self.max_samples and self.max_samples < first:
+            raise ValueError(
+                f"max_samples = {self.max_samples} is under the first round's {first}, which is "
+                "samples × chains; raise it"
+            )
+        return self
+
+    def idle_keys(self) -> dict[str, str]:
+        if self.precision:
+            return {}
+        return {"max_samples": "it only limits a run that has a precision"}
+
+    def naming(self) -> dict[str, Any]:
+        naming = super().naming()
+        del naming["precision"], naming["max_samples"]
+        return naming
+
+
+class Review(NamedTuple):
+    """All that the rule for stopping sees of a round: no exact value, and no disagreement."""
+
+    error: float  # the largest, as a share of the peak
+    wants_more: bool  # whether a guard asks for more samples
+    retunes: tuple[int, int] = (0, 0)  # of each manifold, for the chains to come
+
+
+def first_round(run: Run) -> Retunes:
+    return run.chain_count * (0,)
+
+
+def next_round(run: Run, retunes: Retunes, review: Review) -> Retunes | None:
+    """The chains so far and some more, or None if the run ends here."""
+    if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
+        return None
+    if review.error <= run.precision and not review.wants_more:
+        return None
+    count = len(retunes)
+    room = min(run.max_samples // run.samples, MOST_CHAINS) - count
+    pairs = min(math.ceil(_GROWTH * count / 2), room // 2)
+    if pairs < 1:
+        return None
+    return retunes + pairs * tuple(review.retunes)
