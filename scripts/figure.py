@@ -7,11 +7,11 @@ from csq.report import figure, page
 from csq.store import tables
 from csq.store.files import replacing
 from csq.store.layout import style_sheets
-from csq.studies.config import load
+from csq.studies.config import of_task
 
 
 def draw(job: Job) -> None:
-    config = load([], job.task["config"])
+    config = of_task(job.task)
     study = config.studies[job.study]
     rows = figure.read(study, job.layout.table(job.study))
     beside = tables.read_table(job.layout.table(study.beside), [{}])[0] if study.beside else None

@@ -8,12 +8,12 @@ from csq.report.provenance import provenance
 from csq.report.results import results_of
 from csq.store.files import write_text
 from csq.studies import identity
-from csq.studies.config import load
+from csq.studies.config import of_task
 from csq.studies.study import label
 
 
 def summarize(job: Job) -> None:
-    config = load([], job.task["config"])
+    config = of_task(job.task)
     layout, summary = job.layout, ""
     numbers: list[macros.Macro] = []
     files = {layout.file("summary.csv"), layout.file("definitions.tex")}

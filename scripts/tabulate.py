@@ -5,12 +5,12 @@ from csq.report import digest
 from csq.report.results import results_of
 from csq.store import tables
 from csq.store.files import write_text
-from csq.studies.config import load
+from csq.studies.config import of_task
 from csq.studies.study import label
 
 
 def tabulate(job: Job) -> None:
-    layout, study = job.layout, load([], job.task["config"]).studies[job.study]
+    layout, study = job.layout, of_task(job.task).studies[job.study]
     results = results_of(study, layout)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
     checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]

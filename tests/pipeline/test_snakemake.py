@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import csq
 from csq.store.layout import WORKFLOW
 from tests.commands import SCAN, copy_project, jobs, products, run, snakemake
 
@@ -121,15 +122,36 @@ def test_the_command_line_keeps_its_spelling_and_its_files(tmp_path):
     assert "study=scan" in output and "This was a dry-run" in output
 
 
-def test_an_edit_to_a_model_runs_it_again_and_a_touch_or_a_move_does_not(tmp_path):
-    model = Path(shutil.copy(WORKFLOW / "config" / "ramp.py", tmp_path))
-    keys = "kind: custom, chains: 1, parameters: {a: 0.5, t_max: 2, rate: 1}"
-    (tmp_path / "study.yaml").write_text(f"studies: {{s: {{model: ramp.py, {keys}}}}}")
-    snakemake(tmp_path, "s")
-    model.touch()
-    assert "Nothing to be done" in snakemake(tmp_path, "s")
-    (tmp_path / "study.yaml").write_text(f"studies: {{s: {{model: moved.py, {keys}}}}}")
-    model = model.rename(tmp_path / "moved.py")
-    assert "sample" not in jobs(snakemake(tmp_path, "s", "-n"))
-    model.write_text(model.read_text("utf-8").replace("1.5 + ", "1.6 + "), "utf-8")
-    assert jobs(snakemake(tmp_path, "s", "-n"))["sample"] == 1
+def test_a_model_is_sampled_again_when_it_gives_other_numbers_even_under_keep_chains(tmp_path):
+    text = (
+        "import pathlib, csqlib\n"
+        "k = float(pathlib.Path(__file__).with_name('k.txt').read_text())\n"
+        "def action(): return csqlib.Action([[1j * k]])\n"
+        "def observe(q): return {'square': q**2}\n"
+        "def exact(): return {'square': 1 / k}\n"
+    )
+
+    def square(model, *words):
+        study = f"{{kind: custom, model: {model}, chains: 1, samples: 4096}}"
+        (tmp_path / "study.yaml").write_text(f"studies: {{s: {study}}}")
+        counts = jobs(snakemake(tmp_path, "results/tables/s.csv", *words))
+        (row,) = csq.load(tmp_path / "results", "s").query("observable == 'square'").itertuples()
+        return row, [rule for rule in ("sample", "measure", "compare_to_exact") if counts[rule]]
+
+    (tmp_path / "m.py").write_text(text)
+    (tmp_path / "k.txt").write_text("1")
+    first, _ = square("m.py")
+    (chain,) = tmp_path.glob("results/runs/*/chain-0.h5")
+    before = chain.read_bytes()
+
+    (tmp_path / "m.py").unlink()
+    (tmp_path / "moved.py").write_text(text.replace("q**2", "q * q").replace("1 / k", "3 / k"))
+    second, rules = square("moved.py")
+    assert rules == ["compare_to_exact"] and (second.value, second.exact) == (first.value, 3)
+
+    (tmp_path / "m.py").write_text(text)
+    (tmp_path / "k.txt").write_text("4")
+    third, rules = square("m.py", "--config", "keep_chains=true")
+    assert "sample" in rules and third.value == pytest.approx(1 / 4, rel=0.15)
+    (aside,) = tmp_path.glob("results/set-aside/1/runs/*/chain-0.h5")
+    assert aside.read_bytes() == before

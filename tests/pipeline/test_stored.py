@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from csq import kinds
+from csq.engine.finding import find_runs
 from csq.store import hdf5
 from csq.store.estimates import read_curves
+from csq.store.layout import Layout
 from csq.studies import config, identity
 from csqlib import State
 from tests.commands import jobs, snakemake
@@ -44,7 +46,9 @@ def test_a_stored_run_gives_its_stored_results(version):
 
 @pytest.mark.parametrize("study", ["anharmonic", "thermal_field", "quadratic", "interacting"])
 def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
-    (point,) = config.load([STUDIES / "studies.yaml"]).studies[study].points
+    loaded = config.load([STUDIES / "studies.yaml"])
+    find_runs(loaded, Layout(str(STUDIES / "results")))
+    (point,) = loaded.studies[study].points
     run, folder = point.run, STUDIES / "results" / "runs" / identity.name(point.run)
     whole = {file.name: hdf5.read_arrays(file) for file in folder.iterdir()}
     assert len(whole) == 3 + 2 * run.chain_count

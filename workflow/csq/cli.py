@@ -9,12 +9,14 @@ from importlib import metadata
 from itertools import takewhile
 from pathlib import Path
 
+from csq.engine.finding import find_runs
 from csq.engine.gaps import CONFIG_VARIABLE
 from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
 from csq.report import digest
-from csq.store.layout import WORKFLOW
+from csq.store.files import FileProblem
+from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
 from csq.studies.config import load
 from csq.studies.study import label
@@ -28,7 +30,9 @@ _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
 def _check(file: Path) -> str:
     rows, times = [("study", "run", "chains", "time", "point")], {}
     notes: dict[str, None] = {}
-    for name, study in load([file]).studies.items():
+    config = load([file])
+    find_runs(config, Layout(config.results))
+    for name, study in config.studies.items():
         for point in study.points:
             try:
                 notes |= {f"note: {name}: {doubt}\n": None for doubt in point.run.rehearse()}
@@ -132,7 +136,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(_check(options.file), end="")
         else:
             _example(options.name, options.save)
-    except ConfigError as error:
+    except (ConfigError, FileProblem) as error:
         print(f"csq: {error}", file=sys.stderr)
         return 2
     return 0

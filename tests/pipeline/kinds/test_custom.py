@@ -78,19 +78,16 @@ def test_a_meaningless_mean_is_no_pass(folder, old, new, guard):
     assert found[guard] == found["square"] == found["errors"] == "inconclusive"
 
 
-def test_a_run_is_named_by_the_models_text_and_what_it_imports(folder):
+def test_a_run_is_named_by_the_models_file_name_and_not_by_its_text_or_folder(folder):
     first = names()
     (folder / "sub").mkdir()
     (folder / "sub" / "m.py").write_bytes(MODEL.replace("\n", "\r\n").encode("utf-16"))
     (folder / "sub" / "s.yaml").write_text(STUDY.replace("N: 3, k: 2", "k: 4/2, N: 3.0"))
-    (folder / "m.py").touch()
+    edit(folder / "m.py", "1j * k", "2j * k")
     assert names() == names("sub/s.yaml") == first
-    edit(folder / "m.py", "import csqlib", "import csqlib, csq_test_helper")
-    seen = {*first}
-    for text in "x = 1", "x = 2":
-        (folder / "csq_test_helper.py").write_text(text)
-        seen |= set(names())
-    assert len(seen) == 3
+    (folder / "m.py").rename(folder / "other.py")
+    edit(folder / "s.yaml", "m.py", "other.py")
+    assert names() != first
 
 
 def test_parameters_keep_their_case_and_are_swept_by_name(folder):

@@ -9,7 +9,9 @@ import pytest
 
 from csq import cli
 from csq.engine import records
+from csq.engine.given import Givens
 from csq.inputs.text import ConfigError
+from csq.store.layout import Layout
 from csq.studies import config, identity
 from tests.commands import jobs, snakemake
 from tests.simulate import make
@@ -56,7 +58,8 @@ def study(keys):
 def in_a_job(run, monkeypatch):
     for variable, value in run.environment().items():
         monkeypatch.setenv(variable, value)
-    return identity.restore(json.loads(json.dumps(records.of_run("sample", run)))["run"])
+    task = records.Tasks(None, Givens(Layout("results"))).of_run("sample", run)
+    return identity.restore(json.loads(json.dumps(task))["run"])
 
 
 @pytest.mark.parametrize(

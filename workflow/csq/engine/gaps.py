@@ -14,6 +14,8 @@ from typing import Any, NoReturn
 
 from csq.engine import records, slurm
 from csq.engine.aside import Shelf
+from csq.engine.finding import find_runs
+from csq.engine.given import Givens
 from csq.inputs.text import ConfigError
 from csq.report import digest
 from csq.store.files import FileProblem
@@ -82,8 +84,12 @@ class Session:
         require_tested(metadata.version("snakemake"))
         with stopping():
             self.config = _load(workflow, config)
-        self._workflow, self._placed = workflow, workflow.modifier.modify_path  # a module's prefix
-        self.layout = Layout(str(self._placed(self.config.results)))
+            self._workflow = workflow
+            self._placed = workflow.modifier.modify_path  # a module's prefix
+            self.layout = Layout(str(self._placed(self.config.results)))
+            find_runs(self.config, self.layout)
+        self.givens = Givens(self.layout)
+        self.tasks = records.Tasks(self.config, self.givens)
         self.shelf = Shelf(self.layout)
         self._reached: dict[str, records.Task] = {}
         self._preparations: dict[str, Callable[[], None]] = {}
@@ -94,7 +100,10 @@ class Session:
         return Path(self._placed(result)).exists()
 
     def summary_is_current(self) -> bool:
-        task = records.of_config("summarize", self.config)
+        try:
+            task = self.tasks.of_config("summarize")
+        except FileProblem:  # of a model that this run had no need to ask
+            return False
         return records.is_current("", self.layout.record("summarize", "all"), task)
 
     def before(self, result: str, preparation: Callable[[], None]) -> None:
@@ -115,8 +124,19 @@ class Session:
         result = str(self._placed(result))
         if not Path(result).exists() or records.is_current(result, record, task):
             return
-        if running and self._workflow.touch and not records.accept(result, record, task):
-            stop(f"{result} is from other parameters, which --touch cannot mend; run without it")
+        if running and self._workflow.touch and records.accept(result, record, task):
+            self._workflow.dag.forcefiles.add(result)
+        else:
+            self._force(result)
+
+    def force(self, result: str) -> None:
+        """A job whose result, if there is one, is known to be of other input."""
+        if self._workflow.is_main_process and self.exists(result):
+            self._force(str(self._placed(result)))
+
+    def _force(self, result: str) -> None:
+        if self._running and self._workflow.touch:
+            stop(f"{result} is from other parameters or another model; run without --touch")
         self._workflow.dag.forcefiles.add(result)
 
     @cached_property

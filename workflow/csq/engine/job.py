@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from csq.engine import edits
+from csq.engine.given import Givens
 from csq.stages.keys import Run
 from csq.store import hdf5, origin
 from csq.store.files import FileProblem, write_text
@@ -49,9 +50,20 @@ class Job:
         """The attributes with which a result describes itself."""
         parameters = identity.canonical(self.task["run"])
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
+        if "given" in self.task:
+            about["given"] = self.task["given"]
         if "chain" in self.task:
             about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
         return about
+
+    def require_planned_model(self) -> None:
+        if "given" not in self.task:
+            return
+        if Givens(self.layout).digest(self.run, self.stage) != self.task["given"]:
+            raise FileProblem(
+                "the model gives other numbers than when this run began; run again, leave its "
+                "files alone while jobs wait, and seed any random numbers"
+            )
 
     def modes(self) -> Arrays:
         return (
@@ -97,6 +109,7 @@ def main(work: Callable[[Job], None]) -> NoReturn:
         record = Path(job.layout.record(job.stage, job.log.stem))
         record.unlink(missing_ok=True)
         edits.hold(job.stage, task.get("kind"), task["code"])
+        job.require_planned_model()
         work(job)
         if "run" not in task:
             write_text(record, json.dumps(task))

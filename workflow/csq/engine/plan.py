@@ -26,9 +26,8 @@ class Plan:
     def __init__(self, session: Session) -> None:
         config = session.config
         self.config, self.session, self.layout = config, session, Layout(config.results)
-        runs = (point.run for study in config.studies.values() for point in study.points)
         self._sorted_out: set[str] = set()
-        self.runs = {identity.name(run): run for run in runs}
+        self.runs = {identity.name(run): run for run in config.runs}
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
         for run in self.runs.values():
@@ -81,23 +80,36 @@ class Plan:
             result, inputs = self._files(stage, wildcards)
             name, task = "-".join(wildcards) or "all", self._task(stage, wildcards)
             self.session.before(result, partial(self._make_way, stage, wildcards))
-            if self.config.keep_chains and stage in SAMPLING and self.session.exists(result):
+            if stage in SAMPLING and self._keeps(wildcards.run) and self.session.exists(result):
                 # A job that cannot run makes its result a source, which no option overwrites.
                 return [f"{result}.is-kept"]
+            if stage in SAMPLING and self.session.givens.is_another_model(self.runs[wildcards.run]):
+                self.session.force(result)  # the chains of earlier releases do not name their model
             with stopping():
                 self.session.require_current(stage, name, result, task)
             return inputs
 
         return files
 
+    def _keeps(self, run: str) -> bool:
+        """`keep_chains` forgives other code, and never another model."""
+        return self.config.keep_chains and not self.session.givens.is_another_model(self.runs[run])
+
     def _make_way(self, stage: str, w: Wildcards) -> None:
         """For a job that is about to start."""
-        layout = self.session.layout
+        layout, shelf, givens = self.session.layout, self.session.shelf, self.session.givens
         if stage == "tabulate":  # the summary would vouch for verdicts that are gone
             for file in layout.summary_files():
                 Path(file).unlink(missing_ok=True)
+        if not w.get("run"):
+            return
+        run = self.runs[w.run]
+        if givens.is_another_model(run):
+            shelf.take(w.run, [*layout.sampled(w.run), Path(layout.given(w.run, "sample"))])
         elif stage in SAMPLING and not self.config.keep_chains:
-            self.session.shelf.take(w.run, self._replaced(stage, w) + self._of_other_code(w.run))
+            shelf.take(w.run, self._replaced(stage, w) + self._of_other_code(w.run))
+        for given in givens.of(run, stage):
+            given.store()
 
     def _replaced(self, stage: str, w: Wildcards) -> list[Path]:
         """A sampling job's result, and those that were made from it."""
@@ -118,11 +130,12 @@ class Plan:
 
     def _task(self, stage: str, wildcards: Wildcards) -> records.Task:
         named = dict(wildcards.items())
-        if "run" in named:
-            return records.of_run(stage, self.runs[named.pop("run")], **named)
-        if "study" in named:
-            return records.of_study(stage, self.config, named["study"])
-        return records.of_config(stage, self.config)
+        with stopping():
+            if "run" in named:
+                return self.session.tasks.of_run(stage, self.runs[named.pop("run")], **named)
+            if "study" in named:
+                return self.session.tasks.of_study(stage, named["study"])
+            return self.session.tasks.of_config(stage)
 
     def task(self, stage: str) -> Callable[[Wildcards], str]:
         """A job's one param. It holds the code's hash, so an edit is a change of it."""

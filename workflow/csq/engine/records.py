@@ -6,11 +6,14 @@ An HDF5 file names the code that made it; any other result has its task in a rec
 
 import hashlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from csq.engine import edits
+from csq.engine.given import Givens
 from csq.stages.keys import Run
+from csq.stages.sourced import SourcedKeys
 from csq.store import hdf5
 from csq.store.files import write_text
 from csq.store.layout import style_sheets
@@ -26,33 +29,52 @@ def _code(stage: str, kind: str | None = None) -> Task:
     return {"kind": kind, "code": edits.vouch(stage, kind)}
 
 
-def of_run(stage: str, run: Run, chain: str | None = None, chains: str | None = None) -> Task:
-    keys = identity.describe(run) | run.as_recorded()
-    if keys.pop("chains", None) and chains:  # a chain does not depend on how many there are
-        keys["chains"] = int(chains)
-    task: Task = {"run": json.loads(identity.canonical(keys))} | _code(stage, run.kind)
-    return task | ({"chain": int(chain)} if chain else {})
+class Tasks:
+    """Those of a config's jobs."""
 
+    def __init__(self, config: Config, givens: Givens) -> None:
+        self._config, self._givens = config, givens
 
-def of_study(stage: str, config: Config, study: str) -> Task:
-    drawing, beside = stage == "figure", config.studies[study].beside
-    names = [study, beside] if drawing and beside else [study]
-    studies = {name: dict(sorted(config.studies[name].resolved.items())) for name in names}
-    studies[names[-1]].pop("beside", None)
-    task: Task = {"study": study, "config": {"studies": studies}}
-    task["runs"] = [identity.name(point.run) for point in config.studies[study].points]
-    task |= _code(stage, config.studies[study].kind)
-    if drawing:
-        task["config"]["style"] = config.style
-        sheets = b"".join(path.read_bytes() for path in style_sheets(config.style))
-        task["sheets"] = hashlib.sha256(sheets).hexdigest()[:16]
-    return task
+    def of_run(
+        self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
+    ) -> Task:
+        keys = identity.describe(run) | run.as_recorded()
+        if keys.pop("chains", None) and chains:  # a chain does not depend on how many there are
+            keys["chains"] = int(chains)
+        task: Task = {"run": json.loads(identity.canonical(keys))} | _code(stage, run.kind)
+        if digest := self._givens.digest(run, stage):
+            task["given"] = digest
+        if chain:
+            task["chain"] = int(chain)
+        return task
 
+    def of_study(self, stage: str, study: str) -> Task:
+        config = self._config
+        drawing, beside = stage == "figure", config.studies[study].beside
+        names = [study, beside] if drawing and beside else [study]
+        studies = {name: dict(sorted(config.studies[name].resolved.items())) for name in names}
+        studies[names[-1]].pop("beside", None)
+        task: Task = {"study": study, "config": {"studies": studies}} | self._runs([study])
+        task |= _code(stage, config.studies[study].kind)
+        if drawing:
+            task["config"]["style"] = config.style
+            sheets = b"".join(path.read_bytes() for path in style_sheets(config.style))
+            task["sheets"] = hashlib.sha256(sheets).hexdigest()[:16]
+        return task
 
-def of_config(stage: str, config: Config) -> Task:
-    runs = [identity.name(p.run) for study in config.studies.values() for p in study.points]
-    named = hashlib.sha256("".join(runs).encode()).hexdigest()[:16]  # a model's text is in these
-    return {"config": config.resolved(), "runs": named} | _code(stage)
+    def of_config(self, stage: str) -> Task:
+        return {"config": self._config.resolved()} | self._runs(self._config.studies) | _code(stage)
+
+    def _runs(self, studies: Iterable[str]) -> Task:
+        """What a config leaves open: where the runs of a user's file are, and what it gives."""
+        sources: dict[str, list[str]] = {}
+        digest = hashlib.sha256()
+        for study in studies:
+            for run in (point.run for point in self._config.studies[study].points):
+                digest.update((identity.name(run) + self._givens.digest(run, "compare")).encode())
+                if isinstance(run, SourcedKeys):
+                    sources.setdefault(study, []).append(run.source)
+        return {"runs": digest.hexdigest()[:16], "sources": sources}
 
 
 def _read(path: str) -> Task:
@@ -62,29 +84,32 @@ def _read(path: str) -> Task:
         return {}
 
 
-def _stored_code(path: str) -> str | None:
-    """None for a file that is damaged or from a newer release, which is not to be overwritten."""
+def _about(path: str) -> dict[str, Any]:
+    """Nothing for a file that is damaged or from a newer release, which is not to be replaced."""
     try:
-        return hdf5.attributes(path)["code"]
-    except (hdf5.Unusable, KeyError):
-        return None
+        return hdf5.attributes(path)
+    except hdf5.Unusable:
+        return {}
 
 
 def is_from(result: str, record: str, code: str) -> bool:
-    stored = _stored_code(result)
+    stored = _about(result).get("code")
     return stored in (None, code) or _read(record) == {stored: code}
 
 
 def is_current(result: str, record: str, task: Task) -> bool:
     if "run" not in task:
         return _read(record) == task
-    return is_from(result, record, task["code"])  # a run's parameters are in its path
+    # A run's parameters are in its path. Earlier releases did not note what a model gives.
+    if "given" in task and _about(result).get("given") not in (None, task["given"]):
+        return False
+    return is_from(result, record, task["code"])
 
 
 def accept(result: str, record: str, task: Task) -> bool:
     """Take a result for one of the present code, as `--touch` asks; never for other parameters."""
     if "run" in task:
-        write_text(record, json.dumps({_stored_code(result): task["code"]}))
+        write_text(record, json.dumps({_about(result).get("code"): task["code"]}))
     elif _read(record) | {key: task[key] for key in _OF_THE_CODE if key in task} == task:
         write_text(record, json.dumps(task))
     return is_current(result, record, task)

@@ -51,7 +51,6 @@ def provenance(
         for path in sorted(package.rglob("*.py"))
         if "_workflow" not in path.relative_to(package).parts
     )
-    runs = [point.run for study in config.studies.values() for point in study.points]
     record = {
         "format_version": 1,
         "versions": {"python": platform.python_version()}
@@ -60,7 +59,9 @@ def provenance(
         **origin.commit(),
         "source_sha256": hashlib.sha256(sources.encode()).hexdigest(),
         "config": config.resolved(),
-        "runs": {identity.name(run): identity.describe(run, with_chains=False) for run in runs},
+        "runs": {
+            identity.name(run): identity.describe(run, with_chains=False) for run in config.runs
+        },
         "chains": {named(file): _maker(file) for file in chains},
         "checksums": {named(file): _checksum(Path(file)) for file in sorted([*products, *chains])},
     }

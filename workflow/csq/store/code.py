@@ -58,6 +58,7 @@ _OF_NO_STAGE = [
     "csq/__init__.py",
     "csq/cli.py",
     "csq/engine/aside.py",
+    "csq/engine/finding.py",
     "csq/engine/gaps.py",
     "csq/engine/plan.py",
     "csq/engine/records.py",
@@ -147,13 +148,13 @@ def _spell(node: Any, words: list[str]) -> None:
 
 
 @cache
-def meaning(source: bytes) -> bytes:
+def meaning(source: bytes | str) -> bytes:
     """What is left of a file without its comments, docstrings and layout."""
     words: list[str] = []
     try:
         _spell(ast.parse(source), words)
     except (SyntaxError, ValueError):  # whoever imports the file will say so
-        return source
+        return ascii(source).encode()
     return " ".join(words).encode()
 
 

@@ -29,6 +29,9 @@ class Layout:
     def folder(self, run: str) -> str:
         return self.file("runs", run)
 
+    def given(self, run: str, need: str) -> str:
+        return self.file("runs", run, f"given-{need}.h5")
+
     def modes(self, run: str) -> str:
         return self.file("runs", run, "modes.h5")
 

@@ -11,6 +11,7 @@ from csq.inputs import reader
 from csq.inputs.errors import choice, require_known, require_value, typed
 from csq.inputs.reader import Document
 from csq.inputs.values import Seed
+from csq.stages.keys import Run
 from csq.store.layout import WORKFLOW
 from csq.studies.overlay import overlaid
 from csq.studies.study import Study, study_of
@@ -32,6 +33,10 @@ class Config:
     style: str
     keep_chains: bool
     studies: dict[str, Study]
+
+    @property
+    def runs(self) -> list[Run]:
+        return [point.run for study in self.studies.values() for point in study.points]
 
     def resolved(self) -> dict[str, Any]:
         """A config that gives the same results. The folder is left out: it may name the user."""
@@ -58,6 +63,15 @@ def load(
         if "studies" not in document.data and not complete and default.is_file():
             document = overlaid(_read(default), document)
     return validate(overlaid(document, amendment))
+
+
+def of_task(task: Mapping[str, Any]) -> Config:
+    """A job's config, with its runs in the folders where the plan has found them."""
+    config = load([], task["config"])
+    for study, sources in task["sources"].items():
+        for point, source in zip(config.studies[study].points, sources, strict=True):
+            point.run.fill(source=source)
+    return config
 
 
 def _read(file: Path) -> Document:

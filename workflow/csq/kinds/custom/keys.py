@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,9 +15,10 @@ import pydantic
 
 from csq.inputs import parameters
 from csq.inputs.values import Positive, Samples, unknown
-from csq.kinds.custom import answers
+from csq.kinds.custom import answers, former, probes
 from csq.kinds.custom.model import Model, ModelError, is_count
 from csq.stages.rounds import PrecisionKeys
+from csq.stages.sourced import Need, SourcedKeys, source_of
 from csqlib.actions.action import Action
 from csqlib.statistics.observables import holomorphy
 from csqlib.types import Array, Arrays
@@ -25,14 +27,13 @@ _STUDY_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
 _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
 
 
-class ModelKeys(PrecisionKeys):
+class ModelKeys(SourcedKeys, PrecisionKeys):
     has_parameters: ClassVar[bool] = True
 
     model: str
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
     hbar: Positive | None = None  # the action's
     samples: Samples = 20_000
-    source: str = ""  # the model's digest
 
     @classmethod
     def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
@@ -43,12 +44,10 @@ class ModelKeys(PrecisionKeys):
         return wanted
 
     def settle(self) -> None:
-        if self.source not in ("", self.file.digest):
-            raise ValueError(f"{self.file.name} has changed since this run began; run again")
-        self.fill(source=self.file.digest)
+        self.fill(source=self.source or source_of(self.place))
         self.fill(parameters={name: self._parameter(name) for name in self.parameters})
         if not self.model:  # from a job's task
-            floats = json.loads(os.environ.get(self._floats_variable(), "[]"))
+            floats = json.loads(os.environ.get(self._variable("FLOATS"), "[]"))
             self.parameters.update({name: float(self.parameters[name]) for name in floats})
 
     def _parameter(self, name: str) -> Any:
@@ -62,11 +61,8 @@ class ModelKeys(PrecisionKeys):
             raise ValueError(f"parameters: no function of {self.model} names {name!r}; {remedy}")
         return parameters.read(self.parameters[name], self.file.wanted.get(name))
 
-    def idle_keys(self) -> dict[str, str]:
-        return super().idle_keys() | {"source": "it is the hash of the model, which csq fills in"}
-
     def naming(self) -> dict[str, Any]:
-        """By the model's text and not its place; and 2 is 2.0."""
+        """By `source` and not by the model's path; and 2 is 2.0."""
         naming = super().naming()
         as_floats = json.loads(json.dumps(naming["parameters"]), parse_int=float)
         return naming | {"model": "", "parameters": as_floats}
@@ -79,16 +75,16 @@ class ModelKeys(PrecisionKeys):
 
     def environment(self) -> dict[str, str]:
         return {
-            f"CSQ_MODEL_{self.source}": self.model,
-            self._floats_variable(): json.dumps(self._whole_floats()),
+            self._variable("MODEL"): self.model,
+            self._variable("FLOATS"): json.dumps(self._whole_floats()),
         }
 
     def _whole_floats(self) -> list[str]:
         return [name for name, value in self.parameters.items() if is_count(value)]
 
-    def _floats_variable(self) -> str:
+    def _variable(self, what: str) -> str:
         naming = json.dumps(self.naming(), sort_keys=True)
-        return f"CSQ_FLOATS_{hashlib.sha256(naming.encode()).hexdigest()[:16]}"
+        return f"CSQ_{what}_{hashlib.sha256(naming.encode()).hexdigest()[:16]}"
 
     def is_indexed(self, observable: str) -> bool:
         return observable not in self._given_axes
@@ -101,7 +97,41 @@ class ModelKeys(PrecisionKeys):
 
     @cached_property
     def file(self) -> Model:
-        return Model(self.model or os.environ[f"CSQ_MODEL_{self.source}"])
+        return Model(self.model or os.environ[self._variable("MODEL")])
+
+    @property
+    def place(self) -> Path:
+        return self.file.path
+
+    def former_source(self) -> str | None:
+        return former.text_hash(self.place)
+
+    def given(self, need: Need) -> Arrays:
+        if need == "sample":
+            return self._probed
+        if need == "measure":
+            return {
+                f"axes/{name} {axis}": places
+                for name, axes in self._given_axes.items()
+                for axis, places in axes.items()
+            }
+        return {
+            f"{function}/{name}": values
+            for function, known in self._known.items()
+            for name, values in known.items()
+        }
+
+    @cached_property
+    def _probed(self) -> Arrays:
+        q = probes.configurations(len(self.action.source))
+        with np.errstate(all="ignore"):
+            results = self.observe(q.copy())
+        arrays = probes.of_action(self.action, q) | probes.of_observables(results)
+        # A few values do not tell a step from another, nor one overflow from another.
+        finite = all(np.isfinite(rows).all() for rows in results.values())
+        if not finite or self.doubts(q / abs(q)):
+            arrays["observe/code"] = probes.as_numbers([self.file.code_hash()])
+        return arrays
 
     def call(self, function: str, *q: Array) -> Any:
         """One of the model's functions. Those that it does not have give nothing."""
@@ -134,9 +164,16 @@ class ModelKeys(PrecisionKeys):
         indices = {name: answers.index(shape) for name, shape in self.shapes.items()}
         return indices | self._given_axes
 
+    @cached_property
+    def _known(self) -> dict[str, Arrays]:
+        return {
+            function: answers.known(self.file, function, self.call(function), self.shapes)
+            for function in ("exact", "continuum")
+        }
+
     def known(self, function: str) -> Arrays:
         """What `exact` or `continuum` gives."""
-        return answers.known(self.file, function, self.call(function), self.shapes)
+        return self._known[function]
 
     def doubts(self, q: Array) -> dict[str, str]:
         """Of the observables that are not holomorphic near these configurations."""

@@ -1,6 +1,7 @@
 """A user's Python file, which is run as code. Its mistakes are told with their own line."""
 
 import difflib
+import hashlib
 import inspect
 import os
 import traceback
@@ -14,7 +15,7 @@ from typing import Any
 
 from csq.inputs.text import ConfigError, decode
 from csq.kinds.custom.room import Room
-from csq.store import fingerprint
+from csq.store import code
 from csq.store.files import FileProblem
 from csq.store.layout import LIBRARY, PACKAGE
 from csqlib.types import Array
@@ -29,8 +30,6 @@ class ModelError(FileProblem, ValueError):
 
 
 class Model:
-    """`digest` is a hash of the file, and of the files beside it that it imports."""
-
     def __init__(self, name: str) -> None:
         self.name, self.path = name, Path(name).resolve()
         if not self.path.is_file():
@@ -39,13 +38,13 @@ class Model:
             )
         self.room = Room(self.path.parent)
         with self._explaining():
-            self.digest = fingerprint.of_files([self.path], (self.path.parent,))
-            code = compile(decode(self.path.read_bytes(), name), self.path, "exec")
-        self._module = types.ModuleType(f"csq_model_{self.digest}")
+            self._text = decode(self.path.read_bytes(), name)
+            compiled = compile(self._text, self.path, "exec")
+        self._module = types.ModuleType("csq_model")
         self._module.__file__ = str(self.path)
         self.room.modules[self._module.__name__] = self._module
         with self._explaining(), self.room.entered():
-            exec(code, vars(self._module))
+            exec(compiled, vars(self._module))
         for needed in "action", "observe":
             if not self.has(needed):
                 raise ModelError(f"{name} has no function {needed}; see `csq example custom`")
@@ -74,6 +73,15 @@ class Model:
             return False
         installed = "site-packages" in file.relative_to(self.path.parent).parts
         return not (installed or file.is_relative_to(LIBRARY) or file.is_relative_to(PACKAGE))
+
+    def code_hash(self) -> str:
+        """Of the file and of the user's modules that it has loaded, without their comments."""
+        texts = [self._text]
+        for _, module in sorted(self.room.modules.items()):
+            file = Path(getattr(module, "__file__", None) or "")
+            if file.suffix == ".py" and file != self.path:
+                texts.append(decode(file.read_bytes(), str(file)))
+        return hashlib.sha256(b"\0".join(map(code.meaning, texts))).hexdigest()
 
     def has(self, function: str) -> bool:
         return callable(getattr(self._module, function, None))

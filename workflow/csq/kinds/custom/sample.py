@@ -37,8 +37,7 @@ class Keys(ModelKeys):
         self.axes  # noqa: B018
 
     def rehearse(self) -> list[str]:
-        self.known("exact")
-        self.known("continuum")
+        self.given("compare")
         action = self.action
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

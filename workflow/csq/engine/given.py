@@ -1,0 +1,102 @@
+"""What a user's file gives a run: stored once, and from then on compared within round-off.
+
+Processors round differently, so a task names the digest of the stored numbers for as long as the
+present ones agree with them.
+"""
+
+import hashlib
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from csq.stages.keys import Run
+from csq.stages.sourced import Need, SourcedKeys
+from csq.store import hdf5
+from csq.store.code import SAMPLING
+from csq.store.layout import Layout
+from csq.studies import identity
+from csqlib.types import Array, Arrays
+
+_ROUND_OFF = 1e4  # in units of the last digit of an array's largest number
+_NEEDS: tuple[Need, ...] = get_args(Need)
+
+
+def _close(first: Array, second: Array) -> bool:
+    if first.shape != second.shape:
+        return False
+    digits = [np.finfo(one.dtype).eps for one in (first, second) if one.dtype.kind in "fc"]
+    if not digits:
+        return np.array_equal(first, second)
+    first, second = first.astype(complex), second.astype(complex)
+    peak = abs(first[np.isfinite(first)]).max(initial=0)
+    tolerance = min(_ROUND_OFF * max(digits), 1e-5) * peak  # single precision has none to spare
+    with np.errstate(all="ignore"):
+        return np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)
+
+
+def differences(first: Arrays, second: Arrays) -> list[str]:
+    """The names under which two sets of numbers differ by more than round-off."""
+    shared = first.keys() & second.keys()
+    changed = {name for name in shared if not _close(first[name], second[name])}
+    return sorted(changed | (first.keys() ^ second.keys()))
+
+
+def _digest(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        digest.update(f"{name}{arrays[name].shape}".encode())
+        digest.update(arrays[name].astype(complex).tobytes())
+    return digest.hexdigest()[:16]
+
+
+class Given:
+    """The numbers that one stage of a run is the first to use, and those that are stored."""
+
+    def __init__(self, run: SourcedKeys, need: Need, layout: Layout) -> None:
+        self.path = Path(layout.given(identity.name(run), need))
+        self._source, self._arrays = run.source, run.given(need)
+        self.is_stored = self.has_changed = False
+        self.digest = _digest(self._arrays)
+        if self.path.exists():
+            self.has_changed = bool(differences(hdf5.read_arrays(self.path), self._arrays))
+            self.is_stored = not self.has_changed
+        if self.is_stored:
+            self.digest = hdf5.attributes(self.path)["digest"]
+
+    def store(self) -> None:
+        if not self.is_stored:
+            about = {"stage": "given", "source": self._source, "digest": self.digest}
+            hdf5.write_arrays(self.path, about, self._arrays)
+            self.is_stored, self.has_changed = True, False
+
+
+class Givens:
+    """Those of any run in a results folder, each evaluated once."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._known: dict[tuple[str, Need], Given] = {}
+
+    def of(self, run: Run, stage: str) -> list[Given]:
+        """All that a stage depends on. Most kinds take nothing from a file."""
+        if not isinstance(run, SourcedKeys):
+            return []
+        if stage in SAMPLING:
+            needs = _NEEDS[:1]
+        elif stage in ("review", "measure"):
+            needs = _NEEDS[:2]
+        else:
+            needs = _NEEDS
+        name = identity.name(run)
+        for need in needs:
+            if (name, need) not in self._known:
+                self._known[name, need] = Given(run, need, self._layout)
+        return [self._known[name, need] for need in needs]
+
+    def digest(self, run: Run, stage: str) -> str:
+        return "".join(given.digest for given in self.of(run, stage))
+
+    def is_another_model(self, run: Run) -> bool:
+        """Than the one that the run's stored chains are of."""
+        return any(given.has_changed for given in self.of(run, "sample"))

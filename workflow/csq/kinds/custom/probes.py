@@ -1,0 +1,49 @@
+"""A model as numbers: its action and its observables at a few fixed complex configurations.
+
+Holomorphic functions that agree at random points are the same.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from csqlib.actions.action import Action, Diagonalized
+from csqlib.types import Array, Arrays
+
+_SIZES = 0.1, 0.5, 1.0, 3.0  # so that low powers show, and high ones too
+
+
+def configurations(sites: int) -> Array:
+    rng = np.random.RandomState(0)  # the one generator whose numbers NumPy will never change
+    return np.array([size * rng.standard_normal(2 * sites).view(complex) for size in _SIZES])
+
+
+def as_numbers(words: Iterable[str]) -> Array:
+    return np.frombuffer("\n".join(words).encode("utf-8", "surrogatepass"), np.uint8)
+
+
+def of_action(action: Action, q: Array) -> Arrays:
+    """K·q stands for K, which may be too large to store twice."""
+    pinned = sorted(action.pinned)
+    arrays = {
+        "kernel": action.kernel @ q[0],
+        "source": action.source,
+        "pinned_sites": pinned,
+        "pinned_values": [action.pinned[site] for site in pinned],
+        "cell": action.cell,
+        "hbar": action.hbar,
+    }
+    for power, coefficients in action.potential.items():
+        arrays[f"power_{power}"] = action.weights * coefficients
+    if isinstance(action, Diagonalized) and action.unchanged:  # its chains are in other modes
+        arrays[action.transform] = action.eigenvalues
+    return {f"action/{name}": np.array(values) for name, values in arrays.items()}
+
+
+def of_observables(results: Arrays) -> Arrays:
+    """Each configuration's apart, since their sizes differ by orders."""
+    arrays = {"observe/names": as_numbers(results)}
+    for index, rows in enumerate(results.values()):
+        for probe, row in enumerate(np.asarray(rows)):
+            arrays[f"observe/{index}_{probe}"] = np.array(row)
+    return arrays
