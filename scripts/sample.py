@@ -7,8 +7,10 @@ from csq.studies import sampling
 
 def sample(job: Job) -> None:
     start = hdf5.read_arrays(job.layout.state(job.name, job.chain))
-    rows = sampling.sample(job.run, job.modes(), job.chain, start, job.progress)
-    hdf5.write_chain(job.layout.chain(job.name, job.chain), job.about, rows)
+    chain = job.layout.chain(job.name, job.chain)
+    with job.resuming(chain) as unfinished:
+        rows = sampling.sample(job.run, job.modes(), job.chain, start, job.progress, unfinished)
+        hdf5.write_chain(chain, job.about, rows)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,10 @@ from csq.studies import sampling
 
 
 def thermalize(job: Job) -> None:
-    arrays = sampling.thermalize(job.run, job.modes(), job.chain, job.progress)
-    hdf5.write_arrays(job.layout.state(job.name, job.chain), job.about, arrays)
+    state = job.layout.state(job.name, job.chain)
+    with job.resuming(state) as unfinished:
+        arrays = sampling.thermalize(job.run, job.modes(), job.chain, job.progress, unfinished)
+        hdf5.write_arrays(state, job.about, arrays)
 
 
 if __name__ == "__main__":

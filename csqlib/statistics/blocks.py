@@ -55,6 +55,42 @@ class Block(NamedTuple):
     state: State
 
 
+class Position(NamedTuple):
+    """All that a chain needs to go on, but for its generator."""
+
+    done: int  # readings
+    sums: Arrays  # over those of the block that is under way
+    state: State
+
+
+def batches(
+    sampler: Dynamics,
+    position: Position,
+    rng: Generator,
+    observe: Callable[[Array], Arrays],
+    samples: int,
+    most: int = BATCH_NUMBERS,
+) -> Iterator[tuple[Position, Block | None]]:
+    """The position after each batch of at most so many readings, and any block that it ends."""
+    done, sums, state = position
+    count, batch = min(BLOCKS, samples), max(1, min(most, BATCH_NUMBERS // state.x.size))
+    # Once glibc has freed one large array, it reuses the batches' memory in place of handing it
+    # back to the system each time, which would cost a quarter of the run time in page faults.
+    np.empty(2**21)
+    for index in range(count):
+        first, last = samples * index // count, samples * (index + 1) // count
+        while done < last:
+            taken = min(batch, last - done)
+            state, x, _ = sampler.advance(state, taken, rng)
+            sums = {name: sums.get(name, 0) + precise(v) for name, v in observe(x).items()}
+            done, block = done + taken, None
+            if done == last:
+                size = last - first
+                block = Block({name: total / size for name, total in sums.items()}, size, state)
+                sums = {}
+            yield Position(done, sums, state), block
+
+
 def blocks(
     sampler: Dynamics,
     state: State,
@@ -68,18 +104,8 @@ def blocks(
     `observe` takes a batch of readings, one a row, and gives named sums over it.
     """
     samples = whole("samples", samples, 1)
-    count, batch = min(BLOCKS, samples), max(1, BATCH_NUMBERS // state.x.size)
-    # Once glibc has freed one large array, it reuses the batches' memory in place of handing it
-    # back to the system each time, which would cost a quarter of the run time in page faults.
-    np.empty(2**21)
-    for index in range(count):
-        first, last = samples * index // count, samples * (index + 1) // count
-        sums: Arrays = {}
-        for done in range(first, last, batch):
-            taken = min(batch, last - done)
-            state, x, _ = sampler.advance(state, taken, rng)
-            sums = {name: sums.get(name, 0) + precise(v) for name, v in observe(x).items()}
-            if progress:
-                progress((done + taken) / samples)
-        size = last - first
-        yield Block({name: total / size for name, total in sums.items()}, size, state)
+    for position, block in batches(sampler, Position(0, {}, state), rng, observe, samples):
+        if progress:
+            progress(position.done / samples)
+        if block:
+            yield block

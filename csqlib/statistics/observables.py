@@ -22,24 +22,27 @@ def rows(results: ArrayLike, count: int) -> Array:
 
 
 class Summed:
-    """Σ u·O over readings, for each named result. It takes few at first, then as many as fit."""
+    """Σ u·O over readings, for each named result, taking as many at once as fit.
+
+    The size of the results comes from a trial, so that the first sum is rounded like any other.
+    """
 
     def __init__(self, observe: Callable[[Array], Mapping[str, ArrayLike]]) -> None:
-        self._observe, self._count = observe, 2
+        self._observe, self._count = observe, 0
+
+    def _results(self, x: Array) -> Arrays:
+        return {name: rows(found, len(x)) for name, found in self._observe(x).items()}
 
     def __call__(self, x: Array, u: Array | None = None) -> Arrays:
+        if not self._count:
+            size = sum(z[0].size for z in self._results(x[:2].copy()).values())
+            self._count = max(1, _NUMBERS // max(1, size))
         sums: Arrays = {}
         u = np.ones(len(x)) if u is None else u
-        while len(x):
-            some, weights, x, u = (
-                x[: self._count],
-                u[: self._count],
-                x[self._count :],
-                u[self._count :],
-            )
-            results = {name: rows(found, len(some)) for name, found in self._observe(some).items()}
-            sums = {n: sums.get(n, 0) + np.tensordot(weights, z, 1) for n, z in results.items()}
-            self._count = max(1, _NUMBERS // max(1, sum(z[0].size for z in results.values())))
+        for first in range(0, len(x), self._count):
+            some = slice(first, first + self._count)
+            results = self._results(x[some])
+            sums = {n: sums.get(n, 0) + np.tensordot(u[some], z, 1) for n, z in results.items()}
         return sums
 
 

@@ -19,6 +19,7 @@ from packaging.requirements import Requirement
 import csq
 from csq.engine import gaps, slurm
 from csq.inputs.text import ConfigError
+from csq.stages.journal import SAVE_VARIABLE
 from csq.store.layout import WORKFLOW
 from tests.commands import SCAN, command, jobs, products, run, snakemake
 
@@ -169,35 +170,41 @@ def test_a_run_killed_in_each_stage_ends_as_an_uninterrupted_one(folder, tmp_pat
     triggers = [
         "logs/decompose/*",
         "logs/thermalize/*",
-        "runs/*/.chain-*.partial",
-        "runs/*/chain-*",
+        "runs/*/chain-?.unfinished/part-3.h5",
+        "runs/*/chain-*.h5",
     ]
     triggers += [
         f"logs/{stage}/*" for stage in ("measure", "compare", "tabulate", "figure", "summarize")
     ]
+    env = os.environ | dict.fromkeys(["OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "2")
+    env[SAVE_VARIABLE] = "0.02"
+    said = folder / "said.txt"
     for trigger in triggers:
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        many = os.environ | dict.fromkeys(["OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "2")
-        with subprocess.Popen(
-            command("all"), cwd=folder, env=many, start_new_session=True, **quiet
-        ) as process:
+        with (
+            said.open("a") as output,
+            subprocess.Popen(
+                command("all"), cwd=folder, env=env, start_new_session=True, stderr=output
+            ) as process,
+        ):
             while not any(results.glob(trigger)):
                 assert process.poll() is None, trigger
                 time.sleep(0.005)
-            if "partial" in trigger:
+            if "unfinished" in trigger:
                 threads |= {job.num_threads() for job in psutil.Process(process.pid).children(True)}
             os.killpg(process.pid, signal.SIGKILL)
         if "measure" in trigger:
-            kept = {chain: chain.stat().st_mtime_ns for chain in results.glob("runs/*/chain-*")}
+            kept = {chain: chain.stat().st_mtime_ns for chain in results.glob("runs/*/chain-*.h5")}
     snakemake(folder, "all")
     assert threads == {1}
     assert len(kept) == 2 and kept == {chain: chain.stat().st_mtime_ns for chain in kept}
     assert not list(results.rglob("*.partial"))
+    assert re.search(r"resuming from \S+/chain-\d.unfinished", said.read_text())
+    assert not (results / "set-aside").exists()  # no finished file was made again
 
     calm = tmp_path_factory.mktemp("calm")
     shutil.copy(folder / "study.yaml", calm)
     snakemake(calm, "all", "--cores", "1")
-    assert products(results) == products(calm / "results")
+    assert products(results) == products(calm / "results")  # with the chains' checksums
 
 
 def test_a_really_full_disk_is_named(folder):

@@ -7,8 +7,8 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
@@ -18,7 +18,8 @@ from csq.engine.given import Givens
 from csq.stages.keys import Run
 from csq.store import hdf5, origin
 from csq.store.files import FileProblem, write_text
-from csq.store.layout import Layout
+from csq.store.layout import Layout, unfinished_of
+from csq.store.unfinished import Unfinished
 from csq.studies import identity, sampling
 from csqlib.types import Arrays
 
@@ -34,6 +35,7 @@ class Job:
         self.chain: int = task.get("chain", 0)
         self.study: str = task.get("study", "")
         self.started = self._reported = time.monotonic()
+        self._began_at: float | None = 0.0  # the fraction that was done before this job
         prints = logging.FileHandler(log, encoding="utf-8", delay=True)
         logging.getLogger("csq.prints").addHandler(prints)  # those of a user's model
 
@@ -72,6 +74,16 @@ class Job:
             else {}
         )
 
+    @contextmanager
+    def resuming(self, result: str) -> Iterator[Unfinished]:
+        """Where to save on the way to this result. It is gone once that is written."""
+        unfinished = Unfinished(unfinished_of(result), self.about)
+        if unfinished.is_started:
+            self.say(f"resuming from {unfinished.folder}")
+            self._began_at = None
+        yield unfinished
+        unfinished.remove()
+
     def say(self, message: str, *, aloud: bool = True) -> None:
         line = f"{self.stage} {self.log.stem}: {message}\n"
         if aloud:
@@ -81,9 +93,13 @@ class Job:
 
     def progress(self, fraction: float) -> None:
         now = time.monotonic()
+        if self._began_at is None:
+            self._began_at = fraction
         # Ever rarer, so that the log of a week's job stays short.
-        if now - self._reported > max(_PROGRESS_SECONDS, (now - self.started) / 20):
-            self._reported, left = now, (now - self.started) * (1 - fraction) / fraction
+        due = now - self._reported > max(_PROGRESS_SECONDS, (now - self.started) / 20)
+        if due and fraction > self._began_at:
+            self._reported = now
+            left = (now - self.started) * (1 - fraction) / (fraction - self._began_at)
             self.say(f"{fraction:.0%} done, about {roughly(left)} left")
 
 

@@ -10,10 +10,11 @@ from typing import Any
 
 from csq import kinds
 from csq.engine import records
+from csq.engine.aside import Way
 from csq.engine.gaps import Session, stop, stopping
 from csq.engine.resources import megabytes, minutes
 from csq.stages.keys import Run
-from csq.store.code import SAMPLING, fingerprint
+from csq.store.code import SAMPLING
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
 from csq.studies import identity, sampling
 
@@ -26,7 +27,7 @@ class Plan:
     def __init__(self, session: Session) -> None:
         config = session.config
         self.config, self.session, self.layout = config, session, Layout(config.results)
-        self._sorted_out: set[str] = set()
+        self.way = Way(session.layout, session.shelf, session.givens, config.keep_chains)
         self.runs = {identity.name(run): run for run in config.runs}
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
@@ -80,7 +81,11 @@ class Plan:
             result, inputs = self._files(stage, wildcards)
             name, task = "-".join(wildcards) or "all", self._task(stage, wildcards)
             self.session.before(result, partial(self._make_way, stage, wildcards))
-            if stage in SAMPLING and self._keeps(wildcards.run) and self.session.exists(result):
+            if (
+                stage in SAMPLING
+                and self.way.keeps(self.runs[wildcards.run])
+                and self.session.exists(result)
+            ):
                 # A job that cannot run makes its result a source, which no option overwrites.
                 return [f"{result}.is-kept"]
             if stage in SAMPLING and self.session.givens.is_another_model(self.runs[wildcards.run]):
@@ -91,42 +96,13 @@ class Plan:
 
         return files
 
-    def _keeps(self, run: str) -> bool:
-        """`keep_chains` forgives other code, and never another model."""
-        return self.config.keep_chains and not self.session.givens.is_another_model(self.runs[run])
-
     def _make_way(self, stage: str, w: Wildcards) -> None:
         """For a job that is about to start."""
-        layout, shelf, givens = self.session.layout, self.session.shelf, self.session.givens
-        if stage == "tabulate":  # the summary would vouch for verdicts that are gone
-            for file in layout.summary_files():
+        if w.get("run"):
+            self.way.clear(stage, self.runs[w.run], w.get("chain"))
+        elif stage == "tabulate":  # the summary would vouch for verdicts that are gone
+            for file in self.session.layout.summary_files():
                 Path(file).unlink(missing_ok=True)
-        if not w.get("run"):
-            return
-        run = self.runs[w.run]
-        if givens.is_another_model(run):
-            shelf.take(w.run, [*layout.sampled(w.run), Path(layout.given(w.run, "sample"))])
-        elif stage in SAMPLING and not self.config.keep_chains:
-            shelf.take(w.run, self._replaced(stage, w) + self._of_other_code(w.run))
-        for given in givens.of(run, stage):
-            given.store()
-
-    def _replaced(self, stage: str, w: Wildcards) -> list[Path]:
-        """A sampling job's result, and those that were made from it."""
-        layout = self.session.layout
-        if stage == "decompose":
-            return list(layout.sampled(w.run))
-        chain = Path(layout.chain(w.run, w.chain))
-        return [chain] if stage == "sample" else [Path(layout.state(w.run, w.chain)), chain]
-
-    def _of_other_code(self, run: str) -> list[Path]:
-        """They go together, so that no folder mixes the chains of two codes."""
-        if run in self._sorted_out:
-            return []
-        self._sorted_out.add(run)
-        layout, code = self.session.layout, fingerprint("sample", self.runs[run].kind)
-        records_of = {file: layout.record(*job) for file, job in layout.sampled(run).items()}
-        return [f for f, record in records_of.items() if not records.is_from(str(f), record, code)]
 
     def _task(self, stage: str, wildcards: Wildcards) -> records.Task:
         named = dict(wildcards.items())

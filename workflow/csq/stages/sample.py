@@ -1,5 +1,6 @@
 """Sampling: what a kind's `sample.py` is given, and the parts that most are made of."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -7,15 +8,19 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from csq.stages.journal import Journal, Step
 from csq.stages.keys import BlockKeys, FlatKeys
 from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.manifold import DenseManifold, Manifold, require_dense
 from csqlib.flat.sampler import Sampler
-from csqlib.statistics.blocks import BLOCKS, Dynamics, blocks
+from csqlib.statistics.blocks import BLOCKS, Block, Dynamics, Position, batches, thermalize
 from csqlib.types import Array, Arrays, Progress, State
 
 S = TypeVar("S", bound=Dynamics)
 Observer = Callable[[Array], Arrays]
+
+_STEP_SECONDS = 5.0  # a job can only be saved between two steps; this allows for a slow core
+_MOST_STRETCHES = 4096  # in a step of thermalising, where each has a cost of its own
 
 
 class Walk(NamedTuple, Generic[S]):
@@ -24,7 +29,7 @@ class Walk(NamedTuple, Generic[S]):
     sampler: S
     state: State
     rng: Generator
-    progress: Progress
+    journal: Journal
 
 
 @dataclass(frozen=True)
@@ -40,24 +45,86 @@ class Cost:
     memory: float = 0.0  # any bytes beyond what the sizes above take
 
     @property
+    def batch(self) -> int:
+        """The readings of a few seconds. A power of two, since the streams follow from it."""
+        return 2 ** max(0, math.floor(math.log2(_STEP_SECONDS / (8e-9 * self.reading))))
+
+    @property
     def preparation(self) -> float:
         """The seconds of `decompose` on a current core; 0 for a run without that stage."""
         return self.pilot + 1.7e-9 * sum(sites**3 for sites in self.dense)
+
+
+def thermalized(walk: Walk[S], stretches: int) -> Arrays:
+    """The state after so many stretches, and their history."""
+    sampler, start, rng, journal = walk
+
+    def steps(at: Arrays) -> Iterator[Step]:
+        done, tau, state = int(at["done"]), at["tau"], State(at["x"], at["p"])
+        while done < stretches:
+            count = min(journal.batch, _MOST_STRETCHES, stretches - done)
+            state, history = thermalize(sampler, state, rng, count)
+            history[:, 0] += tau
+            rows = [{"history": history[1:] if done else history}]  # it repeats where it began
+            done, tau = done + count, history[-1, 0]
+            if done == stretches:
+                rows.append(state._asdict())
+            journal.progress(done / stretches)
+            yield {"done": np.array(done), "tau": np.array(tau), **state._asdict()}, rows
+
+    beginning = {"done": np.array(0), "tau": np.array(0.0), **start._asdict()}
+    *parts, end = journal.loop(steps, beginning, rng)
+    return end | {"history": np.concatenate([part["history"] for part in parts])}
+
+
+def by_block(
+    walk: Walk[S],
+    observe: Observer,
+    samples: int,
+    rows_of: Callable[[int, Block], list[Arrays]],
+    progress: Progress | None = None,
+) -> Iterator[Arrays]:
+    """The rows that each block gives, with its index. A kill loses little, even inside a block."""
+    sampler, start, rng, journal = walk
+
+    def steps(at: Arrays) -> Iterator[Step]:
+        index = int(at["index"])
+        sums = {name[5:]: total for name, total in at.items() if name.startswith("sums/")}
+        resumed = Position(int(at["done"]), sums, State(at["x"], at["p"]))
+        for position, block in batches(sampler, resumed, rng, observe, samples, journal.batch):
+            rows = []
+            if block:
+                rows, index = rows_of(index, block), index + 1
+            if progress:
+                progress(position.done / samples)
+            yield _packed_position(index, position), rows
+
+    return journal.loop(steps, _packed_position(0, Position(0, {}, start)), rng)
+
+
+def _packed_position(index: int, position: Position) -> Arrays:
+    sums = {f"sums/{name}": total for name, total in position.sums.items()}
+    counts = {"index": np.array(index), "done": np.array(position.done)}
+    return counts | position.state._asdict() | sums
 
 
 def block_rows(
     keys: BlockKeys, walk: Walk[S], observe: Observer, reduce: Callable[[Arrays], Arrays] = dict
 ) -> Iterator[Arrays]:
     """A chain's rows: each block's means of what `observe` sums, after any linear `reduce`."""
-    sampler, start, rng, progress = walk
-    thinning = int(np.clip(start.x.size // 1024, 4, BLOCKS))
-    for index, block in enumerate(blocks(sampler, start, rng, observe, keys.samples, progress)):
-        yield {f"blocks/{name}": mean for name, mean in reduce(block.means).items()}
+    sampler = walk.sampler
+    thinning = int(np.clip(walk.state.x.size // 1024, 4, BLOCKS))
+
+    def rows_of(index: int, block: Block) -> list[Arrays]:
+        rows = [{f"blocks/{name}": mean for name, mean in reduce(block.means).items()}]
         energies, x = sampler.energies(block.state), block.state.x
-        yield {"block_size": np.array(block.size), "energies": np.array(energies)}
+        rows.append({"block_size": np.array(block.size), "energies": np.array(energies)})
         if index % thinning == 0:
             flow = getattr(sampler, "flow", None)
-            yield {"configurations": flow.manifold.configuration(x) if flow else x}
+            rows.append({"configurations": flow.manifold.configuration(x) if flow else x})
+        return rows
+
+    return by_block(walk, observe, keys.samples, rows_of, walk.journal.progress)
 
 
 def flat_sampler(keys: FlatKeys, manifold: Manifold) -> Sampler:

@@ -17,6 +17,10 @@ def style_sheets(style: str) -> list[Path]:
     return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
 
 
+def unfinished_of(result: str | Path) -> Path:
+    return Path(result).with_suffix(".unfinished")
+
+
 @dataclass(frozen=True)
 class Layout:
     """The paths under a results folder. Given wildcards, they are the rules' patterns."""
@@ -50,6 +54,9 @@ class Layout:
             for file in sorted(Path(self.folder(run)).glob(f"{prefix}-*.h5")):
                 found[file] = stage, run + file.stem.removeprefix(prefix)
         return found
+
+    def unfinished(self, run: str) -> list[Path]:
+        return sorted(Path(self.folder(run)).glob("*.unfinished"))
 
     def estimates(self, run: str, chains: int | str) -> str:
         return self.file("runs", run, f"estimates-{chains}.h5")

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from csq.kinds import stage
+from csq.stages.journal import Journal
 from csq.stages.keys import FlatKeys, Run
-from csq.stages.sample import Cost, Walk
+from csq.stages.sample import Cost, Walk, thermalized
+from csq.store.unfinished import Unfinished
 from csq.studies import identity
-from csqlib.statistics import blocks
 from csqlib.types import Arrays, Progress, State
 
 
@@ -20,19 +21,27 @@ def decompose(run: Run, progress: Progress) -> Arrays:
     return stage(run.kind, "sample").decompose(run, rng, progress) if cost(run).preparation else {}
 
 
-def thermalize(run: Run, modes: Arrays, chain: int, progress: Progress) -> Arrays:
+def thermalize(
+    run: Run, modes: Arrays, chain: int, progress: Progress, unfinished: Unfinished | None = None
+) -> Arrays:
     sampler = stage(run.kind, "sample").sampler_of(run, modes, chain)
     rng = identity.generator(run, chain, "thermalize")
     state = sampler.start(rng, run.start) if isinstance(run, FlatKeys) else sampler.start(rng)
-    state, history = blocks.thermalize(sampler, state, rng, run.thermalization, progress)
-    return {"x": state.x, "p": state.p, "history": history}
+    journal = Journal(progress, cost(run).batch, unfinished)
+    return thermalized(Walk(sampler, state, rng, journal), run.thermalization)
 
 
 def sample(
-    run: Run, modes: Arrays, chain: int, start: Arrays, progress: Progress
+    run: Run,
+    modes: Arrays,
+    chain: int,
+    start: Arrays,
+    progress: Progress,
+    unfinished: Unfinished | None = None,
 ) -> Iterator[Arrays]:
     """Rows to append to the chain, by name."""
     kind, rng = stage(run.kind, "sample"), identity.generator(run, chain, "sample")
-    walk = Walk(kind.sampler_of(run, modes, chain), State(start["x"], start["p"]), rng, progress)
+    journal = Journal(progress, cost(run).batch, unfinished)
+    walk = Walk(kind.sampler_of(run, modes, chain), State(start["x"], start["p"]), rng, journal)
     yield {"history": start["history"]}
     yield from kind.sample(run, walk)

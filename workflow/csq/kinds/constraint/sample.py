@@ -8,6 +8,7 @@ import numpy as np
 import pydantic
 
 from csq.inputs.values import Links
+from csq.stages.journal import Step
 from csq.stages.keys import OscillatorKeys
 from csq.stages.sample import Cost, Walk
 from csqlib.actions.oscillator import require_regular
@@ -15,7 +16,7 @@ from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
 from csqlib.flat.manifold import stable_manifold
 from csqlib.flat.sampler import Sampler
-from csqlib.types import Arrays, State
+from csqlib.types import Array, Arrays, State
 
 _GROWTH = 300  # e-folds of the runaway: long enough to fix its rate, and its square is still finite
 FLOWS = "constrained", "unconstrained"
@@ -45,18 +46,32 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     """Trace max|q|, |H/H₀ − 1| and max|q − q of the mode-by-mode flow|, for both flows."""
-    sampler, state, _, progress = walk
+    sampler, state, rng, journal = walk
     action, flow = keys.oscillator.periodic(keys.n_t), sampler.flow
-    held = free = to_sites(flow.manifold, state)
-    energy, stride = hamiltonian(action, held), math.ceil(keys.steps / 500)
+    start = to_sites(flow.manifold, state)
+    energy, stride = hamiltonian(action, start), math.ceil(keys.steps / 500)
     taus = keys.dtau * np.arange(0, keys.steps, stride)
-    traces = np.empty((len(FLOWS), len(TRACES), taus.size))
-    for index, tau in enumerate(taus):
-        fast = flow.manifold.configuration(flow.evolve(state, tau).x)
-        for trace, (q, pi) in zip(traces, (held, free), strict=True):
-            error = abs(hamiltonian(action, State(q, pi)) / energy - 1)
-            trace[:, index] = abs(q).max(), error, abs(q - fast).max()
-        held = literal_leapfrog(action, held, keys.dtau, stride, flow.manifold)
-        free = literal_leapfrog(action, free, keys.dtau, stride)
-        progress((index + 1) / taus.size)
-    yield {"tau": taus, "traces": traces}
+
+    def traced(now: State, fast: Array) -> list[float]:
+        return [
+            abs(now.x).max(),
+            abs(hamiltonian(action, now) / energy - 1),
+            abs(now.x - fast).max(),
+        ]
+
+    def steps(at: Arrays) -> Iterator[Step]:
+        held, free = State(*at["held"]), State(*at["free"])
+        for index in range(int(at["done"]), taus.size):
+            fast = flow.manifold.configuration(flow.evolve(state, taus[index]).x)
+            row = {"traces": np.array([traced(held, fast), traced(free, fast)])}
+            held = literal_leapfrog(action, held, keys.dtau, stride, flow.manifold)
+            free = literal_leapfrog(action, free, keys.dtau, stride)
+            journal.progress((index + 1) / taus.size)
+            yield _position(index + 1, held, free), [row]
+
+    rows = journal.loop(steps, _position(0, start, start), rng)
+    yield {"tau": taus, "traces": np.stack([row["traces"] for row in rows], axis=-1)}
+
+
+def _position(done: int, held: State, free: State) -> Arrays:
+    return {"done": np.array(done), "held": np.array(held), "free": np.array(free)}

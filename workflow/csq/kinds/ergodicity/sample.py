@@ -6,16 +6,16 @@ from typing import Annotated
 
 import numpy as np
 import pydantic
-from numpy.random import Generator
 
 from csq.inputs.values import Links, Samples, Word
+from csq.stages.journal import Step
 from csq.stages.keys import OscillatorKeys
-from csq.stages.sample import Cost, Walk
+from csq.stages.sample import Cost, Walk, by_block
 from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, Integrator, require_stable
 from csqlib.flat.manifold import DenseManifold, stable_manifold
 from csqlib.flat.sampler import Sampler
-from csqlib.statistics.blocks import blocks, thermalize
+from csqlib.statistics.blocks import Block, thermalize
 from csqlib.types import Array, Arrays, State
 
 WAYS = "random", "equipartition", "shell"
@@ -55,21 +55,23 @@ def small_shell(keys: Keys, whole: Flow, size: int) -> Sampler:
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
-    shell, state, rng, progress = walk
+    shell, state, rng, journal = walk
     single = Sampler(shell.flow, "trajectory", keys.hbar)
     starts = single.start(rng, "random"), single.start(rng, "equipartition"), state
     for index, (way, start) in enumerate(zip(WAYS, starts, strict=True)):
-        sampler = shell if way == "shell" else single
+        own = Walk(shell if way == "shell" else single, start, rng, journal)
         energies = (start.p**2 + (shell.flow.rotation.scale * start.x) ** 2) / (2 * keys.hbar)
-        yield {"mode_energies": energies, "running": _running_error(keys, sampler, start, rng)}
-        for means, size in _moments(keys, sampler, start, rng, ORDERS):
-            yield {f"blocks/{way}": means} | ({} if index else {"block_size": np.array(size)})
-        progress((index + 1) / (len(WAYS) + 0.5))
+        yield {"mode_energies": energies, "running": _running_error(keys, own)}
+        for block in _moments(keys, own, ORDERS):
+            yield {f"blocks/{way}": block["means"]}
+            if index == 0:
+                yield {"block_size": block["size"]}
+        journal.progress((index + 1) / (len(WAYS) + 0.5))
     for modes_count in SHELL_SIZES:
         sampler = small_shell(keys, shell.flow, modes_count)
         start, _ = thermalize(sampler, sampler.start(rng), rng, keys.thermalization)
-        for means, _size in _moments(keys, sampler, start, rng, SHELL_ORDERS):
-            yield {f"blocks/shell_of_{modes_count}": means.mean(axis=1)}
+        for block in _moments(keys, Walk(sampler, start, rng, journal), SHELL_ORDERS):
+            yield {f"blocks/shell_of_{modes_count}": block["means"].mean(axis=1)}
 
 
 def _ratios(sampler: Sampler, x: Array, orders: tuple[int, ...]) -> Array:
@@ -78,25 +80,33 @@ def _ratios(sampler: Sampler, x: Array, orders: tuple[int, ...]) -> Array:
     return np.array([square ** (j // 2) / math.prod(range(1, j, 2)) for j in orders])
 
 
-def _moments(
-    keys: Keys, sampler: Sampler, state: State, rng: Generator, orders: tuple[int, ...]
-) -> Iterator[tuple[Array, int]]:
+def _moments(keys: Keys, walk: Walk[Sampler], orders: tuple[int, ...]) -> Iterator[Arrays]:
     def observe(x: Array) -> Arrays:
-        return {"": _ratios(sampler, x, orders).sum(axis=1)}
+        return {"means": _ratios(walk.sampler, x, orders).sum(axis=1)}
 
-    for block in blocks(sampler, state, rng, observe, keys.samples):
-        yield block.means[""], block.size
+    def rows_of(index: int, block: Block) -> list[Arrays]:
+        return [block.means | {"size": np.array(block.size)}]
+
+    return by_block(walk, observe, keys.samples, rows_of)
 
 
-def _running_error(keys: Keys, sampler: Sampler, state: State, rng: Generator) -> Array:
+def _running_error(keys: Keys, walk: Walk[Sampler]) -> Array:
     """Rows of τ and, for each order, the rms over modes of the running mean's error."""
+    sampler, start, rng, journal = walk
     marks = np.unique(np.geomspace(1, keys.samples, 32).round().astype(int))
-    batch, done, tau, rows = max(1, 2**14 // keys.n_t), 0, 0.0, []
-    sums = np.zeros((len(ORDERS), keys.n_t))
-    for mark in marks:
-        while done < mark:
-            state, x, stretches = sampler.advance(state, min(batch, mark - done), rng)
-            sums += _ratios(sampler, x, ORDERS).sum(axis=1)
-            done, tau = done + len(x), tau + stretches.sum()
-        rows.append([tau, *np.sqrt(np.mean((sums / done - 1) ** 2, axis=1))])
-    return np.array(rows)
+    batch = max(1, 2**14 // keys.n_t)
+
+    def steps(at: Arrays) -> Iterator[Step]:
+        done, tau, sums, state = int(at["done"]), at["tau"], at["sums"], State(at["x"], at["p"])
+        for mark in marks:
+            while done < mark:
+                state, x, stretches = sampler.advance(state, min(batch, mark - done), rng)
+                sums = sums + _ratios(sampler, x, ORDERS).sum(axis=1)
+                done, tau, rows = done + len(x), tau + stretches.sum(), []
+                if done == mark:
+                    errors = np.sqrt(np.mean((sums / done - 1) ** 2, axis=1))
+                    rows.append({"running": np.array([tau, *errors])})
+                yield {"done": np.array(done), "tau": tau, "sums": sums, **state._asdict()}, rows
+
+    nothing = {"done": np.array(0), "tau": np.array(0.0), "sums": np.zeros((len(ORDERS), keys.n_t))}
+    return np.array([row["running"] for row in journal.loop(steps, nothing | start._asdict(), rng)])
