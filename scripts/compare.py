@@ -4,15 +4,20 @@ from dataclasses import asdict
 
 from csq import kinds
 from csq.engine.job import Job, main
+from csq.store import labels
 from csq.store.estimates import read_curves, write_curves
+from csq.studies import growth
 
 
 def compare(job: Job) -> None:
-    count = job.run.chain_count
-    curves, _ = read_curves(job.layout.estimates(job.name, count))
-    checks = kinds.stage(job.run.kind, "compare").compare(job.run, job.modes(), curves)
-    rows = list(map(asdict, checks))
-    write_curves(job.layout.comparison(job.name, count), job.about, curves, rows)
+    run, retunes = job.run, growth.last_round(job.layout, job.run)
+    if growth.grows(run):
+        run = run.model_copy(update={"chains": len(retunes)})
+    about = job.about | {"round": labels.of_round(retunes)}
+    curves, _ = read_curves(job.layout.estimates(job.name, about["round"]))
+    checks = kinds.stage(run.kind, "compare").compare(run, job.modes(), curves)
+    comparison = job.layout.comparison(job.name, growth.goal_of(job.run))
+    write_curves(comparison, about, curves, list(map(asdict, checks)))
 
 
 if __name__ == "__main__":

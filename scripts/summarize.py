@@ -7,7 +7,7 @@ from csq.report import digest, macros
 from csq.report.provenance import provenance
 from csq.report.results import results_of
 from csq.store.files import write_text
-from csq.studies import identity
+from csq.studies import growth
 from csq.studies.config import of_task
 from csq.studies.study import label
 
@@ -25,8 +25,8 @@ def summarize(job: Job) -> None:
         for found in results_of(study, layout):
             prefix = f"{name} {label(found.swept)}"
             numbers += macros.of_run(prefix, study.kind, found.curves, found.checks)
-        for run in (point.run for point in study.points):
-            chains |= {layout.chain(identity.name(run), n) for n in range(run.chain_count)}
+        for point in study.points:
+            chains.update(growth.compared_chains(layout, point.run))
     write_text(layout.file("summary.csv"), summary)
     rows = digest.read_checks(layout.file("summary.csv"))
     write_text(layout.file("summary.txt"), digest.in_short(rows))

@@ -1,10 +1,14 @@
 """One study's table of plotted numbers, and its checks."""
 
+import json
+from pathlib import Path
+
 from csq.engine.job import Job, main
 from csq.report import digest
 from csq.report.results import results_of
 from csq.store import tables
 from csq.store.files import write_text
+from csq.studies import growth
 from csq.studies.config import of_task
 from csq.studies.study import label
 
@@ -17,6 +21,15 @@ def tabulate(job: Job) -> None:
     tables.write_checks(layout.checks(job.study), job.study, checks)
     rows = digest.read_checks(layout.checks(job.study))
     write_text(layout.checks(job.study, "txt"), digest.in_full(rows))
+
+    last_rounds = {  # for `csq.blocks`, since a folder may hold more chains than a run took
+        label(point.swept): [Path(file).name for file in growth.compared_chains(layout, point.run)]
+        for point in study.points
+        if growth.grows(point.run)
+    }
+    Path(layout.chain_list(job.study)).unlink(missing_ok=True)
+    if last_rounds:
+        write_text(layout.chain_list(job.study), json.dumps(last_rounds, indent=2) + "\n")
 
 
 if __name__ == "__main__":

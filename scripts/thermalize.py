@@ -6,7 +6,7 @@ from csq.studies import sampling
 
 
 def thermalize(job: Job) -> None:
-    state = job.layout.state(job.name, job.chain)
+    state = job.layout.state(job.name, job.chain_label)
     with job.resuming(state) as unfinished:
         arrays = sampling.thermalize(job.run, job.modes(), job.chain, job.progress, unfinished)
         hdf5.write_arrays(state, job.about, arrays)

@@ -39,7 +39,7 @@ def snakemake(folder, *words, status=0, env=None, **options):
 
 def jobs(output):
     """How many jobs of each rule were run, or would be."""
-    rules = "decompose|thermalize|sample|measure|compare_to_exact|tabulate|figure"
+    rules = "decompose|thermalize|sample|review|measure|compare_to_exact|tabulate|figure"
     line = rf"^(?:(?:local)?rule (\w+):|({rules}) [^\s:]+|(summarize|judge|all))$"
     return Counter(map("".join, re.findall(line, output, re.MULTILINE)))
 

@@ -60,8 +60,11 @@ def test_a_stage_imports_nothing_outside_its_list(kind):
     for stage in STAGES:
         own = f"scripts/{stage}.py", f"csq/kinds/{kind}/{stage}.py"
         starts += [name for name in own if name in code.sources()]
+        if stage == "measure":
+            starts.append("scripts/review.py")
         listed = code.files_of(stage, None if stage == "summarize" else kind)
-        assert not reached_from(starts) - listed.keys(), stage
+        unlisted = reached_from(starts) - listed.keys()
+        assert not unlisted, f"{stage} imports these; move what it needs, or mend store/code.py"
 
 
 def first_stage(name, kind):

@@ -15,6 +15,8 @@ from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
 from csq.report import digest
+from csq.stages.keys import Run
+from csq.stages.rounds import MOST_CHAINS, PrecisionKeys
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
@@ -25,6 +27,17 @@ _RESULTS = ".pdf", ".png", ".csv", ".h5", ".tex"
 _TAKES_A_PATH = re.compile(r"-[sd]|--[\w-]*(prof[\w-]*|-config|files?|path|dir\w*|prefix|report)")
 _EXAMPLES = {"scan": ["example.yaml"], "custom": ["ramp.yaml", "ramp.py"]}
 _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
+
+
+def _limits(run: Run) -> list[str]:
+    if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
+        return []
+    chains = min(run.max_samples // run.samples, MOST_CHAINS)
+    longest = roughly(whole_run(run.model_copy(update={"chains": chains})))
+    return [
+        f"the time is that of the first round; to reach its precision, a run may take up to "
+        f"max_samples = {run.max_samples} readings, which is roughly {longest}"
+    ]
 
 
 def _check(file: Path) -> str:
@@ -38,6 +51,7 @@ def _check(file: Path) -> str:
                 notes |= {f"note: {name}: {doubt}\n": None for doubt in point.run.rehearse()}
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
+            notes |= {f"note: {name}: {limit}\n": None for limit in _limits(point.run)}
             run = identity.name(point.run)
             times[run] = whole_run(point.run)
             rows.append(

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from csq.inputs.values import unknown
 from csq.stages.curved.measure import blocks_of, stacked
 from csq.store import hdf5
 from csq.store.files import FileProblem
+from csq.store.layout import Layout
 from csq.studies import identity
 from csq.studies.study import label
 from csqlib.types import Arrays
@@ -69,8 +71,9 @@ def load(results: str | Path, study: str) -> pd.DataFrame:
 def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     """The blocks of the run at these swept values, by name, for `csqlib.jackknife`.
 
-    They are those of all its stored chains. On the curved flow they are reweighted and averaged
-    over the two manifolds already, so that their plain mean is the estimate.
+    They are those of all its stored chains, or with a precision those of its last round. On the
+    curved flow they are reweighted and averaged over the two manifolds already, so that their plain
+    mean is the estimate.
     """
     table, checks = _read(results, "tables", study), _read(results, "checks", study)
     points = table.iloc[:, : table.columns.get_loc("observable")].drop_duplicates()
@@ -83,7 +86,7 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     if len(chosen) != 1:
         raise ValueError(f"give the swept values of one run: {'; '.join(map(label, cells))}")
     folder = Path(results, "runs", runs[label(chosen[0])])
-    files = itertools.takewhile(Path.exists, (folder / f"chain-{n}.h5" for n in itertools.count()))
+    files = _chain_files(Layout(str(results)), study, label(chosen[0]), folder)
     if not (chains := [hdf5.read_chain(file) for file in files]):
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "blocks/_weight" in chains[0]:
@@ -94,6 +97,14 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
         manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold
         found["two_point"] = np.fft.ifft([manifold.propagator(row) for row in found["squares"]])
     return found
+
+
+def _chain_files(layout: Layout, study: str, point: str, folder: Path) -> Iterable[Path]:
+    listed = Path(layout.chain_list(study))
+    last_rounds = json.loads(listed.read_bytes()) if listed.exists() else {}
+    if point in last_rounds:
+        return [folder / name for name in last_rounds[point]]
+    return itertools.takewhile(Path.exists, (folder / f"chain-{n}.h5" for n in itertools.count()))
 
 
 def _same(cell: str, value: object) -> bool:

@@ -3,8 +3,8 @@
 
 wildcard_constraints:
     run=r"\w+-[0-9a-f]{12}",
-    chain=r"\d+",
-    chains=r"\d+",
+    chain=labels.CHAIN,
+    chains=labels.ROUND,
 
 
 rule decompose:
@@ -58,6 +58,25 @@ rule sample:
         plan.command("sample")
 
 
+checkpoint:
+    """Whether a run with a precision needs another round of chains."""
+    name:
+        plan.review_rule
+    input:
+        plan.inputs("review"),
+    output:
+        layout.review("{run}", "{chains}"),
+    log:
+        layout.log("review", "{run}-{chains}"),
+    priority: 1
+    resources:
+        **plan.resources("review"),
+    params:
+        task=plan.task("review"),
+    shell:
+        plan.command("review")
+
+
 rule measure:
     """Estimates with errors."""
     input:
@@ -82,6 +101,8 @@ rule compare_to_exact:
         layout.comparison("{run}", "{chains}"),
     log:
         layout.log("compare", "{run}-{chains}"),
+    wildcard_constraints:
+        chains=labels.GOAL,
     resources:
         **plan.resources("compare"),
     params:

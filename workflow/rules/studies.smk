@@ -38,7 +38,7 @@ rule figure:
             layout.figure("{study}", "png"),
             caption="../report/figure.rst",
             category="Figures",
-            labels=plan.labels,
+            labels=plan.report_labels,
         ),
     log:
         layout.log("figure", "{study}"),

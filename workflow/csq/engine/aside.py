@@ -58,10 +58,6 @@ class Way:
         self._keep_chains = keep_chains
         self._sorted_out: set[str] = set()
 
-    def keeps(self, run: Run) -> bool:
-        """`keep_chains` forgives other code, and never another model."""
-        return self._keep_chains and not self._givens.is_another_model(run)
-
     def clear(self, stage: str, run: Run, chain: str | None) -> None:
         name = identity.name(run)
         if self._givens.is_another_model(run):

@@ -25,7 +25,14 @@ from csq.studies.config import Config, load
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
 TESTED = "9.27"
-_CHATTER = "Select jobs", "Execute ", "Using shell", "host: ", "Touching output"
+_CHATTER = (
+    "Select jobs",
+    "Execute ",
+    "Using shell",
+    "host: ",
+    "Touching output",
+    "Updating checkpoint",
+)
 
 
 def stop(message: str) -> NoReturn:
@@ -96,6 +103,11 @@ class Session:
         self._had_summary = Path(self.layout.file("summary.csv")).exists()
         self._ours = workflow.modifier.is_main_snakefile()
 
+    @property
+    def decides(self) -> bool:
+        """Whether this is the user's own call, and not a job's on a cluster."""
+        return bool(self._workflow.is_main_process)
+
     def exists(self, result: str) -> bool:
         return Path(self._placed(result)).exists()
 
@@ -116,7 +128,7 @@ class Session:
         Snakemake knows that only from its notes in the working folder, and a results folder that
         was moved, or filled from elsewhere, has none there.
         """
-        if not self._workflow.is_main_process:  # a cluster's job has been decided on already
+        if not self.decides:
             return
         running, record = self._running, self.layout.record(stage, name)
         if stage == "tabulate":
@@ -131,7 +143,7 @@ class Session:
 
     def force(self, result: str) -> None:
         """A job whose result, if there is one, is known to be of other input."""
-        if self._workflow.is_main_process and self.exists(result):
+        if self.decides and self.exists(result):
             self._force(str(self._placed(result)))
 
     def _force(self, result: str) -> None:

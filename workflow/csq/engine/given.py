@@ -13,7 +13,7 @@ import numpy as np
 from csq.stages.keys import Run
 from csq.stages.sourced import Need, SourcedKeys
 from csq.store import hdf5
-from csq.store.code import SAMPLING
+from csq.store.code import level
 from csq.store.layout import Layout
 from csq.studies import identity
 from csqlib.types import Array, Arrays
@@ -82,12 +82,7 @@ class Givens:
         """All that a stage depends on. Most kinds take nothing from a file."""
         if not isinstance(run, SourcedKeys):
             return []
-        if stage in SAMPLING:
-            needs = _NEEDS[:1]
-        elif stage in ("review", "measure"):
-            needs = _NEEDS[:2]
-        else:
-            needs = _NEEDS
+        needs = _NEEDS[: _NEEDS.index(level(stage)) + 1]
         name = identity.name(run)
         for need in needs:
             if (name, need) not in self._known:

@@ -7,16 +7,18 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
 from csq.engine import edits
 from csq.engine.given import Givens
 from csq.stages.keys import Run
-from csq.store import hdf5, origin
+from csq.store import hdf5, labels, origin
 from csq.store.files import FileProblem, write_text
 from csq.store.layout import Layout, unfinished_of
 from csq.store.unfinished import Unfinished
@@ -33,6 +35,8 @@ class Job:
         self.stage, self.task, self.log = stage, task, log
         self.layout = Layout(str(log.parents[2]))
         self.chain: int = task.get("chain", 0)
+        self.retunes: int = task.get("retunes", 0)
+        self.chain_label = labels.of_chain(self.chain, self.retunes)
         self.study: str = task.get("study", "")
         self.started = self._reported = time.monotonic()
         self._began_at: float | None = 0.0  # the fraction that was done before this job
@@ -52,8 +56,9 @@ class Job:
         """The attributes with which a result describes itself."""
         parameters = identity.canonical(self.task["run"])
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
-        if "given" in self.task:
-            about["given"] = self.task["given"]
+        about |= {
+            key: self.task[key] for key in ("given", "round", "retunes") if self.task.get(key)
+        }
         if "chain" in self.task:
             about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
         return about
@@ -68,11 +73,15 @@ class Job:
             )
 
     def modes(self) -> Arrays:
-        return (
-            hdf5.read_arrays(self.layout.modes(self.name))
-            if sampling.cost(self.run).preparation
-            else {}
-        )
+        modes = {"retunes": np.array(self.retunes)} if self.retunes else {}
+        if sampling.cost(self.run).preparation:
+            return hdf5.read_arrays(self.layout.modes(self.name)) | modes
+        return modes
+
+    def chains(self) -> list[Mapping[str, Any]]:
+        """Those of the job's round, in order."""
+        chains = labels.of_chains(labels.retunes(self.task["round"]))
+        return [hdf5.read_chain(self.layout.chain(self.name, chain)) for chain in chains]
 
     @contextmanager
     def resuming(self, result: str) -> Iterator[Unfinished]:

@@ -14,21 +14,28 @@ from csq.engine.aside import Way
 from csq.engine.gaps import Session, stop, stopping
 from csq.engine.resources import megabytes, minutes
 from csq.stages.keys import Run
+from csq.stages.rounds import Retunes, Review
+from csq.store import labels
 from csq.store.code import SAMPLING
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
-from csq.studies import identity, sampling
+from csq.studies import growth, identity, sampling
 
 Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or neither
 
+_WILDCARDS = "run", "chain", "chains", "study"
 PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
 
 
 class Plan:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, checkpoints: Any) -> None:
         config = session.config
         self.config, self.session, self.layout = config, session, Layout(config.results)
         self.way = Way(session.layout, session.shelf, session.givens, config.keep_chains)
         self.runs = {identity.name(run): run for run in config.runs}
+        self._goals = {(identity.name(run), growth.goal_of(run)): run for run in config.runs}
+        self._checkpoints, self.review_rule = checkpoints, "review"
+        while self.review_rule in config.studies:  # a study is a rule too, and keeps its name
+            self.review_rule += "_"
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
         for run in self.runs.values():
@@ -52,49 +59,83 @@ class Plan:
     def figures(self, *names: str) -> list[str]:
         return [self.layout.figure(name, suffix) for name in names for suffix in ("pdf", "png")]
 
-    def _files(self, stage: str, w: Wildcards) -> tuple[str, list[str]]:
-        """A job's first result, and its inputs."""
+    def _compared(self, w: Wildcards) -> Run:
+        """Runs that differ only in where they stop have one name, and a comparison each."""
+        if run := self._goals.get((w.run, w.chains)):
+            return run
+        if not w.chains.isdigit():
+            stop(f"no study of this config has the run {w.run} with the goal {w.chains}")
+        run = self.runs[w.run]  # a plain number of chains, asked for by its file
+        return run.model_copy(update={"precision": None}) if growth.grows(run) else run
+
+    def _result(self, stage: str, w: Wildcards) -> str:
+        """A job's first."""
         layout = self.layout
         if stage == "summarize":
-            checks = map(layout.checks, self.config.studies)
-            return layout.file("summary.csv"), [*self.figures(*self.config.studies), *checks]
+            return layout.file("summary.csv")
+        if stage == "figure":
+            return layout.figure(w.study, "pdf")
+        paths: dict[str, Callable[..., str]] = {
+            "decompose": layout.modes,
+            "thermalize": layout.state,
+            "sample": layout.chain,
+            "review": layout.review,
+            "measure": layout.estimates,
+            "compare": layout.comparison,
+            "tabulate": layout.table,
+        }
+        return paths[stage](*(w.get(name) for name in _WILDCARDS if w.get(name)))
+
+    def _needs(self, stage: str, w: Wildcards) -> list[str]:
+        layout = self.layout
+        if stage == "summarize":
+            return [*self.figures(*self.config.studies), *map(layout.checks, self.config.studies)]
         if stage == "figure":
             names = filter(None, [w.study, self.config.studies[w.study].beside])
-            return layout.figure(w.study, "pdf"), list(map(layout.table, names))
+            return list(map(layout.table, names))
         if stage == "tabulate":
-            runs = [(identity.name(run), run.chain_count) for run in self._runs(w)]
-            return layout.table(w.study), [layout.comparison(*run) for run in runs]
+            return [layout.comparison(identity.name(r), growth.goal_of(r)) for r in self._runs(w)]
         if stage == "decompose":
-            return layout.modes(w.run), []
+            return []
         modes = [layout.modes(w.run)] if sampling.cost(self.runs[w.run]).preparation else []
         if stage == "thermalize":
-            return layout.state(w.run, w.chain), modes
+            return modes
         if stage == "sample":
-            return layout.chain(w.run, w.chain), [*modes, layout.state(w.run, w.chain)]
-        if stage == "measure":
-            chains = [layout.chain(w.run, chain) for chain in range(int(w.chains))]
-            return layout.estimates(w.run, w.chains), [*modes, *chains]
-        return layout.comparison(w.run, w.chains), [*modes, layout.estimates(w.run, w.chains)]
+            return [*modes, layout.state(w.run, w.chain)]
+        if stage in ("review", "measure"):
+            chains = labels.of_chains(labels.retunes(w.chains))
+            return [*modes, *(layout.chain(w.run, chain) for chain in chains)]
+        if not growth.grows(run := self._compared(w)):
+            return [*modes, layout.estimates(w.run, w.chains)]
+        rounds = list(map(labels.of_round, growth.rounds_of(run, partial(self._review, run))))
+        reviews = [layout.review(w.run, label) for label in rounds]
+        return [*modes, *reviews, layout.estimates(w.run, rounds[-1])]
+
+    def _review(self, run: Run, retunes: Retunes) -> Review:
+        """If it is yet to be made, Snakemake makes it and then asks for the inputs again."""
+        if self.session.decides:
+            checkpoint = getattr(self._checkpoints, self.review_rule)
+            checkpoint.get(run=identity.name(run), chains=labels.of_round(retunes))
+        return growth.stored_review(self.session.layout, run, retunes)
 
     def inputs(self, stage: str) -> Callable[[Wildcards], list[str]]:
         def files(wildcards: Wildcards) -> list[str]:
-            result, inputs = self._files(stage, wildcards)
-            name, task = "-".join(wildcards) or "all", self._task(stage, wildcards)
-            self.session.before(result, partial(self._make_way, stage, wildcards))
-            if (
-                stage in SAMPLING
-                and self.way.keeps(self.runs[wildcards.run])
-                and self.session.exists(result)
-            ):
-                # A job that cannot run makes its result a source, which no option overwrites.
-                return [f"{result}.is-kept"]
-            if stage in SAMPLING and self.session.givens.is_another_model(self.runs[wildcards.run]):
-                self.session.force(result)  # the chains of earlier releases do not name their model
             with stopping():
-                self.session.require_current(stage, name, result, task)
-            return inputs
+                return self._inputs(stage, wildcards)
 
         return files
+
+    def _inputs(self, stage: str, w: Wildcards) -> list[str]:
+        session, result = self.session, self._result(stage, w)
+        session.before(result, partial(self._make_way, stage, w))
+        if stage in SAMPLING and session.exists(result):
+            if session.givens.is_another_model(self.runs[w.run]):
+                session.force(result)  # the chains of earlier releases do not name their model
+            elif self.config.keep_chains:
+                # A job that cannot run makes its result a source, which no option overwrites.
+                return [f"{result}.is-kept"]
+        session.require_current(stage, "-".join(w) or "all", result, self._task(stage, w))
+        return self._needs(stage, w)
 
     def _make_way(self, stage: str, w: Wildcards) -> None:
         """For a job that is about to start."""
@@ -105,13 +146,11 @@ class Plan:
                 Path(file).unlink(missing_ok=True)
 
     def _task(self, stage: str, wildcards: Wildcards) -> records.Task:
-        named = dict(wildcards.items())
-        with stopping():
-            if "run" in named:
-                return self.session.tasks.of_run(stage, self.runs[named.pop("run")], **named)
-            if "study" in named:
-                return self.session.tasks.of_study(stage, named["study"])
-            return self.session.tasks.of_config(stage)
+        tasks, w = self.session.tasks, wildcards
+        if w.get("run"):
+            run = self._compared(w) if stage == "compare" else self.runs[w.run]
+            return tasks.of_run(stage, run, w.get("chain"), w.get("chains"))
+        return tasks.of_study(stage, w.study) if w.get("study") else tasks.of_config(stage)
 
     def task(self, stage: str) -> Callable[[Wildcards], str]:
         """A job's one param. It holds the code's hash, so an edit is a change of it."""
@@ -120,7 +159,7 @@ class Plan:
     def caption(self, wildcards: Wildcards) -> str:
         return kinds.stage(self.config.studies[wildcards.study].kind, "figure").CAPTION
 
-    def labels(self, wildcards: Wildcards) -> dict[str, str]:
+    def report_labels(self, wildcards: Wildcards) -> dict[str, str]:
         """Only a report asks for these, and its captions have to be of the same config."""
         if not self.session.summary_is_current():
             stop("the results are not from this config and code; run `all` before the report")
@@ -136,6 +175,9 @@ class Plan:
         return {
             "mem_mb": lambda wildcards, attempt: attempt * megabytes(stage, self._runs(wildcards)),
             "runtime": lambda wildcards, attempt: (
-                attempt * minutes(stage, self._runs(wildcards), int(wildcards.get("chains", 1)))
+                attempt
+                * minutes(
+                    stage, self._runs(wildcards), labels.chain_count(wildcards.get("chains", "1"))
+                )
             ),
         }

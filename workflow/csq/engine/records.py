@@ -14,10 +14,10 @@ from csq.engine import edits
 from csq.engine.given import Givens
 from csq.stages.keys import Run
 from csq.stages.sourced import SourcedKeys
-from csq.store import hdf5
+from csq.store import hdf5, labels
 from csq.store.files import write_text
 from csq.store.layout import style_sheets
-from csq.studies import identity
+from csq.studies import growth, identity
 from csq.studies.config import Config
 
 Task = dict[str, Any]
@@ -38,15 +38,19 @@ class Tasks:
     def of_run(
         self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
     ) -> Task:
-        keys = identity.describe(run) | run.as_recorded()
-        if keys.pop("chains", None) and chains:  # a chain does not depend on how many there are
-            keys["chains"] = int(chains)
-        task: Task = {"run": json.loads(identity.canonical(keys))} | _code(stage, run.kind)
+        """That of a chain or a round with these labels; for `compare`, of the run as it is."""
+        whole = stage == "compare" and growth.grows(run)
+        keys = identity.describe(run, with_chains=whole) | run.as_recorded()
+        task = _code(stage, run.kind)
+        if chains and "chains" in type(run).model_fields:
+            keys["chains"] = labels.chain_count(chains)
+        if chains and stage != "compare":
+            task["round"] = chains
+        if chain:
+            task["chain"], task["retunes"] = labels.chain(chain)
         if digest := self._givens.digest(run, stage):
             task["given"] = digest
-        if chain:
-            task["chain"] = int(chain)
-        return task
+        return {"run": json.loads(identity.canonical(keys))} | task
 
     def of_study(self, stage: str, study: str) -> Task:
         config = self._config

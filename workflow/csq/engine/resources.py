@@ -29,7 +29,11 @@ def seconds(stage: str, run: Run, chains: int) -> float:
         "sample": reading * cost.readings,
         "measure": 4e-7 * BLOCKS * chains * (cost.block_numbers + 10_000),
     }
-    return 2 + 4e-5 * (cost.sites + cost.block_numbers) + work.get(stage, 0)
+    return (
+        2
+        + 4e-5 * (cost.sites + cost.block_numbers)
+        + work.get("measure" if stage == "review" else stage, 0)
+    )
 
 
 def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:

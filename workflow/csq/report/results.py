@@ -8,7 +8,7 @@ from csq.store.checks import Check
 from csq.store.curves import Curve
 from csq.store.estimates import read_curves
 from csq.store.layout import Layout
-from csq.studies import identity
+from csq.studies import growth, identity
 from csq.studies.study import Study, Swept
 
 
@@ -23,7 +23,7 @@ def results_of(study: Study, layout: Layout) -> list[Result]:
     results, found = [], {}
     for point in study.points:
         name = identity.name(point.run)
-        curves, rows = read_curves(layout.comparison(name, point.run.chain_count))
+        curves, rows = read_curves(layout.comparison(name, growth.goal_of(point.run)))
         found[id(point)] = curves, [Check(**row) for row in rows]
         results.append(Result(name, point.swept, *found[id(point)]))
     for limit in study.limits:

@@ -21,6 +21,9 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     # Whether the key `parameters` holds names of the user's own, each of which can be swept.
     has_parameters: ClassVar[bool] = False
 
+    # Keys that came later than such names. A sweep of one is the user's, if they take that name.
+    yielding: ClassVar[tuple[str, ...]] = ()
+
     seed: Seed = 1
     thermalization: Annotated[Whole, Field(ge=64, le=10**6)] = 128
 
@@ -28,6 +31,11 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
         """What the user's parameters are read as, in a study whose keys take these values."""
         return {}
+
+    @classmethod
+    def yielded(cls, given: Mapping[str, Sequence[Any]]) -> set[str]:
+        """Those of `yielding` that a study with these values leaves to the user."""
+        return set()
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

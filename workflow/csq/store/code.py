@@ -21,8 +21,10 @@ _ADDS = {
     "sample": [],
     "measure": [
         "*/measure.py",
+        "scripts/review.py",
         "csq/store/curves.py",
         "csq/store/estimates.py",
+        "csq/studies/growth.py",
         "csqlib/statistics/fits.py",
         "csqlib/statistics/jackknife.py",
     ],
@@ -93,6 +95,13 @@ _USES = {
 }
 
 
+def level(stage: str) -> str:
+    """The stage whose code and whose input from a model this one shares."""
+    if stage in SAMPLING:
+        return "sample"
+    return "measure" if stage == "review" else stage
+
+
 def _matches(name: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in patterns)
 
@@ -112,7 +121,7 @@ def sources() -> dict[str, Path]:
 @cache
 def files_of(stage: str, kind: str | None = None) -> dict[str, Path]:
     stages = list(_ADDS)
-    position = 0 if stage in SAMPLING else stages.index(stage)
+    position = stages.index(level(stage))
     later = [pattern for after in stages[position + 1 :] for pattern in _ADDS[after]]
     used = [f"csq/kinds/{kind}/*", *_USES.get(kind or "", _EVERYTHING)]
 

@@ -58,6 +58,9 @@ class Layout:
     def unfinished(self, run: str) -> list[Path]:
         return sorted(Path(self.folder(run)).glob("*.unfinished"))
 
+    def review(self, run: str, chains: str) -> str:
+        return self.file("runs", run, f"review-{chains}.h5")
+
     def estimates(self, run: str, chains: int | str) -> str:
         return self.file("runs", run, f"estimates-{chains}.h5")
 
@@ -69,6 +72,9 @@ class Layout:
 
     def checks(self, study: str, suffix: str = "csv") -> str:
         return self.file("checks", f"{study}.{suffix}")
+
+    def chain_list(self, study: str) -> str:
+        return self.file("rounds", f"{study}.json")
 
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")

@@ -9,6 +9,8 @@ import numpy as np
 from csq import kinds
 from csq.stages.keys import Run
 
+_HOW_MANY = {"chains", "precision", "max_samples"}
+
 
 def canonical(data: Any) -> str:
     return json.dumps(data, sort_keys=True, separators=(",", ":"))
@@ -16,7 +18,7 @@ def canonical(data: Any) -> str:
 
 def describe(run: Run, *, with_chains: bool = True) -> dict[str, Any]:
     """The kind and every parameter. A chain does not depend on how many others there are."""
-    keys = run.model_dump(mode="json", exclude=None if with_chains else {"chains"})
+    keys = run.model_dump(mode="json", exclude=None if with_chains else _HOW_MANY)
     return {"kind": run.kind, **keys}
 
 

@@ -29,6 +29,7 @@ _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
 
 class ModelKeys(SourcedKeys, PrecisionKeys):
     has_parameters: ClassVar[bool] = True
+    yielding: ClassVar[tuple[str, ...]] = "precision", "max_samples"
 
     model: str
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
@@ -43,6 +44,16 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
                 wanted = Model(str(name)).wanted | wanted
         return wanted
 
+    @classmethod
+    def yielded(cls, given: Mapping[str, Sequence[Any]]) -> set[str]:
+        theirs = set()
+        for key in given.keys() & cls.yielding:
+            for name in given.get("model", ()):
+                with suppress(ModelError):
+                    if Model(str(name)).takes(key):
+                        theirs.add(key)
+        return theirs
+
     def settle(self) -> None:
         self.fill(source=self.source or source_of(self.place))
         self.fill(parameters={name: self._parameter(name) for name in self.parameters})
@@ -51,12 +62,11 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
             self.parameters.update({name: float(self.parameters[name]) for name in floats})
 
     def _parameter(self, name: str) -> Any:
-        is_key = name.lower() in (*_STUDY_KEYS, *type(self).model_fields)
+        is_key = name.lower() in {*_STUDY_KEYS, *type(self).model_fields} - set(self.yielding)
         if is_key or re.sub("^(re|im)_", "", name) in _COLUMNS.split():
             raise ValueError(f"parameters: {name!r} is a key or a column; take another name")
-        named = self.file.parameters
-        if not any(one.name == name or one.kind is one.VAR_KEYWORD for one in named):
-            known = dict.fromkeys(one.name for one in named) or ["none"]
+        if not self.file.takes(name):
+            known = dict.fromkeys(one.name for one in self.file.parameters) or ["none"]
             remedy = unknown("", name, known).partition("; ")[2]
             raise ValueError(f"parameters: no function of {self.model} names {name!r}; {remedy}")
         return parameters.read(self.parameters[name], self.file.wanted.get(name))

@@ -112,6 +112,9 @@ class Model:
     def parameters(self) -> list[inspect.Parameter]:
         return [parameter for named in self._signatures.values() for parameter in named]
 
+    def takes(self, name: str) -> bool:
+        return any(one.name == name or one.kind is one.VAR_KEYWORD for one in self.parameters)
+
     @cached_property
     def wanted(self) -> dict[str, type]:
         """The types that parameters are read as, by the first function that says."""

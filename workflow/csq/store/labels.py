@@ -1,0 +1,52 @@
+"""How a chain, and a round of chains, is spelt in the names of files. Without a retune: a number.
+
+A label can be read back, since a job on a cluster has nothing else to go by.
+"""
+
+from collections.abc import Sequence
+
+CHAIN = r"\d+(?:-retuned-\d+)?"
+ROUND = r"\d+(?:-retuned(?:-\d+x\d+)+)?"
+GOAL = r"\d+(?:-precision-[\d.e-]+-max-\d+)?"
+
+
+def of_chain(index: int, retunes: int) -> str:
+    return f"{index}-retuned-{retunes}" if retunes else str(index)
+
+
+def chain(label: str) -> tuple[int, int]:
+    """Its index, and how often its manifold was retuned."""
+    index, _, retunes = label.partition("-retuned-")
+    return int(index), int(retunes or 0)
+
+
+def of_chains(retunes: Sequence[int]) -> list[str]:
+    return [of_chain(index, count) for index, count in enumerate(retunes)]
+
+
+def of_round(retunes: Sequence[int]) -> str:
+    """`8-retuned-5x1` has eight chains, and from chain 5 on, its manifold is retuned once."""
+    earlier = [0, 0, *retunes]  # chains take two manifolds in turn
+    changes = [f"-{i}x{count}" for i, count in enumerate(retunes) if count != earlier[i]]
+    return f"{len(retunes)}-retuned{''.join(changes)}" if changes else str(len(retunes))
+
+
+def retunes(label: str) -> tuple[int, ...]:
+    """Those of each chain of a round."""
+    _, _, spelt = label.partition("-retuned-")
+    pairs = (change.split("x") for change in spelt.split("-") if change)
+    changes = {int(index): int(count) for index, count in pairs}
+    found = [0, 0]
+    for index in range(chain_count(label)):
+        found.append(changes.get(index, found[index]))
+    return tuple(found[2:])
+
+
+def of_goal(chains: int, precision: float, max_samples: int) -> str:
+    """A run with a precision, by its first round and by where it stops."""
+    return f"{chains}-precision-{precision!r}-max-{max_samples}"
+
+
+def chain_count(label: str) -> int:
+    """Of a round, or of a goal's first."""
+    return int(label.partition("-")[0])

@@ -1,0 +1,54 @@
+"""The rounds of a run as files: their reviews, and the comparison that they lead to."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from csq.stages.keys import Run
+from csq.stages.rounds import PrecisionKeys, Retunes, Review, first_round, next_round
+from csq.store import hdf5, labels
+from csq.store.layout import Layout
+from csq.studies import identity
+
+
+def grows(run: Run) -> bool:
+    return isinstance(run, PrecisionKeys) and run.precision is not None
+
+
+def goal_of(run: Run) -> str:
+    """The label of its comparison, which is known before any round."""
+    if isinstance(run, PrecisionKeys) and run.precision and run.max_samples:
+        return labels.of_goal(run.chains, run.precision, run.max_samples)
+    return str(run.chain_count)
+
+
+def write_review(path: str, about: Mapping[str, Any], review: Review) -> None:
+    plain = json.dumps(review._asdict(), default=lambda number: number.item())  # NumPy's
+    hdf5.write_arrays(path, {**about, "review": plain}, {})
+
+
+def stored_review(layout: Layout, run: Run, retunes: Retunes) -> Review:
+    path = layout.review(identity.name(run), labels.of_round(retunes))
+    review = Review(**json.loads(hdf5.attributes(path)["review"]))
+    return review._replace(retunes=(review.retunes[0], review.retunes[1]))
+
+
+def rounds_of(run: Run, review_of: Callable[[Retunes], Review]) -> list[Retunes]:
+    rounds = [first_round(run)]
+    while grows(run) and (following := next_round(run, rounds[-1], review_of(rounds[-1]))):
+        rounds.append(following)
+    return rounds
+
+
+def last_round(layout: Layout, run: Run) -> Retunes:
+    return rounds_of(run, partial(stored_review, layout, run))[-1]
+
+
+def compared_chains(layout: Layout, run: Run) -> list[str]:
+    """The files of the chains behind a run's comparison."""
+    name, retunes = identity.name(run), first_round(run)
+    if grows(run):
+        about = hdf5.attributes(layout.comparison(name, goal_of(run)))
+        retunes = labels.retunes(about["round"])
+    return [layout.chain(name, label) for label in labels.of_chains(retunes)]
