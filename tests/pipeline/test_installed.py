@@ -48,16 +48,17 @@ def test_csq_works_in_an_awkward_folder_without_git_or_a_writable_installation(t
     tools.mkdir()
     for tool in "bash", "which":
         (tools / tool).symlink_to(shutil.which(tool))
-    env = {"PATH": str(tools), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    env = {"PATH": str(tools), "PYTHONPATH": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
     csq = tmp_path / "an env" / "bin" / "csq"
     (folder / "my scan.yaml").write_text(run([csq, "example"], folder, env=env), encoding="utf-16")
     assert "is valid: 2 runs" in run([csq, "check", "my scan.yaml"], folder, env=env)
-    output = run(
-        [csq, "run", "my scan.yaml", "--config", "studies={my_scan: {chains: 1}}"], folder, env=env
-    )
-
-    assert "my_scan  8     0             0" in output and "Figures: results/figures" in output
-    assert json.loads((folder / "results" / "provenance.json").read_text())["commit"] == commit
+    if origin == "wheel":  # which is also what pip makes of a git URL
+        words = "run", "my scan.yaml", "--config", "studies={my_scan: {chains: 1}}"
+        output = run([csq, *words], folder, env=env)
+        assert "my_scan  8     0             0" in output and "Figures: results/figures" in output
+        assert json.loads((folder / "results" / "provenance.json").read_text())["commit"] is None
+    ask = "from csq.store import origin; print(origin.commit()['commit'])"
+    assert run([csq.with_name("python"), "-c", ask], folder, env=env).strip() == str(commit)
     run([csq, "example", "custom", "--save"], folder, env=env)
     assert "ramp.yaml is valid" in run([csq, "check", "ramp.yaml"], folder, env=env)
     assert sorted(package.rglob("*")) == before

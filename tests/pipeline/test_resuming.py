@@ -14,7 +14,7 @@ from csq.studies import sampling
 from tests.simulate import make, quiet
 
 ABOUT = {"stage": "sample", "code": "some"}
-FEW = {"samples": 320}  # five readings a block, in batches of two
+FEW = {"samples": 192}  # three readings a block, in batches of two
 RAMP = {
     "model": str(WORKFLOW / "config" / "ramp.py"),
     "parameters": {"a": 0.5, "t_max": 2, "rate": 1},

@@ -79,7 +79,8 @@ def test_a_retuned_chain_has_files_of_its_own_also_in_a_module(folder):
         file.write(
             "plain = sampler_of\n"
             "def sampler_of(keys, modes, chain):\n"
-            "    with open('told.txt', 'a') as file: print(chain, modes.get('retunes'), file=file)\n"
+            "    with open('told.txt', 'a') as file:\n"
+            "        print(chain, modes.get('retunes'), file=file)\n"
             "    return plain(keys, modes, chain)\n"
         )
     Path("study.yaml").write_text(f"studies: {{s: {{{KEYS}, precision: 0.5, max_samples: 16384}}}}")

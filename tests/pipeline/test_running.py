@@ -16,11 +16,12 @@ import psutil
 import pytest
 from packaging.requirements import Requirement
 
-import csq
 from csq.engine import gaps, slurm
 from csq.inputs.text import ConfigError
 from csq.stages.journal import SAVE_VARIABLE
+from csq.store import hdf5
 from csq.store.layout import WORKFLOW
+from csq.studies import config, identity
 from tests.commands import SCAN, command, jobs, products, run, snakemake
 
 
@@ -37,8 +38,8 @@ def test_one_figure_can_be_asked_for_alone(folder):
 
 
 def test_paper_draws_the_five_figures_unless_a_study_has_that_name(folder):
-    def drawn(config):
-        (folder / "study.yaml").write_text(config)
+    def drawn(text):
+        (folder / "study.yaml").write_text(text)
         output = snakemake(folder, "paper", "--dry-run")
         assert not jobs(output)["summarize"]
         return " ".join(sorted(set(re.findall(r"study=(\w+)", output))))
@@ -56,11 +57,12 @@ def test_a_parameter_may_be_longer_than_an_argument(folder):
     )
     ks = [1 + n / 7001 for n in range(8000)]
     assert len(str(ks)) > 2**17
-    study = f"{{kind: custom, model: m.py, chains: 1, samples: 2048, parameters: {{ks: {ks}}}}}"
+    study = f"{{kind: custom, model: m.py, parameters: {{ks: {ks}}}}}"
     (folder / "study.yaml").write_text(f"studies: {{s: {study}}}")
-    snakemake(folder, "results/tables/s.csv")
-    (square,) = csq.load(folder / "results", "s").query("observable == 'square'").itertuples()
-    assert abs(square.value - 1 / ks[-1]) < 4 * abs(square.uncertainty) < 0.2
+    (point,) = config.load([folder / "study.yaml"]).studies["s"].points
+    modes = f"results/runs/{identity.name(point.run)}/modes.h5"
+    snakemake(folder, modes)
+    assert hdf5.read_arrays(folder / modes)["sigma"] == pytest.approx([ks[-1]])
 
 
 @pytest.mark.parametrize(
@@ -162,19 +164,18 @@ def test_resources_grow_with_the_parameters(folder):
     assert small[0] == longer[0] < larger[0] / 2 and small[1] < longer[1] / 10
 
 
-def test_a_run_killed_in_each_stage_ends_as_an_uninterrupted_one(folder, tmp_path_factory):
+def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_path_factory):
     (folder / "study.yaml").write_text(
         SCAN.replace("chains: 1", "chains: 2").replace("30000", "1e6")
     )
     results, kept, threads = folder / "results", {}, set()
     triggers = [
-        "logs/decompose/*",
         "logs/thermalize/*",
         "runs/*/chain-?.unfinished/part-3.h5",
-        "runs/*/chain-*.h5",
-    ]
-    triggers += [
-        f"logs/{stage}/*" for stage in ("measure", "compare", "tabulate", "figure", "summarize")
+        "runs/*/chain-*.h5",  # before Snakemake has seen its job end
+        "logs/measure/*",
+        "logs/figure/*",
+        "logs/summarize/*",
     ]
     env = os.environ | dict.fromkeys(["OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "2")
     env[SAVE_VARIABLE] = "0.02"

@@ -9,6 +9,7 @@ import numpy as np
 
 from csq.stages import verdicts
 from csq.stages.keys import FlatKeys, OscillatorKeys, ShellKeys
+from csq.stages.measure import SHORTEST_BLOCK
 from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
 from csqlib import exact
@@ -92,7 +93,7 @@ def without_exact(
 
     reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"
     check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason, chains)
-    short = verdicts.SHORTEST_BLOCK * first.blocks / (samples * chains)
+    short = SHORTEST_BLOCK * first.blocks / (samples * chains)
     if not all(curve.estimate.reliable for curve in curves):
         short = max(short, 4)
     return check.unless(short, samples, f"{detail}; the blocks are too short", chains)

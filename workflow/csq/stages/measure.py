@@ -8,6 +8,8 @@ import numpy as np
 from csq.store.curves import Curve
 from csqlib.types import Arrays
 
+SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
+
 Stored = Mapping[str, Any]  # what `sample` yielded, each name's rows stacked
 
 

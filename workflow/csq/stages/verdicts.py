@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from csq.stages.measure import SHORTEST_BLOCK
 from csq.store.checks import Check, Verdict
 from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import Estimate
@@ -15,7 +16,6 @@ from csqlib.types import Array
 FALSE_ALARM = 1e-4
 ROUND_OFF = 1e-9  # of the curve's peak
 _FEWEST_BLOCKS = 16  # for an error that is worth the name
-SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
 
 
 def bound(name: str, statistic: float, limit: float, detail: str) -> Check:

@@ -7,9 +7,8 @@ import numpy as np
 
 from csq.kinds.custom.sample import Keys, weight_of
 from csq.stages.curved import measure as curved
-from csq.stages.measure import Stored
+from csq.stages.measure import SHORTEST_BLOCK, Stored
 from csq.stages.rounds import Review
-from csq.stages.verdicts import SHORTEST_BLOCK
 from csq.store.curves import Curve
 from csqlib.curved.estimate import combined, merged
 from csqlib.statistics.jackknife import Estimate, jackknife
