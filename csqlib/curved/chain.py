@@ -67,8 +67,12 @@ class Chain:
         )
 
     @cached_property
+    def wells(self) -> Wells:
+        return Wells.of(self.gaussian.weight)
+
+    @cached_property
     def _mirrors(self) -> Array:
-        paths = np.outer(Wells.of(self.gaussian.weight).mirrors, np.ones(self._exact.slots.size))
+        paths = np.outer(self.wells.mirrors, np.ones(self._exact.slots.size))
         return self._exact.vector(paths / self.manifold.unit)
 
     def start(self, rng: Generator) -> State:

@@ -19,7 +19,6 @@ from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.settings import SETTINGS
 from csqlib.curved.tuning import Tuning
-from csqlib.curved.wells import Wells
 from csqlib.types import Array, Progress, State
 
 
@@ -181,7 +180,7 @@ def _whiten(trial: _Trial, points: Array) -> None:
 
 def _adapt(trial: _Trial) -> float:
     """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
-    if Wells.of(trial.chain.gaussian.weight).mirrors.size:
+    if trial.chain.wells.mirrors.size:
         trial.tune(jumps=SETTINGS.jumps)
     rounds, points, reaches = SETTINGS.adapting_rounds, [], []
     for done in range(rounds):

@@ -13,7 +13,7 @@ from csqlib.curved.tiles.linear import add, combined, copy, empty, subtract
 from csqlib.types import Array
 
 FRICTION = 0.5  # per unit of τ. Less does not pay: the slowest thing to change is the energy
-_DRIFT = 0.05  # of the acceptance level, in a step
+DRIFT = 0.05  # of the acceptance level, in a step
 
 # What a step can come to.
 ACCEPTED, REJECTED, AT_WALL, UNSOLVED, ONE_WAY = range(5)
@@ -148,7 +148,7 @@ def advance(
             eps = draws.lengths[row, n]
             keep = np.exp(-FRICTION * eps)
             p = combined(keep, walker.p, np.sqrt(1 - keep**2), noise[n])
-            walker = Walker(walker.frame, p, (walker.level + 1 + _DRIFT) % 2 - 1)
+            walker = Walker(walker.frame, p, (walker.level + 1 + DRIFT) % 2 - 1)
             walker, outcome, iterations = rattle(m, metric, walker, eps, search, check_way_back)
             steps.outcome[row, n] = outcome
             steps.iterations[row, n] = iterations

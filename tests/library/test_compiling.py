@@ -36,9 +36,9 @@ def test_a_damaged_or_outdated_cache_is_compiled_again(tmp_path):
 
 
 EVERY_KERNEL = """import csqlib, numpy as np
-from tests.library.test_curved import ACTIONS, chain_of
+from tests.library.test_curved_steps import ACTIONS, chain_of
 rng = np.random.default_rng(1)
-real, chain = csqlib.RealFlow(4), chain_of(ACTIONS["field"])
+real, chain = csqlib.RealFlow(4), chain_of(ACTIONS["ring"])
 print(csqlib.expectation(csqlib.Oscillator().fixed(5, 1, 0), np.square, samples=1024).value[2].real)
 print(real.evolve(real.start(rng), 20).x[0, 0])
 print(chain.advance(chain.start(rng), 3, rng).x["u"][-1].real)"""

@@ -1,107 +1,30 @@
-"""The curved manifold, the flow on it, and its pilot."""
+"""The curved flow as a whole: its Gaussian, its pilot, its estimate and its guards."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 import csqlib
 from csqlib import Action, Oscillator, expectation, thermal_field
-from csqlib.curved import guards, manifold, pilot, step
-from csqlib.curved.chain import Chain, Tuning
+from csqlib.curved import estimate, guards, pilot
 from csqlib.curved.gaussian import best_gaussian
-from csqlib.curved.manifold import Shape
 from csqlib.curved.weight import Weight
+from csqlib.exact.transfer import Ring
+from tests.library.test_curved_steps import ACTIONS, TWO_WELLS, U, chain_of
 
 pytestmark = pytest.mark.xdist_group("curved")
-U = {4: 1.0, 3: 0.5}
-ACTIONS = {
-    "triangle": Oscillator(0.2, 1, 1, potential=U).thermal(6, 1, "triangle"),
-    "pinned": Oscillator(0.2, 1, 1, potential={6: 0.1}).fixed(5, 0.4, -0.2),
-    "field": thermal_field(4, 3, 0.2, 1.0, 1.0, 1.0, U),
-    "wide field": thermal_field(5, 8, 0.2, 1.0, 1.0, 1.0, {4: 0.1}),
-}
 
 
-def chain_of(action, eps=0.3):
-    gaussian = best_gaussian(Weight.of(action, 1.0))
-    x = 0.02 * np.random.default_rng(1).standard_normal(action.free.size)
-    return Chain(gaussian, Tuning(Shape(4.5, 1.5, 4, 10), eps, 1, np.empty(0), x))
-
-
-@pytest.mark.parametrize("name", ACTIONS)
-def test_the_jacobian_and_its_adjoint_against_finite_differences(name):
-    chain = chain_of(ACTIONS[name])
-    x = 5 * chain.tuning.start
-    frame, steps = chain.frame(x, own=True), 1e-6 * np.eye(x.size)
-    slopes = (
-        np.array([chain.frame(x + s).point.y - chain.frame(x - s).point.y for s in steps]) / 2e-6
-    )
-    assert_allclose(frame.inverse[:, : x.size] @ slopes, frame.basis, atol=1e-6)
-    assert_allclose(frame.basis @ frame.basis.T, np.eye(x.size), atol=1e-10)
-    assert (np.diag(frame.inverse) > 0).all()
-    pulled = np.zeros(frame.point.x.size)
-    manifold.pull_back(chain.manifold, frame.point, frame.force, pulled)
-    assert_allclose(pulled[: x.size], slopes @ frame.force, atol=1e-6)
-    falls = [(chain.frame(x - s).W - chain.frame(x + s).W).real / 2e-6 for s in steps]
-    assert_allclose(pulled[: x.size], falls, atol=1e-6)
-
-
-@pytest.mark.parametrize("name", ACTIONS)
-def test_w_is_the_action(name):
-    action, rng = ACTIONS[name], np.random.default_rng(1)
-    chain = chain_of(action)
-    _, steps, _ = chain.walk(chain.start(rng), 20, rng)
-    S = np.array([action(q) for q in chain.gaussian.weight.configuration(steps.z)])
-    assert np.ptp(S.real) > 0.01
-    assert_allclose(steps.W - steps.W[0], -1j * (S - S[0]), atol=1e-10)
-    assert (abs(steps.determinant) <= 1 + 1e-12).all()
-
-
-def walker_of(chain, own):
-    rng, size = np.random.default_rng(1), chain.manifold.center.size
-    state, *_ = chain.walk(chain.start(rng), 30, rng)
-    frame = chain.frame(state.x, own=True)
-    p = frame.basis.T @ (frame.basis @ rng.standard_normal(size))
-    return step.Walker(chain.frame(state.x, own), p, 0.0)
-
-
-def rattle(chain, walker, eps):
-    """Steps without friction, at a level that accepts them."""
-    walker, outcome, _ = step.rattle(chain.manifold, chain._fixed, walker._replace(level=0.0), eps)
-    assert outcome == step.ACCEPTED
-    return walker
-
-
-@pytest.mark.parametrize("own", [True, False])
-def test_the_flow_is_reversible_and_of_second_order_with_either_frame(own):
-    chain = chain_of(ACTIONS["field"])
-    if not own:
-        fixed = pilot._mean_metric(chain, [chain.tuning.start])
-        chain = replace(chain, tuning=chain.tuning._replace(fixed=fixed))
-    start = walker_of(chain, own)
-
-    def after(walker, steps):
-        for _ in range(steps):
-            walker = rattle(chain, walker, 0.4 / steps)
-        return walker
-
-    end = after(start, 4)
-    back = after(end._replace(p=-end.p), 4)
-    assert np.linalg.norm(end.frame.point.y - start.frame.point.y) > 1
-    assert_allclose(back.frame.point.y, start.frame.point.y, atol=1e-3)
-    assert_allclose(back.p, -start.p, atol=2e-3)
-    first, coarse, fine = (w.frame.W.real + w.p @ w.p / 2 for w in (start, end, after(start, 8)))
-    assert (coarse - first) / (fine - first) == pytest.approx(4, rel=0.2)
-
-
-def test_the_symmetry_in_space_is_found_and_not_assumed():
-    field = thermal_field(4, 6, potential=U)
-    assert Weight.of(field, 1).n_x == 6
-    field.source[7] = 0.1
-    assert Weight.of(field, 1).n_x == 1
+@pytest.mark.parametrize("shape", [(6,), (4, 4), (2, 2, 2)])
+def test_the_symmetry_in_space_is_found_and_not_assumed(shape):
+    field = thermal_field(2, shape[0], a_x=0.5, potential=U, dimensions=len(shape))
+    own = Action(field.kernel.toarray(), potential=U, weights=field.weights)
+    assert Weight.of(own, 1).space.shape == shape
+    own.source[own.source.size - 1] = 0.1
+    assert Weight.of(own, 1).space.shape == ()
 
 
 def by_quadrature(action, observable):
@@ -169,6 +92,8 @@ def healthy():
     rng = np.random.default_rng(1)
     return [
         {
+            "_samples": np.full(64, 160),
+            "_beyond": 0.5 + 0.05 * rng.standard_normal((64, 1)),
             "_weight": 0.8 + 0.02 * rng.standard_normal(64) + 0j,
             "_modulus": np.ones(64),
             "_acceptance": np.full(64, 0.9),
@@ -188,7 +113,9 @@ def healthy():
         ("sign", "_modulus", lambda rows: 10 * rows),
         ("mobility", "_acceptance", lambda rows: rows * (np.arange(64) != 9)),
         ("wall", "_near_wall", lambda rows: rows + 0.01),
-        ("barriers", "_unsolved", lambda rows: rows + 0.01),
+        ("unsolved", "_unsolved", lambda rows: rows + 0.05),
+        ("wells", "_beyond", lambda rows: 0 * rows),
+        ("wells", "_beyond", lambda rows: rows > 0.5),
         ("memory", "_size", lambda rows: rows + np.c_[np.sin(np.arange(64)) / 3, np.zeros(64)]),
         ("manifolds", "C", lambda rows: rows + 0.03),
         ("manifolds", "C", lambda rows: rows * np.nan),
@@ -197,24 +124,43 @@ def healthy():
 def test_each_guard_trips_on_its_own_fault(guard, name, change):
     pair = healthy()
     pair[1][name] = change(pair[1][name])
-    figures = guards.figures(pair, 10_000, damped=False)
+    figures = guards.figures(pair, Weight.of(TWO_WELLS, 1))
     assert {n for n, found in figures.items() if guards.GUARDS[n].trips(found)} == {guard} - {None}
 
 
 def test_the_manifolds_count_equally_and_the_errors_are_those_of_the_ratios():
     pair = healthy()
     pair[1]["C"] = 1.6 + 0 * pair[1]["C"]
-    found = csqlib.jackknife(guards.combined(pair)["C"])
+    found = csqlib.jackknife(estimate.combined(pair)["C"])
     rows = np.stack([np.c_[own["_weight"], own["C"]] for own in pair], axis=1)
     direct = csqlib.jackknife(rows, lambda m: np.mean(m[:, 1:] / m[:, :1], axis=0))
     assert_allclose(found.value, direct.value)
     assert_allclose(found.error, direct.error, rtol=0.01)
 
 
-def test_a_chain_that_stays_in_one_of_two_wells_warns():
-    action = Oscillator(0.1, 1, 0, 1, {4: 1, 2: -8, 1: 0.1}).thermal(2, 1, "triangle")
-    with pytest.warns(UserWarning, match="seldom crosses between the potential's wells"):
-        expectation(action, lambda q: q[:, 0], samples=4096)
+def test_merged_blocks_keep_the_mean_of_blocks_of_any_length():
+    rng = np.random.default_rng(1)
+    blocks = {"_samples": rng.integers(15, 17, 200), "C": rng.standard_normal((200, 3))}
+    found = estimate.merged(blocks)
+    assert len(found["C"]) == 64 and found["_samples"].sum() == blocks["_samples"].sum()
+    assert_allclose(found["_samples"] @ found["C"], blocks["_samples"] @ blocks["C"])
+
+
+def test_deep_and_unequal_wells_get_their_weights():
+    V = {4: 1, 2: -8, 1: 0.1}  # the barrier is 16 times the temperature
+    action = Oscillator(0.1, 1, 0, 1, V).thermal(2, 1, "triangle")
+    with warnings.catch_warnings(action="error"):
+        found = expectation(action, lambda q: q[:, :3].mean(axis=1), samples=8192)
+    exact = Ring(Polynomial([0, 0.1, -8, 0, 1])).equilibrium(2, 0.1, 1).mean
+    assert abs(found.value - exact) < 4 * abs(found.error) < abs(exact)
+
+
+def test_a_retune_moves_the_wall_out():
+    chain, rng = chain_of(ACTIONS["ring"], own=False), np.random.default_rng(1)
+    x = chain.walk(chain.start(rng), 30, rng).end.x
+    finer = chain.retuned(**pilot.retuned(chain.gaussian, chain.tuning, 2)._asdict())
+    assert finer.point(x).reach < 0.75 * chain.point(x).reach
+    assert np.isfinite(finer.advance(finer.start(rng), 4, rng).x["u"]).all()
 
 
 def test_a_small_i_epsilon_is_no_damping():
@@ -232,13 +178,13 @@ def test_the_best_gaussian_of_a_packet_starts_where_the_packet_is(links):
 @pytest.mark.parametrize(("n_t", "beta"), [(3, 1), (20, 1), (20, 0.3)])
 def test_the_best_gaussian_is_self_consistent(contour, n_t, beta):
     action = Oscillator(0.2, 1, 1, potential={4: 1}).thermal(n_t, beta, contour)
-    found = best_gaussian(Weight.of(action, 1, 1))
+    found = best_gaussian(Weight.of(action, 1, ()))
     assert_allclose(found.shift, 12 * found.weight.g * np.diag(found.propagator[0]), atol=1e-7)
 
 
 def test_an_iteration_that_does_not_settle_still_gives_a_fair_gaussian():
     action = Oscillator(0.2, 1, 1, potential={4: 1}).thermal(40, 0.1, "keldysh")
-    found = best_gaussian(Weight.of(action, 1, 1))
+    found = best_gaussian(Weight.of(action, 1, ()))
     assert_allclose(found.shift, 12 * found.weight.g * np.diag(found.propagator[0]), atol=0.3)
 
 

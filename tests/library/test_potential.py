@@ -9,6 +9,7 @@ import csqlib
 from csqlib import Action, Oscillator, thermal_field
 from csqlib.exact.transfer import Ring, harmonic
 from csqlib.real import euclidean
+from csqlib.real.field import Field
 from tests.library.lattices import BOUNDARIES
 
 U = {4: 0.7, 3: -0.2, 1: 0.1}
@@ -125,6 +126,6 @@ def test_the_grid_is_free_of_scale(length, mass, hbar):
 
 def test_the_euclidean_simulation_gives_the_transfer_matrix():
     V, rng = Polynomial([0, 0, 0.5, 0, 1]), np.random.default_rng(1)
-    found = csqlib.jackknife(euclidean.equal_time((64, 4, 2), (0.25, 0.8), V, 1, 1, 400, rng))
+    found = csqlib.jackknife(euclidean.simulate(Field(V, 2, 0.8), 4, 1, 1, 64, 400, rng).two_point)
     exact = 0.8 * Ring(0.8 * V, 0.8, 1, 2, 1 / 0.8).lattice(0, 0.25, 1).value[:, 0].real
     assert (abs(found.value - exact) < 4 * found.error).all() and found.error.max() < 0.005
