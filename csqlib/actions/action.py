@@ -14,6 +14,8 @@ from csqlib.actions.potential import SitePotential, by_site, checked_by_site
 from csqlib.checks import require_positive, whole
 from csqlib.types import Array, Matrix
 
+_ROUND_OFF = 1e-12
+
 
 class Action:
     """S = ½ qᵀK q + Jᵀq − Σ w_i U_i(q_i), with the weight e^{iS/ħ}.
@@ -39,7 +41,9 @@ class Action:
         hbar: float = 1.0,
     ) -> None:
         require_positive(cell=cell, hbar=hbar)
-        self.kernel, self.cell, self.hbar = _symmetric(kernel), cell, hbar
+        self.kernel = _symmetric(kernel)
+        self.cell = cell
+        self.hbar = hbar
         sites = self.kernel.shape[0]
         self.source = np.zeros(sites, complex) if source is None else np.array(source, complex)
         if self.source.shape != (sites,):
@@ -49,13 +53,7 @@ class Action:
             raise ValueError(f"the weights need {sites} entries, not shape {weights.shape}")
         self.weights = np.full(sites, weights, complex)
         self.potential: dict[int, Any] = checked_by_site(potential, sites)
-        if not isinstance(pinned, Mapping | None):
-            raise TypeError("pinned maps sites to their values, such as {0: 1.0}")
-        if outside := [site for site in pinned or {} if not -sites <= site < sites]:
-            raise ValueError(f"pinned site {outside[0]} is not among the {sites} sites")
-        self.pinned = {whole("a site", i) % sites: value for i, value in (pinned or {}).items()}
-        if len(self.pinned) < len(pinned or {}):
-            raise ValueError("a site is pinned twice, once from each end; keep one")
+        self.pinned = _checked_pins(pinned, sites)
         if not np.isfinite([self.source.sum(), self.weights.sum(), *self.pinned.values()]).all():
             raise ValueError("the source, the weights and the pinned values must be finite")
 
@@ -100,7 +98,9 @@ class Diagonalized(Action):
         self, action: Action, transform: Literal["hartley", "sine"], eigenvalues: Array
     ) -> None:
         vars(self).update(vars(action))
-        self.transform, self.eigenvalues, self._made_for = transform, eigenvalues, self._digest()
+        self.transform = transform
+        self.eigenvalues = eigenvalues
+        self._made_for = self._digest()
 
     def _digest(self) -> bytes:
         kernel = scipy.sparse.csr_array(self.kernel)
@@ -119,8 +119,15 @@ def snapshot(action: Action) -> Action:
     """A checked copy of the members as they are now, since a caller may have written to them."""
     if not isinstance(action, Action):
         raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
-    names = "pinned", "cell", "potential", "weights", "hbar"
-    copy = Action(action.kernel, action.source, **{name: getattr(action, name) for name in names})
+    copy = Action(
+        action.kernel,
+        action.source,
+        pinned=action.pinned,
+        cell=action.cell,
+        potential=action.potential,
+        weights=action.weights,
+        hbar=action.hbar,
+    )
     copy.thermal = action.thermal
     return copy
 
@@ -135,7 +142,7 @@ def choose_hbar(owner: _HasHbar, given: float | None) -> float:
     if given is None:
         return owner.hbar
     require_positive(hbar=given)
-    if owner.thermal and abs(given / owner.hbar - 1) > 1e-12:
+    if owner.thermal and abs(given / owner.hbar - 1) > _ROUND_OFF:
         warnings.warn(
             f"this contour ends at −iβħ for hbar = {owner.hbar:g}, so hbar = {given:g} samples it "
             f"at {owner.hbar / given:g} times its beta; build the action with the same hbar",
@@ -154,8 +161,9 @@ def require_quadratic(action: Action, what: str) -> None:
 
 def damps(imaginary_part: Array, scale: float) -> bool:
     """Whether a dense Im K has no negative direction, along which |e^{iS/ħ}| would grow."""
+    leeway = _ROUND_OFF * scale if scale else 1.0  # a flat direction is not a growing one
     try:
-        np.linalg.cholesky(imaginary_part + (1e-12 * scale or 1) * np.eye(len(imaginary_part)))
+        np.linalg.cholesky(imaginary_part + leeway * np.eye(len(imaginary_part)))
     except np.linalg.LinAlgError:
         return False
     return True
@@ -174,6 +182,21 @@ def warn_of_divergence() -> None:
     )
 
 
+def _checked_pins(pinned: Mapping[int, complex] | None, sites: int) -> dict[int, complex]:
+    """A copy, with each site counted from the start."""
+    if pinned is None:
+        return {}
+    if not isinstance(pinned, Mapping):
+        raise TypeError("pinned maps sites to their values, such as {0: 1.0}")
+    for site in pinned:
+        if not -sites <= site < sites:
+            raise ValueError(f"pinned site {site} is not among the {sites} sites")
+    pins = {whole("a site", site) % sites: value for site, value in pinned.items()}
+    if len(pins) < len(pinned):
+        raise ValueError("a site is pinned twice, once from each end; keep one")
+    return pins
+
+
 def _symmetric(given: Matrix | ArrayLike) -> Matrix:
     """A copy in double precision."""
     sparse = hasattr(given, "tocsr")  # asking SciPy would import its sparse matrices
@@ -183,7 +206,7 @@ def _symmetric(given: Matrix | ArrayLike) -> Matrix:
     kernel = kernel.astype(complex if kernel.dtype.kind in "cO" else float, copy=True)
     if not np.isfinite(largest := abs(kernel).max()):
         raise ValueError("the kernel must be finite")
-    if abs(kernel - kernel.T).max() > 1e-12 * largest:
+    if abs(kernel - kernel.T).max() > _ROUND_OFF * largest:
         raise ValueError("the kernel must be symmetric, Kᵀ = K (not Hermitian): use (K + Kᵀ)/2")
     return kernel
 
@@ -195,5 +218,7 @@ def _solve(kernel: Matrix, force: Array) -> Array:
         return scipy.sparse.linalg.spsolve(kernel.astype(complex), force)
     # An open contour: the banded solver needs a tenth of the general one's memory.
     bands = np.zeros((3, force.size), complex)
-    bands[0, 1:], bands[1], bands[2, :-1] = (kernel.diagonal(k) for k in (1, 0, -1))
+    bands[0, 1:] = kernel.diagonal(1)
+    bands[1] = kernel.diagonal()
+    bands[2, :-1] = kernel.diagonal(-1)
     return scipy.linalg.solve_banded((1, 1), bands, force)

@@ -26,11 +26,13 @@ def chain(h: Array, closed: bool, mass: float, omega: float) -> tuple[Matrix, Ar
     j = (i + 1) % sites
     hop = mass / h
     own = hop - h * mass * omega**2 / 2
-    entries = np.r_[own, own, -hop, -hop], (np.r_[i, j, i, j], np.r_[i, j, j, i])
+    entries = np.r_[own, own, -hop, -hop]
+    rows = np.r_[i, j, i, j]
+    columns = np.r_[i, j, j, i]
     weights = np.zeros(sites, complex)
     weights[i] += h / 2
     weights[j] += h / 2
-    return scipy.sparse.csr_array(entries, shape=(sites, sites)), weights
+    return scipy.sparse.csr_array((entries, (rows, columns)), shape=(sites, sites)), weights
 
 
 def thermal_branches(
@@ -49,7 +51,7 @@ def thermal_branches(
     if contour != "triangle":
         raise ValueError(f"the contour is 'keldysh' or 'triangle', not {contour!r}")
     back = -n_t * a - 1j * beta * hbar
-    count = max(1, math.ceil(abs(back) / a - 1e-9))
+    count = max(1, math.ceil(abs(back) / a - 1e-9))  # round-off must not add a link
     return [a, back / count], [n_t, count]
 
 

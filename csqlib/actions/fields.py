@@ -13,13 +13,15 @@ from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
 from csqlib.types import Array, Matrix
 
+_ON_SHELL = 1e-10  # an eigenvalue under this is 0 but for round-off
+
 
 def field_eigenvalues(n_t: int, n_x: int, a: float, mass: float, epsilon: float) -> Array:
     """a²(k̂₀² − k̂₁² − m² + iε), in the order of the FFT."""
     require_positive(a=a, n_t=n_t, n_x=n_x)
     k0, k1 = (momentum_squared(2 * np.pi * np.fft.fftfreq(n), a) for n in (n_t, n_x))
     eigenvalues = a**2 * (k0[:, None] - k1 - mass**2 + 1j * epsilon)
-    if abs(eigenvalues).min() < 1e-10:
+    if abs(eigenvalues).min() < _ON_SHELL:
         raise ValueError(
             f"epsilon = {epsilon:g} leaves a mode on the mass shell, so the lattice is singular; "
             "take a larger epsilon, such as 0.1"
@@ -67,7 +69,8 @@ def thermal_field(
     `quench` is a polynomial that is part of V in the thermal state, and is switched off at t = 0.
     It needs the contour `keldysh`, which is then the default; without it that is `triangle`.
     """
-    n_x, potential = whole("n_x", n_x, 1), checked(potential)
+    n_x = whole("n_x", n_x, 1)
+    potential = checked(potential)
     require_positive(a_x=a_x)
     if dimensions not in (1, 2, 3):
         raise ValueError(f"dimensions counts those of space, and is 1, 2 or 3, not {dimensions!r}")
@@ -75,11 +78,12 @@ def thermal_field(
         raise ValueError(f"mass must be finite, and not negative, not {mass}")
     require_confining(potential, mass**2, "mass")
     links = thermal_links(n_t, a, beta, hbar, choose_contour(contour, quench))
-    in_time, w = chain(links, True, 1.0, mass)
+    in_time, w = chain(links, closed=True, mass=1.0, omega=mass)
 
     sparse = scipy.sparse
     in_space = functools.reduce(sparse.kronsum, int(dimensions) * [_stiffness(n_x)]) / a_x**2
-    sites, volume = in_space.shape[0], a_x**dimensions
+    sites = in_space.shape[0]
+    volume = a_x**dimensions
     kernel = sparse.kron(in_time, sparse.eye_array(sites))
     kernel = volume * (kernel - sparse.kron(sparse.diags_array(w), in_space))
     weights = volume * np.repeat(w, sites)

@@ -21,6 +21,7 @@ _SINGULAR = {
     "fixed": (1, 0.0, "πn"),
     "fixed_free": (1, 0.5, "π(n + ½)"),
 }
+_NEARLY_SINGULAR = 1e-6  # in κT/π
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def require_regular(oscillator: Oscillator, boundary: str, n_t: int) -> None:
 
     def singular(links: int) -> bool:
         phase = oscillator.kappa * oscillator.a * links / math.pi - offset
-        return abs(math.remainder(phase, period)) < 1e-6
+        return abs(math.remainder(phase, period)) < _NEARLY_SINGULAR
 
     if singular(n_t):
         remedy = "change omega" if singular(n_t + 1) else f"take n_t = {n_t + 1}"

@@ -8,6 +8,8 @@ import numpy as np
 from csqlib.actions.oscillator import Oscillator
 from csqlib.types import Array
 
+_MOST_HALF_GRID = 2000  # points on either side of a wave function's centre
+
 
 def _polynomial(amplitudes: Sequence[complex]) -> "np.polynomial.Hermite":
     """P with Σ c_n ψ_n(z) = P(z) ψ₀(z), for normalised c."""
@@ -43,14 +45,17 @@ def wave_expansion(
         path = action.saddle()
         return np.array([path[0], (action.kernel @ path + action.source)[-1]])
 
-    start, slope = offset = ends(0)
-    response, curvature = (ends(oscillator.length) - offset) / oscillator.length
-    middle, spread = -slope.imag / curvature.imag, math.sqrt(oscillator.hbar / curvature.imag)
+    at_zero = ends(0)
+    start, slope = at_zero
+    response, curvature = (ends(oscillator.length) - at_zero) / oscillator.length
+    middle = -slope.imag / curvature.imag
+    spread = math.sqrt(oscillator.hbar / curvature.imag)
     drift = (slope + curvature * middle).real
 
+    # The grid goes four widths past the turning point, with three points to a radian of phase.
     reach = spread * (math.sqrt(2 * len(amplitudes) - 1) + 4)
     winding = (abs(drift) + abs(curvature.real) * reach) * reach / oscillator.hbar
-    half = int(np.clip(3 * winding, 100 + 5 * len(amplitudes), 2000))
+    half = int(np.clip(3 * winding, 100 + 5 * len(amplitudes), _MOST_HALF_GRID))
     y = reach * np.linspace(-1, 1, 2 * half + 1)
     gaussian = np.exp(1j * (drift * y + curvature * y**2 / 2) / oscillator.hbar)
     gaussian /= (math.pi * spread**2) ** 0.25

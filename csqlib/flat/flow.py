@@ -23,11 +23,11 @@ def require_stable(dtau: float, fastest: float) -> None:
 class Rotation(NamedTuple):
     """The tables of a flow."""
 
-    made_from: tuple[Array, float, Integrator, float]
+    made_from: tuple[Array, float, Integrator, float]  # σ, cell, the integrator and dτ
     quarter_period: float  # of the slowest mode
     gamma: Array
     scale: Array  # γ√σ
-    modes: Array  # for `kernels.rotate`
+    modes: Array  # for `kernels.rotate`: cycles in a unit of τ, scale, 1/scale and 1/(ω√σ)
 
     @classmethod
     def of(cls, manifold: Manifold, integrator: Integrator, dtau: float) -> "Rotation":
@@ -38,15 +38,24 @@ class Rotation(NamedTuple):
         sigma = np.array(manifold.sigma, float)
         if not sigma.size:
             raise ValueError("every site is pinned, so there is nothing to sample")
-        omega, root = np.sqrt(sigma / manifold.cell), np.sqrt(sigma)
-        rate, gamma = omega, np.ones_like(omega)
+        omega = np.sqrt(sigma / manifold.cell)
         if integrator == "leapfrog":
             require_stable(dtau, omega.max())
             half_angle = np.arcsin(omega * dtau / 2)
-            rate, gamma = 2 * half_angle / dtau, np.cos(half_angle)
-        modes = np.array([rate / math.tau, gamma * root, 1 / (gamma * root), 1 / (omega * root)])
-        made_from = sigma, manifold.cell, integrator, dtau
-        return cls(made_from, float(math.pi / (2 * omega.min())), gamma, modes[1], modes)
+            rate = 2 * half_angle / dtau
+            gamma = np.cos(half_angle)
+        else:
+            rate = omega
+            gamma = np.ones_like(omega)
+        scale = gamma * np.sqrt(sigma)
+        compliance = 1 / (omega * np.sqrt(sigma))
+        return cls(
+            made_from=(sigma, manifold.cell, integrator, dtau),
+            quarter_period=float(math.pi / (2 * omega.min())),
+            gamma=gamma,
+            scale=scale,
+            modes=np.array([rate / math.tau, scale, 1 / scale, compliance]),
+        )
 
     def run(
         self,
@@ -79,15 +88,17 @@ class Flow:
     def __init__(
         self, manifold: Manifold, integrator: Integrator = "leapfrog", dtau: float = 0.01
     ) -> None:
-        self.manifold, self.integrator, self.dtau = manifold, integrator, dtau
+        self.manifold = manifold
+        self.integrator = integrator
+        self.dtau = dtau
         self._rotation = Rotation.of(manifold, integrator, dtau)
 
     @property
     def rotation(self) -> Rotation:
         """What a stretch does to the modes. It follows the members, which a caller may change."""
-        sigma, *rest = self._rotation.made_from
-        now = [self.manifold.cell, self.integrator, self.dtau]
-        if rest != now or not np.array_equal(sigma, self.manifold.sigma):
+        sigma, cell, integrator, dtau = self._rotation.made_from
+        same_manifold = cell == self.manifold.cell and np.array_equal(sigma, self.manifold.sigma)
+        if not (same_manifold and integrator == self.integrator and dtau == self.dtau):
             self._rotation = Rotation.of(self.manifold, self.integrator, self.dtau)
         return self._rotation
 

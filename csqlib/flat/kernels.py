@@ -12,6 +12,7 @@ from csqlib.types import Array
 _SIN = tuple((-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9))
 _COS = tuple((-1) ** k * (math.pi / 2) ** (2 * k) / math.factorial(2 * k) for k in range(9))
 _TILE = 352  # sites whose powers stay in the L1 cache; rows this long do not share cache sets
+_LINE = 8  # floats, of 8 bytes, in a cache line
 
 
 @inline
@@ -25,8 +26,9 @@ def _series(c: tuple[float, ...], z: float) -> float:
 def _cos_sin(turns: float) -> tuple[float, float]:
     """cos and sin of 2π·turns, from a quarter of the angle. Unlike libm's, these vectorise."""
     r = turns - np.rint(turns)
-    c, s = _series(_COS, r * r), r * _series(_SIN, r * r)
-    c, s = 1 - 2 * s * s, 2 * s * c
+    c = _series(_COS, r * r)
+    s = r * _series(_SIN, r * r)
+    c, s = 1 - 2 * s * s, 2 * s * c  # the angle is doubled, twice
     return 1 - 2 * s * s, 2 * s * c
 
 
@@ -69,7 +71,9 @@ def rotate(
     cycles, scale, inverse, compliance = modes[0], modes[1], modes[2], modes[3]
     for i in range(stretches.size):
         row, tau = rows[i], stretches[i]
-        length = math.sqrt(_norm2(p) / _norm2(row)) if turn and not fresh else fresh
+        length = fresh
+        if turn and not fresh:
+            length = math.sqrt(_norm2(p) / _norm2(row))
         rate = 1 / tau
         for n in range(x.size):
             c, s = _cos_sin(cycles[n] * tau)
@@ -99,9 +103,11 @@ def unfold(y: Array, out: Array) -> None:
     for i in range(y.shape[0]):
         row, target = y[i], out[i, 2:]
         odd = row[0]
-        out[i, 0], out[i, 1] = 0, odd
+        out[i, 0] = 0
+        out[i, 1] = odd
         for k in range((row.size - 1) // 2):
-            ahead, behind = row[k + 1], row[size - np.uint64(k + 1)]
+            ahead = row[k + 1]
+            behind = row[size - np.uint64(k + 1)]
             odd += ahead + behind
             target[2 * k] = complex(behind.imag - ahead.imag, ahead.real - behind.real)
             target[2 * k + 1] = odd
@@ -126,18 +132,27 @@ def _square(re: Array, im: Array) -> None:
         re[n], im[n] = re[n] * re[n] - im[n] * im[n], 2 * re[n] * im[n]
 
 
+@inline
+def _aligned_rows(count: int) -> Array:
+    """Rows of a tile's length that start on cache lines."""
+    memory = np.empty(count * _TILE + _LINE)
+    skip = int(_LINE - memory.ctypes.data // 8 % _LINE)
+    return memory[skip : skip + count * _TILE].reshape(count, _TILE)
+
+
 @kernel
 def power_sums(fluctuation: Array, saddle: Array, powers: Array) -> Array:
     """Σ_rows (saddle + fluctuation)^j for each of the rising powers j, from (re, im) pairs."""
     wide_vectors()
     sums = np.empty((powers.size, saddle.size // 2), np.complex128)
-    memory = np.empty((4 + 2 * powers.size) * _TILE + 8)
-    skip = (64 - memory.ctypes.data % 64) // 8  # so that the rows start on cache lines
-    work = memory[int(skip) :][: memory.size - 8].reshape(-1, _TILE)
+    work = _aligned_rows(4 + 2 * powers.size)
+    totals = work[4:]  # a real and an imaginary row for each power
     for first in range(0, sums.shape[1], _TILE):
         count = min(_TILE, sums.shape[1] - first)
-        q_re, q_im, re, im = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
-        center, work[4:] = saddle[2 * first :], 0
+        q_re, q_im = work[0, :count], work[1, :count]
+        re, im = work[2, :count], work[3, :count]  # the power of q that has been reached
+        center = saddle[2 * first :]
+        totals[:] = 0
         for i in range(fluctuation.shape[0]):
             row = fluctuation[i, 2 * first :]
             for n in range(count):
@@ -151,9 +166,9 @@ def power_sums(fluctuation: Array, saddle: Array, powers: Array) -> Array:
                 while reached < powers[j]:
                     _multiply(re, im, q_re, q_im)
                     reached += 1
-                _add(work[4 + 2 * j], re)
-                _add(work[5 + 2 * j], im)
+                _add(totals[2 * j], re)
+                _add(totals[2 * j + 1], im)
         for j in range(powers.size):
             for n in range(count):
-                sums[j, first + n] = complex(work[4 + 2 * j, n], work[5 + 2 * j, n])
+                sums[j, first + n] = complex(totals[2 * j, n], totals[2 * j + 1, n])
     return sums

@@ -17,6 +17,7 @@ from csqlib.actions.action import (
 from csqlib.types import Array
 
 MAX_DENSE_SITES = 5000
+_SINGULAR = 1e-13  # the smallest σ over the largest, under which it is round-off
 
 
 class Manifold(ABC):
@@ -25,10 +26,13 @@ class Manifold(ABC):
     So S = S_cl + (i/2) Σ σ_n x_n², and ⟨x_n²⟩ = ħ/σ_n gives ⟨δq δqᵀ⟩ = iħK⁻¹.
     """
 
-    hbar, thermal = 1.0, False  # the action's
+    hbar = 1.0  # these two are the action's
+    thermal = False
 
     def __init__(self, sigma: Array, saddle: Array, cell: float) -> None:
-        self.sigma, self.saddle, self.cell = sigma, saddle, cell
+        self.sigma = sigma
+        self.saddle = saddle
+        self.cell = cell
 
     @abstractmethod
     def fluctuation(self, x: Array) -> Array:
@@ -91,10 +95,10 @@ class SineManifold(Manifold):
         self.phase = _rotation(eigenvalues)
         links = eigenvalues.size + 1
         sine = np.sin(np.pi * np.arange(1, links) / links)
-        own, mirror = (sine + 0.5) * self.phase, (sine - 0.5) * self.phase[::-1]
-        self._weights = (
-            np.array([own.real, own.imag, mirror.real, mirror.imag]) / (2 * links) ** 0.5
-        )
+        own = (sine + 0.5) * self.phase
+        mirror = (sine - 0.5) * self.phase[::-1]
+        parts = np.array([own.real, own.imag, mirror.real, mirror.imag])
+        self._weights = parts / (2 * links) ** 0.5
 
     def fluctuation(self, x: Array) -> Array:
         from csqlib.flat import kernels
@@ -151,13 +155,14 @@ def takagi(action: Action) -> DenseManifold:
     n = free.size
     require_dense(n)
     kernel = action.kernel[free][:, free]
-    kernel = kernel if isinstance(kernel, np.ndarray) else kernel.toarray()
+    if not isinstance(kernel, np.ndarray):
+        kernel = kernel.toarray()
     if not damps(kernel.imag, abs(kernel).max(initial=0)):
         warn_of_divergence()
     hessian = np.block([[kernel.imag, kernel.real], [kernel.real, -kernel.imag]]).astype(float)
     values, pairs = scipy.linalg.eigh(hessian.T, overwrite_a=True, driver="evd")
     sigma = values[n:]
-    if n and sigma[0] <= 1e-13 * sigma[-1]:
+    if n and sigma[0] <= _SINGULAR * sigma[-1]:
         raise ValueError(
             "the kernel is singular, so the path integral does not exist; "
             "pin a site, or add a small iε to its diagonal"
@@ -179,5 +184,6 @@ def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
             warn_of_divergence()
         kind = HartleyManifold if action.transform == "hartley" else SineManifold
         manifold = kind(action.eigenvalues, now.saddle(), now.cell)
-    manifold.hbar, manifold.thermal = now.hbar, now.thermal
+    manifold.hbar = now.hbar
+    manifold.thermal = now.thermal
     return manifold

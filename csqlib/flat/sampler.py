@@ -24,8 +24,10 @@ def gaussians(rng: Generator, rows: int, columns: int) -> Array:
     from csqlib.flat import kernels
 
     pairs = rng.random((2, (rows * columns + 1) // 2))
-    np.log(np.subtract(1, pairs[0], out=pairs[0]), out=pairs[0])
-    kernels.box_muller(pairs[0], pairs[1])
+    first, second = pairs
+    np.subtract(1, first, out=first)  # which is never 0
+    np.log(first, out=first)
+    kernels.box_muller(first, second)
     return pairs.ravel()[: rows * columns].reshape(rows, columns)
 
 
@@ -69,15 +71,20 @@ class Sampler:
         Each is ½ to 1½ quarter periods of the slowest mode. That mode carries most of the noise,
         and forgets its amplitude in a quarter period; the spread keeps the others off resonance.
         """
-        flow, rotation, count = self.flow, self.flow.rotation, whole("count", count, 0)
-        middle = rotation.quarter_period * (1 + self.average * _LONG_STRETCH)
+        count = whole("count", count, 0)
+        flow, rotation = self.flow, self.flow.rotation
+        middle = rotation.quarter_period
+        if self.average:
+            middle *= 1 + _LONG_STRETCH
         half = rotation.quarter_period / 2
         stretches = rng.uniform(middle - half, middle + half, count)
         if flow.integrator == "leapfrog":
             stretches = np.ceil(stretches / flow.dtau) * flow.dtau
-        shell = self.method == "shell"
-        directions = gaussians(rng, count, rotation.scale.size) if shell else None
-        return Readings(*rotation.run(state, stretches, directions, self.average), stretches)
+        directions = None
+        if self.method == "shell":
+            directions = gaussians(rng, count, rotation.scale.size)
+        state, readings = rotation.run(state, stretches, directions, self.average)
+        return Readings(state, readings, stretches)
 
     def energies(self, state: State) -> tuple[float, float]:
         """The kinetic and the potential part of H."""
@@ -109,7 +116,8 @@ class Canonical:
         rotation = self.flow.rotation
         stretches = rotation.quarter_period * rng.uniform(0.5, 1.5, count)
         momenta = gaussians(rng, count, rotation.scale.size)
-        return Readings(*rotation.run(state, stretches, momenta, False, self.hbar**0.5), stretches)
+        state, readings = rotation.run(state, stretches, momenta, length=self.hbar**0.5)
+        return Readings(state, readings, stretches)
 
     def energies(self, state: State) -> tuple[float, float]:
         return self.flow.energies(state)

@@ -11,6 +11,9 @@ from csqlib.flat.sampler import Method, require_method
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, State
 
+_STRETCH = 2, 6  # the shortest and the longest, in units of a
+_RUNAWAY = 1e9  # times both the free fluctuations and the condensate
+
 
 def stagger(field: Array) -> Array:
     """χ = (−1)^t φ, and back."""
@@ -56,7 +59,8 @@ class RealFlow:
 
         From φ = 0, regions would choose opposite signs of χ and could freeze into domains.
         """
-        depth = max(4 / self.a**2 * (1 - (not self.periodic) / self.size) - self.mass**2, 0)
+        links = 1 if self.periodic else 1 - 1 / self.size  # in time, for each site
+        depth = max(4 / self.a**2 * links - self.mass**2, 0)
         chi = math.sqrt(min(1, depth / self.coupling)) if self.coupling else 0.0
         phi = stagger(np.full((self.size, self.size), chi))
         pi = rng.standard_normal(phi.shape)
@@ -70,27 +74,19 @@ class RealFlow:
         if (steps := whole("steps", steps)) < 0:
             phi, pi = self.evolve(State(state.x, -np.asarray(state.p)), -steps)
             return State(phi, -pi)
-        phi, pi = state = State(np.asarray(state.x, float), np.asarray(state.p, float))
+        state = State(np.asarray(state.x, float), np.asarray(state.p, float))
+        phi, pi = state
         if not phi.shape == pi.shape == (self.size, self.size):
             raise ValueError(f"φ and π need the shape ({self.size}, {self.size})")
         h = self.dtau
         fields, inside = stencil.lay_out(phi, self._step_back(state), self.periodic)
-        own, hop, quartic = np.array(
-            [2 - (h * self.mass) ** 2, (h / self.a) ** 2, h**2 * self.coupling], float
-        )
+        own = float(2 - (h * self.mass) ** 2)  # the kernel is compiled for one set of types
+        hop = float((h / self.a) ** 2)
+        quartic = float(h**2 * self.coupling)
         stencil.verlet(fields, steps, own, hop, quartic, bool(self.periodic))
-        phi, before = inside[steps % 2], inside[1 - steps % 2]
-        # Far beyond both the free fluctuations and the condensate.
-        scale = math.sqrt(self.hbar) + (2 / (self.a * self.coupling**0.5) if self.coupling else 0)
-        if not abs(phi).max() < 1e9 * scale:
-            raise OverflowError(
-                "the real flow ran away: "
-                + (
-                    "take a smaller dtau"
-                    if self.coupling or self.mass * self.a > 2
-                    else "at coupling = 0 and mass ≤ 2/a, H is not bounded below"
-                )
-            )
+        phi = inside[steps % 2]
+        before = inside[1 - steps % 2]
+        self._require_bounded(phi)
         return State(phi.copy(), (phi - before) / h + h / 2 * self.force(phi))
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
@@ -98,9 +94,8 @@ class RealFlow:
 
         The field forgets itself within one, but its modes trade energy only over some tens of a.
         """
-        steps = np.ceil(rng.uniform(2, 6, whole("count", count, 0)) * self.a / self.dtau).astype(
-            int
-        )
+        lengths = rng.uniform(*_STRETCH, whole("count", count, 0))
+        steps = np.ceil(lengths * self.a / self.dtau).astype(int)
         fields = []
         for stretch in steps:
             if self.method == "shell":
@@ -110,6 +105,16 @@ class RealFlow:
             state = self.evolve(state, stretch)
             fields.append(state)
         return Readings(state, np.array(fields), steps * self.dtau)
+
+    def _require_bounded(self, phi: Array) -> None:
+        condensate = 2 / (self.a * self.coupling**0.5) if self.coupling else 0
+        if abs(phi).max() < _RUNAWAY * (math.sqrt(self.hbar) + condensate):
+            return
+        if self.coupling or self.mass * self.a > 2:
+            cause = "take a smaller dtau"
+        else:
+            cause = "at coupling = 0 and mass ≤ 2/a, H is not bounded below"
+        raise OverflowError(f"the real flow ran away: {cause}")
 
     def _step_back(self, state: State) -> Array:
         """φ one leapfrog step earlier."""

@@ -10,6 +10,10 @@ from csqlib.types import Array
 
 _DECAYS = 0.0, 1.0, 3.0, 9.0  # the first guesses of γ·t_max
 _MOST_GROWTH = 10.0  # the largest −γ·t_max, which keeps a fit to noise finite
+_NEWTON_STEPS = 12
+_CONVERGED = 1e-5  # a step this small, as a share of the largest that is allowed, is the last
+_ALIASED = 1e-8  # lines that differ by less than this singular value share their amplitude
+_FINE = 16  # guesses of a frequency for each one that the signal's length resolves
 
 
 def curvature(correlator: Array, a: float) -> complex:
@@ -45,17 +49,19 @@ class Lines:
     def __init__(self, signal: Array, a: float, ties: Array, theta: Array) -> None:
         t = a * np.arange(signal.size)
         largest_step = 1 / (t[-1] * abs(ties).max())
-        for _ in range(12):
+        for _ in range(_NEWTON_STEPS):
             waves = np.exp(1j * np.outer(t, ties @ theta))
-            amplitudes = np.linalg.lstsq(waves, signal, rcond=1e-8)[0]
+            amplitudes = np.linalg.lstsq(waves, signal, rcond=_ALIASED)[0]
             scale = abs(amplitudes).max() * t[-1] or 1.0  # keeps the columns comparable
             slopes = (1j * t[:, None] * waves * amplitudes / scale) @ ties
             jacobian = np.hstack([slopes, waves, 1j * waves])
             self._response = np.linalg.pinv(np.vstack([jacobian.real, jacobian.imag]), rcond=1e-10)
             self._response[: theta.size] /= scale
-            self._theta, self._amplitudes, self._model = theta, amplitudes, waves @ amplitudes
+            self._theta = theta
+            self._amplitudes = amplitudes
+            self._model = waves @ amplitudes
             step = self(signal)[0] - theta
-            if abs(step).max() < 1e-5 * largest_step:
+            if abs(step).max() < _CONVERGED * largest_step:
                 break
             theta = theta + np.clip(step, -largest_step, largest_step)
 
@@ -72,7 +78,7 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
     The strongest peak away from zero is some harmonic r of the gap, perhaps aliased. The lowest r
     is taken, unless a comb built on a higher one leaves under a quarter of the residual.
     """
-    spectra = {j: spectrum(y - y.mean(), a, padding=16) for j, y in signals.items()}
+    spectra = {j: spectrum(y - y.mean(), a, padding=_FINE) for j, y in signals.items()}
     power = max(spectra, key=lambda j: abs(spectra[j][1]).max())
     omega, height = spectra[power]
     peak = abs(omega[np.argmax(abs(height))])
@@ -81,7 +87,8 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
         total = 0.0
         for j, y in signals.items():
             waves = np.exp(1j * gap * a * np.outer(np.arange(y.size), np.arange(-j, j + 1, 2)))
-            total += np.sum(abs(y - waves @ np.linalg.lstsq(waves, y, rcond=1e-8)[0]) ** 2)
+            amplitudes = np.linalg.lstsq(waves, y, rcond=_ALIASED)[0]
+            total += np.sum(abs(y - waves @ amplitudes) ** 2)
         return total
 
     harmonics = range(2 - power % 2, power + 1, 2)
@@ -93,14 +100,14 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
 
 def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Array], float]:
     """Fit A e^{−iωt} + B e^{iωt}, and a constant if asked. The result reads ω off nearby data."""
-    ties = np.array([-1.0, 1.0, 0.0][: 2 + constant])
+    ties = np.array([-1.0, 1.0, 0.0] if constant else [-1.0, 1.0])
     t = a * np.arange(signal.size)
 
     def residual(omega: float) -> float:
         waves = np.exp(1j * omega * np.outer(t, ties))
         return float(np.linalg.norm(signal - waves @ np.linalg.lstsq(waves, signal)[0]))
 
-    guess = min(np.linspace(0, np.pi / a, 16 * signal.size)[1:-1], key=residual)
+    guess = min(np.linspace(0, np.pi / a, _FINE * signal.size)[1:-1], key=residual)
     lines = Lines(signal, a, ties[:, None], np.array([guess]))
     return lambda nearby: abs(float(lines(nearby)[0][0]))
 
@@ -112,9 +119,12 @@ def damped_oscillation(
 
     The result reads (ω, γ) off nearby data. γ is negative for a signal that grows.
     """
-    if signal.size < 4 + constant:
-        raise ValueError(f"a damping rate needs {4 + constant} times or more, not {signal.size}")
-    ties = np.array([[-1, 1j], [1, 1j], [0, 0]][: 2 + constant])  # the lines are at ∓ω + iγ
+    ties = np.array([[-1, 1j], [1, 1j]])  # the lines are at ∓ω + iγ
+    if constant:
+        ties = np.vstack([ties, [0, 0]])
+    unknowns = len(ties) + 2
+    if signal.size < unknowns:
+        raise ValueError(f"a damping rate needs {unknowns} times or more, not {signal.size}")
     links = np.arange(signal.size)
     shape = signal / (abs(signal).max() or 1.0)
 

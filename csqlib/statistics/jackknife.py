@@ -16,6 +16,8 @@ from csqlib.checks import precise
 from csqlib.types import Array, Arrays
 
 _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
+_FEWEST_BLOCKS = 16  # for an error worth the name
+_ROUND_OFF = 1e-26  # a variance, as a share of the squared value
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Estimate:
     def reliable(self) -> bool:
         """Whether neighbouring blocks are correlated by no more than chance allows."""
         finite = bool(np.isfinite(self.error).all())
-        return finite and self.blocks >= 16 and self.correlation < chance(self.blocks)
+        return finite and self.blocks >= _FEWEST_BLOCKS and self.correlation < chance(self.blocks)
 
     @property
     def covariance(self) -> Array:
@@ -45,7 +47,8 @@ class Estimate:
         if self._deviations is None:
             raise ValueError("this estimate has no blocks; take the jackknife of them")
         rows = self._deviations.reshape(self.blocks, -1)
-        rows = np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+        if np.iscomplexobj(rows):
+            rows = np.hstack([rows.real, rows.imag])
         return rows.T @ rows
 
     def __str__(self) -> str:
@@ -118,7 +121,8 @@ class _Scatter:
 
     def add(self, replica: ArrayLike, odds: float) -> None:
         shift = precise(replica) - self.value
-        self.total, self.bias = self.total + shift, self.bias + odds / (1 + odds) * shift
+        self.total = self.total + shift
+        self.bias = self.bias + odds / (1 + odds) * shift
         scaled = math.sqrt(odds) * shift
         self.squares = self.squares + _by_part(np.square, scaled)
         self.neighbours += np.vdot(self.previous, scaled).real
@@ -128,12 +132,14 @@ class _Scatter:
             self.shifts.append(shift)
 
     def estimate(self, debias: bool) -> Estimate:
-        n, odds, bias = len(self.odds), np.array(self.odds), self.bias
+        odds, bias = np.array(self.odds), self.bias
+        n = len(odds)
         mean_part = 2 * _by_part(np.multiply, bias, self.total)
         mean_part = mean_part - np.sum(1 / odds) * _by_part(np.square, bias)
         scatter = _by_part(abs, self.squares - mean_part)
-        pooled, correlation = np.sum(scatter.real + scatter.imag), 0.0
-        if pooled > 1e-26 * n * np.vdot(self.value, self.value).real:  # more than round-off
+        pooled = np.sum(scatter.real + scatter.imag)
+        correlation = 0.0
+        if pooled > _ROUND_OFF * n * np.vdot(self.value, self.value).real:
             shared = np.sum(mean_part.real + mean_part.imag)
             correlation = (self.neighbours - (n - 1) / n * shared) / pooled
         deviations = None
@@ -141,9 +147,8 @@ class _Scatter:
             pairs = zip(odds, self.shifts, strict=True)
             deviations = np.array([(o * shift - bias) / math.sqrt(n * o) for o, shift in pairs])
         value = self.value - bias if debias else self.value
-        return Estimate(
-            value, _by_part(np.sqrt, scatter / n), n, float(correlation), 1.0, deviations
-        )
+        error = _by_part(np.sqrt, scatter / n)
+        return Estimate(value, error, n, float(correlation), _deviations=deviations)
 
 
 def _by_part(function: Callable[..., Array], *z: Array) -> Array:
@@ -168,11 +173,8 @@ def jackknife_named(
     if n < 2:
         raise ValueError(f"an error needs at least 2 blocks, not {n}")
     weights = np.ones(n) if weights is None else precise(weights)
-    if (
-        weights.shape != (n,)
-        or np.iscomplexobj(weights)
-        or not (weights > 0).all() & (weights < np.inf).all()
-    ):
+    positive = np.isrealobj(weights) and np.isfinite(weights).all() and (weights > 0).all()
+    if weights.shape != (n,) or not positive:
         raise ValueError(f"weights needs {n} positive numbers, one for each block")
     total: Arrays = {}
     for weight, block in zip(weights, blocks, strict=True):

@@ -117,8 +117,8 @@ def terms(text: str) -> dict[int, float]:
 
 def written(polynomial: Mapping[int, float]) -> str:
     """One spelling for each polynomial, which `terms` reads back."""
-    parts = (
-        ("" if c == 1 else f"{c:.15g}*") + f"q^{power}"
-        for power, c in sorted(polynomial.items(), reverse=True)
-    )
+    parts = []
+    for power, coefficient in sorted(polynomial.items(), reverse=True):
+        factor = "" if coefficient == 1 else f"{coefficient:.15g}*"
+        parts.append(f"{factor}q^{power}")
     return " + ".join(parts).replace("+ -", "- ").replace("- 1*", "- ") or "0"

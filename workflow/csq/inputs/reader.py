@@ -33,12 +33,18 @@ class Document:
 
     def error(self, key: Key, message: str) -> ConfigError:
         """The message, after the nearest known place and the study's name."""
-        places = {(*at[:2], *map(str.lower, at[2:])): line for at, line in self.places.items()}
-        known = ((places | self.places).get(key[:n]) for n in range(len(key), 0, -1))
-        parts = [next(filter(None, known), "config")]
+        parts = [self._nearest_place(key)]
         if key[:1] == ("studies",) and len(key) > 1:
             parts.append(f"study {key[1][:70]!r}")
         return ConfigError(": ".join([*parts, message]))
+
+    def _nearest_place(self, key: Key) -> str:
+        """Swept keys were read with their letter case, and may be asked for without."""
+        folded = {(*at[:2], *map(str.lower, at[2:])): line for at, line in self.places.items()}
+        places = folded | self.places
+        while key and key not in places:
+            key = key[:-1]
+        return places[key] if key else "config"
 
 
 def _folded(parent: Key, key: str) -> str:
@@ -62,7 +68,9 @@ class _Builder:
     """Turns YAML's nodes into plain data, within a budget that aliases cannot multiply."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.document, self.budget = name, Document(), _MOST_VALUES
+        self.name = name
+        self.document = Document()
+        self.budget = _MOST_VALUES
 
     def refuse(self, node: Any, key: Key, message: str) -> ConfigError:
         self.document.places[key or ("",)] = self.place(node)
@@ -82,6 +90,9 @@ class _Builder:
         if isinstance(node, yaml.SequenceNode):
             self.refuse_decimal_commas(node.value, key, spaced=False)
             return [self.build(item, key, depth + 1) for item in node.value]
+        return self.mapping(node, key, depth)
+
+    def mapping(self, node: Any, key: Key, depth: int) -> dict[str, Any]:
         self.refuse_decimal_commas([part for pair in node.value for part in pair], key, spaced=True)
         inherited: dict[str, Any] = {}
         own: dict[str, Any] = {}
@@ -116,7 +127,7 @@ class _Builder:
                 raise self.refuse(a, key, message)
 
 
-def read(path: Path) -> Document:
+def _text(path: Path) -> str:
     name = str(path)
     try:
         with path.open("rb") as file:
@@ -127,9 +138,12 @@ def read(path: Path) -> Document:
         raise ConfigError(f"{name}: past the limit of 1 MiB for a config file")
     text = decode(raw, name)
     text = re.sub("[\xa0\u2009\u202f]", " ", text).rstrip("\x1a")  # pasted spaces, DOS's end mark
-    text = re.sub(r"(?m)[ \t]+(#.*)?$", lambda end: end[0].replace("\t", " "), text)
+    return re.sub(r"(?m)[ \t]+(#.*)?$", lambda end: end[0].replace("\t", " "), text)
+
+
+def _nodes(text: str, name: str) -> Any:
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        return yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line
         tab = "\t" in text.split("\n")[line]
@@ -140,6 +154,11 @@ def read(path: Path) -> Document:
         raise ConfigError(f"{name}, line {line + 1}: a control character; is this text?") from None
     except RecursionError:
         raise ConfigError(f"{name}: nested past the limit of {_DEEPEST} levels") from None
+
+
+def read(path: Path) -> Document:
+    name = str(path)
+    root = _nodes(_text(path), name)
     builder = _Builder(name)
     data = None if root is None else builder.build(root, ())
     if not isinstance(data, dict):

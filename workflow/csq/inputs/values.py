@@ -20,8 +20,12 @@ def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """A message for a misspelt word: the nearest known one, or else all of them."""
     known = list(known)
     close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
-    remedy = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
-    remedy = "put a space after the colon" if ":" in word else remedy
+    if ":" in word:
+        remedy = "put a space after the colon"
+    elif close:
+        remedy = f"did you mean {close[0]!r}?"
+    else:
+        remedy = f"expected one of {', '.join(known)}"
     return f"unknown {what} {word[:40]!r}; {remedy}"
 
 
@@ -31,9 +35,11 @@ def read_number(value: Any) -> complex:
     words = str(value).strip().replace("−", "-")
     if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?j?", words):
         raise ValueError(f"{words} has a comma; write numbers like 2.5 and 10000")
+    compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())  # 1 + 2j
+    compact = re.sub(r"\.(?=nan|inf)", "", compact)  # YAML's .inf
+    compact = re.sub(r"(?<=\d)i$", "j", compact)
     try:
-        compact = re.sub(r"\s*([-+])\s*", r"\1", words.lower())
-        number = complex(re.sub(r"(?<=\d)i$", "j", re.sub(r"\.(?=nan|inf)", "", compact)))
+        number = complex(compact)
     except ValueError:
         number = complex(expressions.number(words))
     if not cmath.isfinite(number):
@@ -61,9 +67,8 @@ def read_whole(value: Any) -> int:
 def links_in(t_max: float, a: float) -> int:
     links = round(t_max / a)
     if not links or abs(t_max / a - links) > 1e-9 * links:
-        near = " or ".join(
-            f"{n * a:.12g}" for n in sorted({max(1, int(t_max / a)), int(t_max / a) + 1})
-        )
+        below = int(t_max / a)
+        near = " or ".join(f"{n * a:.12g}" for n in (below, below + 1) if n)
         raise ValueError(
             f"t_max = {t_max:.12g} is not a multiple of a = {a:.12g}; take t_max = {near}"
         )

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+import string
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,32 +23,38 @@ _DIGITS = "Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight"
 def _letters(words: str) -> str:
     """`fig3_spectrum gap` as FigThreeSpectrumGap: a macro's name holds letters alone."""
     words = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode()
-    words = re.sub(r"(?<=\d)\.(?=\d)", " Point ", re.sub(r"(?<=\d)\.0\b", "", words))
+    words = re.sub(r"(?<=\d)\.0\b", "", words)
+    words = re.sub(r"(?<=\d)\.(?=\d)", " Point ", words)
     words = re.sub(r"(?<![^\s\[e])-(?=\d)", " Minus ", words)
     words = re.sub(r"\d", lambda digit: f" {_DIGITS[int(digit[0])]} ", words)
     return "".join(word[0].upper() + word[1:] for word in re.findall("[A-Za-z]+", words))
 
 
+def _name_of(sign: str) -> str:
+    """Alpha for α, from Unicode's GREEK SMALL LETTER ALPHA. An accent has none."""
+    full = unicodedata.name(sign, "")
+    if unicodedata.combining(sign) or not full:
+        return ""
+    short = re.sub(r"^(.*LETTER|CJK.*-) *", "", full).title()
+    return f" {short.replace('Lamda', 'Lambda')} "
+
+
 def _spelt(words: str) -> str:
     """With names for what `_letters` would drop: α is Alpha, and |+> is KetPlus."""
-    words = re.sub(r"\|([^|>⟩]*)[>⟩]", r" Ket \1 ", unicodedata.normalize("NFKD", words))
-    words = re.sub(r"(?<![\de])\+(?!\d)", " Plus ", re.sub(r"(?<!\w)-(?![\w.])", " Minus ", words))
-
-    def name(sign: re.Match[str]) -> str:
-        full = "" if unicodedata.combining(sign[0]) else unicodedata.name(sign[0], "")
-        return full and f" {re.sub(r'^(.*LETTER|CJK.*-) *', '', full).title()} ".replace(
-            "Lamda", "Lambda"
-        )
-
-    return re.sub(r"[^\x00-\x7f]", name, words)
+    words = unicodedata.normalize("NFKD", words)
+    words = re.sub(r"\|([^|>⟩]*)[>⟩]", r" Ket \1 ", words)
+    words = re.sub(r"(?<!\w)-(?![\w.])", " Minus ", words)
+    words = re.sub(r"(?<![\de])\+(?!\d)", " Plus ", words)
+    return re.sub(r"[^\x00-\x7f]", lambda sign: _name_of(sign[0]), words)
 
 
 def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
     size = max(abs(value), error)
-    plain = not 0 < size < math.inf or 1e-3 <= size < 1e3
-    power = 0 if plain else math.floor(math.log10(size))
+    if not 0 < size < math.inf or 1e-3 <= size < 1e3:
+        return rf"\ensuremath{{{plus_minus(value, error, digits)}}}"
+    power = math.floor(math.log10(size))
     mantissa = plus_minus(value / 10.0**power, error / 10.0**power, digits)
-    return rf"\ensuremath{{{mantissa}" + ("}" if plain else rf"\times10^{{{power}}}}}")
+    return rf"\ensuremath{{{mantissa}\times10^{{{power}}}}}"
 
 
 def of_run(
@@ -86,7 +93,7 @@ def definitions(macros: Iterable[Macro]) -> str:
         for words, name in names.items():
             if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
                 digest = hashlib.sha256(words.encode()).digest()
-                name += "".join(chr(97 + byte % 26) for byte in digest[:6])
+                name += "".join(string.ascii_lowercase[byte % 26] for byte in digest[:6])
             commands.setdefault(name, bodies[words])
     lines = (rf"\newcommand{{\csq{name}}}{{{body}}}" for name, body in commands.items())
     return "\n".join(["% Written by csqlib. \\input this file; do not edit it.", *lines, ""])

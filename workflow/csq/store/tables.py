@@ -1,5 +1,7 @@
 """The CSV tables: every plotted number at full precision, and the verdicts."""
 
+import itertools
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -41,10 +43,10 @@ def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
     }
     columns |= {"t": _rounded(curve.t), "x": _rounded(curve.x)}
     for column in _NUMBERS:
-        z = np.asarray(numbers[column[3:]], complex)
-        columns[column] = (
-            np.where(np.isnan(z), np.nan, z.real if column[:2] == "re" else z.imag) + 0
-        )
+        prefix, name = column.split("_")
+        z = np.asarray(numbers[name], complex)
+        part = z.real if prefix == "re" else z.imag
+        columns[column] = np.where(np.isnan(z), np.nan, part) + 0  # −0.0 becomes 0.0
     columns["flag"] = curve.flag
     return pd.DataFrame(columns, index=range(curve.estimate.value.size))
 
@@ -52,7 +54,7 @@ def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
 def _write(path: str | Path, frames: Iterable[pd.DataFrame]) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         for index, frame in enumerate(frames):
-            frame.to_csv(file, header=not index, index=False, lineterminator="\n")
+            frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")
 
 
 def write_table(
@@ -71,7 +73,7 @@ def read_table(
         frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
         with Path(path).open("rb") as file:
-            file.seek(-1, 2)
+            file.seek(-1, os.SEEK_END)
             if file.read() != b"\n" or not all(map(len, parts[:needed])):
                 raise ValueError("rows are missing")
         return [_rows(part) for part in parts]
@@ -85,10 +87,10 @@ def _rows(frame: pd.DataFrame) -> Rows:
     for name in "observable", "state":
         columns[name] = frame[name].map(lambda words: words.removeprefix("'")).to_numpy(object)
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
-    for name in (name for group in _GROUPS for name in group):
-        columns[name] = frame[f"re_{name}"].to_numpy(float) + 1j * frame[f"im_{name}"].to_numpy(
-            float
-        )
+    for name in itertools.chain(*_GROUPS):
+        real = frame[f"re_{name}"].to_numpy(float)
+        imaginary = frame[f"im_{name}"].to_numpy(float)
+        columns[name] = real + 1j * imaginary
     return Rows(**columns)
 
 

@@ -169,7 +169,7 @@ def _points(
 ) -> list[Point]:
     points, swept_keys = [], reading.types.keys() - reading.yielded
     for steps in itertools.product(*axes):
-        values = {name: value for step in steps for name, value in step.items()}
+        values = sweeps.joined(steps)
         swept = {name: _cell(value) for name, value in values.items()}
         try:
             run = _run(reading.keys, {"seed": seed} | fixed, values, swept_keys)
@@ -218,9 +218,8 @@ def _limits(
     document: Document, place: Key, given: str, axes: list[sweeps.Axis], points: list[Point]
 ) -> list[Limit]:
     """`KEY` or `KEY^POWER`. Each combination of the other axes has a limit of its own."""
-    word, _, raised = (
-        part.strip() for part in given.replace("**", "^").replace("²", "^2").partition("^")
-    )
+    word, _, raised = given.replace("**", "^").replace("²", "^2").partition("^")
+    word, raised = word.strip(), raised.strip()
     power = errors.typed(document, place, Real, raised) if raised else 2.0
     names = {name: axis for axis in axes for name in axis[0]}
     name = word if word in names else word.lower()
@@ -237,7 +236,6 @@ def _limits(
     limits: dict[str, Limit] = {}
     for point in points:
         swept_there = point.swept | there
-        limits.setdefault(label(swept_there), Limit(name, power, swept_there, [])).points.append(
-            point
-        )
+        limit = limits.setdefault(label(swept_there), Limit(name, power, swept_there, []))
+        limit.points.append(point)
     return list(limits.values())

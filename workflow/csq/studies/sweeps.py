@@ -1,7 +1,7 @@
 """A study's sweep: its axes, each of one key or of several in step."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,11 @@ MAX_RUNS = 500
 
 Axis = list[dict[str, Any]]  # the values that its keys take, step by step
 Typed = Callable[..., Any]  # a value as the type of the key at its place reads it
+
+
+def joined(steps: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """The values of one step of each of several axes."""
+    return {name: value for step in steps for name, value in step.items()}
 
 
 def as_given(study: dict[str, Any]) -> dict[str, list[Any]]:
@@ -51,12 +56,7 @@ def _axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
             raise document.error(place, f"keys swept together need as many values each: {counts}")
         if twice := sweep.keys() & given.keys():
             raise document.error(place, f"{twice.pop()} is swept twice; keep one")
-        found.append(
-            [
-                {k: v for step in steps for k, v in step.items()}
-                for steps in zip(*columns, strict=True)
-            ]
-        )
+        found.append([joined(steps) for steps in zip(*columns, strict=True)])
     return found
 
 
@@ -73,18 +73,16 @@ def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[An
 
 def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed) -> list[str]:
     """{linear: [first, last, count]} or {log: [first, last, count]}."""
-    name, (how, ends) = place[-1], next(iter(given.items()), ("", None))
+    name = place[-1]
+    how, ends = next(iter(given.items()), ("", []))
     how = how.lower()
-    if (
-        len(given) != 1
-        or how not in ("linear", "log")
-        or not (isinstance(ends, list) and len(ends) == 3)
-    ):
+    is_range = how in ("linear", "log") and isinstance(ends, list) and len(ends) == 3
+    if len(given) != 1 or not is_range:
         remedy = "write a list, {linear: [first, last, count]} or {log: [first, last, count]}"
         raise document.error(place, f"the sweep of {name} is no range; {remedy}")
-    first, last, count = (
-        typed(place, v, t) for v, t in zip(ends, (Real, Real, Whole), strict=True)
-    )
+    first = typed(place, ends[0], Real)
+    last = typed(place, ends[1], Real)
+    count = typed(place, ends[2], Whole)
     if not 2 <= count <= MAX_RUNS:
         raise document.error(place, f"a range has 2 to {MAX_RUNS} values, not {count}")
     if how == "log" and first * last <= 0:
@@ -92,11 +90,13 @@ def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed)
     values = (np.geomspace if how == "log" else np.linspace)(first, last, count)
     if how == "linear":  # it may pass through 0
         values[abs(values) < 1e-14 * abs(values).max()] = 0
-    # 0.30000000000000004 is 0.3, so that a range and a list name the same runs.
-    return [
-        f"{v:.12g}" if abs(float(f"{v:.12g}") - v) <= 4e-15 * abs(v) else repr(float(v))
-        for v in values
-    ]
+    return [_as_typed(float(value)) for value in values]
+
+
+def _as_typed(value: float) -> str:
+    """0.30000000000000004 is 0.3, so that a range and a list name the same runs."""
+    short = f"{value:.12g}"
+    return short if abs(float(short) - value) <= 4e-15 * abs(value) else repr(value)
 
 
 def _distinct(axis: Axis) -> Axis:

@@ -7,9 +7,12 @@ import numpy as np
 from csq.kinds.constraint.sample import TRACES, Keys
 from csq.stages import verdicts
 from csq.stages.compare import theory_of
+from csq.stages.verdicts import ROUND_OFF
 from csq.store.checks import Check
 from csq.store.curves import Curves
 from csqlib.types import Arrays
+
+_RATE_MISS = 0.01  # slower modes and uneven seeds cost at most an e-fold of the 150 that are fitted
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
@@ -20,7 +23,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     rate = curves.one("runaway_rate")
     rate.exact = 2 / keys.dtau * math.asinh(half_angle)
     runaway = curves.one("departure", "unconstrained")
-    anchor = runaway.x.size // 8
+    anchor = runaway.x.size // 8  # the predicted line meets the trace where the fastest mode leads
     growth = np.exp(rate.exact * (runaway.x - runaway.x[anchor]))
     runaway.reference = runaway.estimate.value[anchor] * growth
 
@@ -30,11 +33,12 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     miss = abs(rate.estimate.value / rate.exact - 1)
     found = f"the runaway's rate is {rate.estimate.value:.5g}, predicted {rate.exact:.5g}"
     return [
-        # Slower modes and uneven seeds cost at most an e-fold of the 150 that are fitted.
-        verdicts.bound("runaway", miss, 0.01, found),
+        verdicts.bound("runaway", miss, _RATE_MISS, found),
         verdicts.bound("bounded", size, reach, f"constrained, |q| stays under {size:.3g}"),
-        verdicts.bound("energy", drift, excess + 1e-9, f"constrained, H drifts by {drift:.2g}"),
         verdicts.bound(
-            "fast_path", departure / size, 1e-9, f"the fast path differs by {departure:.2g}"
+            "energy", drift, excess + ROUND_OFF, f"constrained, H drifts by {drift:.2g}"
+        ),
+        verdicts.bound(
+            "fast_path", departure / size, ROUND_OFF, f"the fast path differs by {departure:.2g}"
         ),
     ]

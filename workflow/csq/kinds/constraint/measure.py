@@ -18,5 +18,6 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         for column, name in enumerate(TRACES)
     ]
     late = np.s_[tau.size // 2 :]
-    rate = np.polyfit(tau[late], np.log(traces[1, 2, late]), 1)[0]
+    runaway = traces[FLOWS.index("unconstrained"), TRACES.index("departure")]
+    rate = np.polyfit(tau[late], np.log(runaway[late]), 1)[0]
     return [*curves, Curve.plain("runaway_rate", rate)]

@@ -12,15 +12,19 @@ from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
 from csqlib.types import Arrays
 
+_PRECISION = 0.05  # that a pass needs
+
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     sampler, theory = sampler_of(keys, modes), theory_of(keys)
     stretch = theory.stretch(keys.a * np.array(keys.sites), keys.n_t)
     curves.one("stretch").exact = stretch[1:]
-    ideal = theory.snapshot_variance(keys.n_t)[keys.sites] * (keys.reading == "snapshot")
-    # A snapshot's variance is the independent one, plus leapfrog's excess.
-    raised = excess(keys, sampler.flow) @ cuts_of(keys, sampler).vectors.real ** 2
-    smear = ideal + raised if keys.reading == "snapshot" else smear_of(keys, sampler)
+    if keys.reading == "snapshot":  # its variance is the independent one, plus leapfrog's excess
+        ideal = theory.snapshot_variance(keys.n_t)[keys.sites]
+        smear = ideal + excess(keys, sampler.flow) @ cuts_of(keys, sampler).vectors.real ** 2
+    else:
+        ideal = np.zeros(len(keys.sites))
+        smear = smear_of(keys, sampler)
     shell = shell_modes(keys, sampler.flow)
     checks = []
     for level, widths in zip(keys.levels, bin_widths(keys, sampler), strict=True):
@@ -30,29 +34,29 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
             edges = np.r_[curve.x - width / 2, curve.x[-1] + width / 2]
             curve.exact = theory.histogram(level, edges, stretch[cut], ideal[cut])
             expected = theory.histogram(level, edges, stretch[cut], smear[cut], shell)
-            curve.bias, curve.reference = expected - curve.exact, theory.histogram(level, edges)
+            curve.bias = expected - curve.exact
+            curve.reference = theory.histogram(level, edges)
             # A bin that happens to be empty has no scatter: its error is the Poisson one.
             floors.append(np.sqrt(abs(expected) / (width * keys.samples * keys.chains)))
             if cut:
                 curves.append(_distance(curve, width))
-        sharp = np.concatenate([abs(c.estimate.error) / c.exact.max() for c in histograms])
+        errors = [abs(curve.estimate.error) / curve.exact.max() for curve in histograms]
+        median = np.median(np.concatenate(errors))
         check = judge(keys, f"density_{level}", histograms, floor=np.concatenate(floors))
-        reason = f"the median error is {np.median(sharp):.1%} of its histogram's peak"
-        checks.append(check.unless((np.median(sharp) / 0.05) ** 2, keys.samples, reason))
+        reason = f"the median error is {median:.1%} of its histogram's peak"
+        checks.append(check.unless((median / _PRECISION) ** 2, keys.samples, reason))
     return checks + energy_checks(keys, curves, sampler.flow)
 
 
 def _distance(histogram: Curve, width: float) -> Curve:
     """The total-variation distance 1 − ∫ min(P, |ψ_n|²) of a histogram and of its prediction."""
     estimate, stationary = histogram.estimate, histogram.reference
-    value, exact = (
-        1 - width * np.minimum(p, stationary).sum() for p in (estimate.value, histogram.exact)
-    )
-    inside = width * estimate.value[estimate.value < stationary].sum()
+    value = 1 - width * np.minimum(estimate.value, stationary).sum()
+    exact = 1 - width * np.minimum(histogram.exact, stationary).sum()
     # Only the bins below |ψ_n|² count, and their share of the draws is binomial.
-    error = (
-        width * np.linalg.norm(estimate.error[estimate.value < stationary]) * abs(1 - inside) ** 0.5
-    )
+    below = estimate.value < stationary
+    share = width * estimate.value[below].sum()
+    error = width * np.linalg.norm(estimate.error[below]) * abs(1 - share) ** 0.5
     distance = replace(estimate, value=np.array(value), error=np.array(error))
     # Noise raises the distance wherever the two densities are within an error of each other.
     z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-30 / width)

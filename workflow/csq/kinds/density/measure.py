@@ -17,6 +17,7 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
     widths = bin_widths(keys, sampler)
     found = jackknife_named(Blocks(chains), lambda m: {"": m["fractions"] / widths[..., None]})
     heights = found[""]
+    times = 0.0, *keys.times
     curves = []
     for (row, cut), width in np.ndenumerate(widths):
         filled = np.flatnonzero(heights.value[row, cut])
@@ -24,7 +25,8 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         part = replace(
             heights, value=heights.value[row, cut, bins], error=heights.error[row, cut, bins]
         )
-        name, t = ("density", keys.times[cut - 1]) if cut else ("initial_density", 0.0)
-        curves.append(Curve(name, part, t, (bins - keys.half_bins) * width, str(keys.levels[row])))
+        name = "density" if cut else "initial_density"
+        centres = (bins - keys.half_bins) * width
+        curves.append(Curve(name, part, times[cut], centres, str(keys.levels[row])))
     stretch = Curve.plain("stretch", cuts_of(keys, sampler).saddle.real[1:], t=np.array(keys.times))
     return [*curves, stretch, *flow_curves(chains)]

@@ -18,33 +18,49 @@ from csq.stages.compare import agreement_of
 from csq.store.checks import Check
 from csq.store.curves import Curves
 from csqlib import exact
-from csqlib.types import Arrays
+from csqlib.flat.flow import Flow
+from csqlib.types import Array, Arrays
+
+_SCATTER = 9  # over √N: about six standard deviations of the rms error of N energies
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
-    flow, checks = sampler_of(keys, modes).flow, []
-    for way in WAYS:
-        energy = curves.one("mode_energy", way).estimate.value
-        for j in ORDERS:
-            # A mode that keeps an energy 2ħe is a sinusoid: ⟨x^2r⟩ is e^r/r! of Feynman's.
-            kept = energy ** (j // 2) / math.factorial(j // 2)
-            expected = exact.shell_factor(j, keys.n_t) if way == "shell" else kept
-            curve = curves.one(f"mode_moment_{j}", way)
-            curve.exact, curve.bias = 1.0, expected * (1 + flow.excess) ** (j // 2) - 1
-            curves.one(f"error_{j}", way).reference = np.sqrt(np.mean(curve.bias**2))
-            order = j if way == "shell" else 2  # a sinusoid has no tails
-            checks.append(agreement_of(f"{way}_{j}", [curve], keys.samples, 1, order=order))
+    flow = sampler_of(keys, modes).flow
+    checks = [_moments(keys, flow, curves, way, j) for way in WAYS for j in ORDERS]
+    checks.append(_frozen(keys, curves))
+    return checks + [_approach(keys, flow, curves, j) for j in SHELL_ORDERS]
 
-    # On a random point of the shell the energies are exponential: their rms error is 1.
+
+def _moments(keys: Keys, flow: Flow, curves: Curves, way: str, j: int) -> Check:
+    """Each mode's ⟨x^j⟩, in units of Feynman's."""
+    expected: Array | float
+    if way == "shell":
+        expected = exact.shell_factor(j, keys.n_t)
+        order = j
+    else:  # a mode that keeps an energy 2ħe is a sinusoid: ⟨x^2r⟩ is e^r/r! of Feynman's
+        energy = curves.one("mode_energy", way).estimate.value
+        expected = energy ** (j // 2) / math.factorial(j // 2)
+        order = 2  # a sinusoid has no tails
+    curve = curves.one(f"mode_moment_{j}", way)
+    curve.exact = 1.0
+    curve.bias = expected * (1 + flow.excess) ** (j // 2) - 1
+    curves.one(f"error_{j}", way).reference = np.sqrt(np.mean(curve.bias**2))
+    return agreement_of(f"{way}_{j}", [curve], keys.samples, 1, order=order)
+
+
+def _frozen(keys: Keys, curves: Curves) -> Check:
+    """On a random point of the shell the energies are exponential: their rms error is 1."""
     frozen = np.sqrt(np.mean((curves.one("mode_energy", "random").estimate.value - 1) ** 2))
     found = f"from a random start the variances stay {frozen:.0%} off"
-    checks.append(verdicts.bound("frozen", abs(frozen - 1), 9 / math.sqrt(keys.n_t), found))
+    return verdicts.bound("frozen", abs(frozen - 1), _SCATTER / math.sqrt(keys.n_t), found)
 
+
+def _approach(keys: Keys, flow: Flow, curves: Curves, j: int) -> Check:
+    """⟨x^j⟩ on shells of few modes."""
     excesses = [small_shell(keys, flow, size).flow.excess for size in SHELL_SIZES]
-    for j in SHELL_ORDERS:
-        curve = curves.one(f"shell_moment_{j}")
-        curve.reference = np.array([exact.shell_factor(j, size) for size in SHELL_SIZES])
-        raised = [np.mean((1 + excess) ** (j // 2)) for excess in excesses]
-        curve.exact, curve.bias = 1.0, curve.reference * raised - 1
-        checks.append(agreement_of(f"approach_{j}", [curve], keys.samples, 1, order=4))
-    return checks
+    raised = [np.mean((1 + excess) ** (j // 2)) for excess in excesses]
+    curve = curves.one(f"shell_moment_{j}")
+    curve.exact = 1.0
+    curve.reference = np.array([exact.shell_factor(j, size) for size in SHELL_SIZES])
+    curve.bias = curve.reference * raised - 1
+    return agreement_of(f"approach_{j}", [curve], keys.samples, 1, order=4)

@@ -17,14 +17,15 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         named = {f"{way}{j}": mean[way][i] for way in WAYS for i, j in enumerate(ORDERS)}
         return named | {f"small{j}": shells[:, i] for i, j in enumerate(SHELL_ORDERS)}
 
-    found, index = jackknife_named(Blocks(chains), derive), np.arange(keys.n_t)
+    found = jackknife_named(Blocks(chains), derive)
+    index = np.arange(keys.n_t)
     sizes = np.array(SHELL_SIZES)
     curves = [Curve(f"shell_moment_{j}", found[f"small{j}"], x=sizes) for j in SHELL_ORDERS]
     records = zip(WAYS, chains[0]["mode_energies"], chains[0]["running"], strict=True)
     for way, energies, running in records:
         curves.append(Curve.plain("mode_energy", energies, x=index, state=way))
-        for column, j in enumerate(ORDERS, 1):
+        tau, *errors = running.T
+        for j, error in zip(ORDERS, errors, strict=True):
             curves.append(Curve(f"mode_moment_{j}", found[f"{way}{j}"], x=index, state=way))
-            error = Curve.plain(f"error_{j}", running[:, column], x=running[:, 0], state=way)
-            curves.append(error)
+            curves.append(Curve.plain(f"error_{j}", error, x=tau, state=way))
     return curves

@@ -13,6 +13,10 @@ from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.types import Arrays
 
+_SIGNAL = 20.0  # errors that the correlator needs at one link, or the fit describes the noise
+_MASS_MISS = 0.01  # that a pass stays under
+_PRECISION = 0.003  # at this error, a mass that agrees is within about that
+
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     flow, kernel = sampler_of(keys, modes).flow, action_of(keys).kernel
@@ -21,13 +25,16 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         keys.n_t, keys.n_x, keys.a, keys.mass, keys.epsilon, keys.hbar
     )
     raised = manifold.propagator(excess(keys, flow))
-    ideal, biased = (correlators(keys, kernel, c) for c in (momentum, momentum + raised))
+    ideal = correlators(keys, kernel, momentum)
+    biased = correlators(keys, kernel, momentum + raised)
     checks = []
     for name, value in ideal.items():
         curve = curves.one(name)
-        curve.exact, curve.bias = value, biased[name] - value
+        curve.exact = value
+        curve.bias = biased[name] - value
         if name.startswith("contact"):
-            curve.exact = 1j * keys.hbar * (np.arange(value.size) == 0)
+            curve.exact = np.zeros(value.size, complex)
+            curve.exact[0] = 1j * keys.hbar
         if name.startswith("mass"):
             curve.exact = curve.reference = curve.continuum = keys.mass
             checks.append(_mass(keys, curve, curves.one(name.replace("mass", "summed"))))
@@ -38,12 +45,11 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 
 def _mass(keys: Keys, mass: Curve, summed: Curve) -> Check:
     signal = abs(summed.estimate.value[1]) / abs(summed.estimate.error[1])
-    if signal < 20:  # the fit would describe the noise
-        unseen = Check(mass.observable, "inconclusive", signal, 20.0, "")
+    if signal < _SIGNAL:
+        unseen = Check(mass.observable, "inconclusive", signal, _SIGNAL, "")
         reason = f"the correlator stands only {signal:.2g}σ above the noise at one link"
-        return unseen.unless((21 / signal) ** 2, keys.samples, reason)
-    # At an error of 0.3%, a mass that agrees is within about 1%.
-    check = judge(keys, mass.observable, [mass], precision=0.003)
+        return unseen.unless(((_SIGNAL + 1) / signal) ** 2, keys.samples, reason)
+    check = judge(keys, mass.observable, [mass], precision=_PRECISION)
     miss = abs(float(mass.estimate.value) / keys.mass - 1)
     reason = f"the mass is {miss:.2%} from the input"
-    return check.noting(reason).unless((miss / 0.01) ** 2, keys.samples, reason)
+    return check.noting(reason).unless((miss / _MASS_MISS) ** 2, keys.samples, reason)

@@ -42,7 +42,7 @@ def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
         debias=True,
     )
     k0, k1 = (2 * np.pi * np.fft.rfftfreq(n, keys.a) for n in (keys.n_t, keys.n_x))
-    grid = {"t": np.repeat(k0, k1.size), "x": np.tile(k1, k0.size)}
-    curves = [Curve("two_point_k", found.pop("two_point_k"), grid["t"], grid["x"])]
+    momentum = found.pop("two_point_k")
+    curves = [Curve("two_point_k", momentum, t=np.repeat(k0, k1.size), x=np.tile(k1, k0.size))]
     curves += [Curve.along_axis(name, estimate, keys.a) for name, estimate in found.items()]
     return curves + flow_curves(chains)

@@ -13,7 +13,8 @@ from csqlib.types import Arrays
 
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
-    t, scatter = keys.a * np.arange(keys.n_t + 1), chains[0]["path_scatter"][0]
+    t = keys.a * np.arange(keys.n_t + 1)
+    scatter = chains[0]["path_scatter"][0]
     fan = [
         Curve("path", Estimate(path, scatter, REPEATS // 4, 0.0), t, path[0], str(level))
         for level, paths in zip(keys.levels, chains[0]["paths"], strict=True)

@@ -1,7 +1,7 @@
 """Connected correlators, masses, and the share of domains."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,23 @@ from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays
 
+_FITTED_LINKS = 4  # by then the signal has long gone under the noise
+
+
+def _field_squared(mean: Mapping[str, Array]) -> Array:
+    _, in_space, *_ = mean["correlators"]
+    return in_space[0]
+
 
 def _connected(keys: Keys, mean: Arrays) -> Arrays:
     connected = mean["correlators"] - correlators(keys, mean["field"][None])
     time, space, in_time, in_space, staggered = connected
     signs = (-1.0) ** np.arange(keys.distances)
-    # The fit stops at four links, where the signal has long gone under the noise.
-    up, down, slowest = (fits.curvature(c[:5], keys.a).real for c in connected[2:])
+
+    def curvature(summed: Array) -> float:
+        return fits.curvature(summed[: _FITTED_LINKS + 1], keys.a).real
+
+    cosh_of_rate = max(1, 1 + keys.a**2 * curvature(staggered) / 2)
     return {
         "two_point_time": time,
         "two_point_space": space,
@@ -28,11 +38,11 @@ def _connected(keys: Keys, mean: Arrays) -> Arrays:
         "summed_space": in_space,
         "staggered_space": staggered,
         "anisotropy_space": signs * time - space,
-        "mass_time": np.array(fits.signed_root(-up)),
-        "mass_space": np.array(fits.signed_root(down)),
-        "decay_rate": np.array(math.acosh(max(1, 1 + keys.a**2 * slowest / 2)) / keys.a),
+        "mass_time": np.array(fits.signed_root(-curvature(in_time))),
+        "mass_space": np.array(fits.signed_root(curvature(in_space))),
+        "decay_rate": np.array(math.acosh(cosh_of_rate) / keys.a),
         "condensate": stagger(mean["field"]).mean(),
-        "field_squared": mean["correlators"][1, 0],
+        "field_squared": _field_squared(mean),
         "temperature": mean["temperature"],
         "contact_time": mean["virial"][0] / mean["temperature"],
         "contact_space": mean["virial"][1] / mean["temperature"],
@@ -47,7 +57,7 @@ def _domains(keys: Keys, chain: Stored) -> float:
     for block in Blocks([chain]):
         chi = stagger(block["field"])
         minority = min(np.sum(chi[chi > 0] ** 2), np.sum(chi[chi < 0] ** 2))
-        shares.append(minority / (chi.size * block["correlators"][1, 0]))
+        shares.append(minority / (chi.size * _field_squared(block)))
     return float(np.median(shares))
 
 

@@ -18,7 +18,8 @@ def periodic(keys: Keys, manifold: HartleyManifold, squares: Array) -> Arrays:
 
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
-    manifold, blocks = sampler_of(keys, modes).flow.manifold, Blocks(chains)
+    manifold = sampler_of(keys, modes).flow.manifold
+    blocks = Blocks(chains)
     t = keys.a * np.arange(manifold.saddle.size)
     if isinstance(manifold, HartleyManifold):
         found = jackknife_named(blocks, lambda m: periodic(keys, manifold, m["squares"]))

@@ -12,7 +12,11 @@ from csq.store.curves import Curves
 from csqlib import exact
 from csqlib.flat.manifold import SineManifold
 from csqlib.statistics import fits
-from csqlib.types import Arrays
+from csqlib.types import Array, Arrays
+
+_SEEN = 5.0  # errors that a line has to stand above the noise
+_AIM = 6  # the same, for the samples that are advised
+_GAP_PRECISION = 1e-3
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
@@ -27,26 +31,29 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         biased = exact.gaussian_moment(j, mean, raised, shell_modes(keys, flow))
         curve.bias = biased - curve.exact
 
-    ideal, bias = np.array([c.exact for c in moments]), np.array([c.bias for c in moments])
+    ideal = np.array([curve.exact for curve in moments])
+    bias = np.array([curve.bias for curve in moments])
     read = fit_lines(keys, ideal, noise_of(moments), theory.kappa)
     unbiased = read(ideal)
     for name, biased in read(ideal + bias).items():
         curves.one(name).bias = biased - unbiased[name]
 
-    checks, clearest = [], 0.0
+    checks = []
+    clearest = 0.0
     for j, moment in zip(keys.powers, moments, strict=True):
         curves.one(f"spectrum_{j}").exact = unbiased[f"spectrum_{j}"]
         curves.one(f"amplitude_{j}").exact = theory.lines(j, *ends)
         peak = max(abs(moment.exact).max(), abs(variance).max() ** (j / 2))
         checks.append(judge(keys, f"moment_{j}", [moment], order=j, peak=peak))
         lines, significance = _lines(keys, j, curves, peak)
-        checks, clearest = checks + lines, max(clearest, significance)
+        checks += lines
+        clearest = max(clearest, significance)
 
     gap = curves.one("gap")
-    gap.exact, gap.reference = theory.kappa, keys.omega
-    gap.continuum = keys.omega
-    if clearest >= 5:
-        checks.append(judge(keys, "gap", [gap], order=min(keys.powers), precision=1e-3))
+    gap.exact = theory.kappa
+    gap.reference = gap.continuum = keys.omega
+    if clearest >= _SEEN:
+        checks.append(judge(keys, "gap", [gap], order=min(keys.powers), precision=_GAP_PRECISION))
     else:
         checks.append(_unseen(keys, "gap", clearest))
     return checks + energy_checks(keys, curves, flow)
@@ -54,42 +61,54 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 
 def _unseen(keys: Keys, name: str, significance: float) -> Check:
     advice = "no line is resolved; take a longer lattice, a smaller a, or an odd power"
-    check = Check(name, "inconclusive", significance, 5.0, advice)
-    reason = f"no line stands 5σ above the noise, the best at {significance:.2g}σ"
-    return check.unless((6 / significance) ** 2, keys.samples, reason) if significance else check
+    check = Check(name, "inconclusive", significance, _SEEN, advice)
+    if not significance:
+        return check
+    reason = f"no line stands {_SEEN:g}σ above the noise, the best at {significance:.2g}σ"
+    return check.unless((_AIM / significance) ** 2, keys.samples, reason)
+
+
+def _resolved(keys: Keys, j: int) -> Array:
+    """For each harmonic r = 0…j, whether the lattice tells it from all the others."""
+    kappa = theory_of(keys).kappa
+    if not any(power % 2 for power in keys.powers) and 2 * kappa * keys.a > np.pi:
+        return np.zeros(j + 1, bool)  # even lines alone cannot tell κ from π/a − κ
+    steps = np.arange(j + 1)[:, None] - np.arange(-j, j + 1)
+    distances = abs(fits.alias(kappa * steps, keys.a))
+    return np.sum(distances < 2 * np.pi / (keys.n_t * keys.a), axis=1) == 1
 
 
 def _lines(keys: Keys, j: int, curves: Curves, peak: float) -> tuple[list[Check], float]:
     """The checks of one power's lines, and the significance of the clearest with r > 0."""
     kappa = theory_of(keys).kappa
     line, amplitude = curves.one(f"line_{j}"), curves.one(f"amplitude_{j}")
-    r, allowed = np.arange(j + 1), np.s_[j % 2 :: 2]
-    line.exact, line.reference = kappa * r[allowed], keys.omega * r[allowed]
-    line.continuum = line.reference
+    r = np.arange(j + 1)
+    allowed = r % 2 == j % 2
+    line.exact = kappa * r[allowed]
+    line.reference = line.continuum = keys.omega * r[allowed]
 
-    distances = abs(fits.alias(kappa * (r[:, None] - np.arange(-j, j + 1)), keys.a))
-    resolved = np.sum(distances < 2 * np.pi / (keys.n_t * keys.a), axis=1) == 1
-    if not any(power % 2 for power in keys.powers) and 2 * kappa * keys.a > np.pi:
-        resolved[:] = False  # even lines alone cannot tell κ from π/a − κ
+    resolved = _resolved(keys, j)
     flags = np.where(r * kappa * keys.a > np.pi, "aliased", "").astype(object)
     flags[~resolved] = [f"{flag} unresolved".strip() for flag in flags[~resolved]]
-    amplitude.flag, line.flag = flags, flags[allowed]
+    amplitude.flag = flags
+    line.flag = flags[allowed]
 
-    if abs(amplitude.exact).max() < 1e-12 * peak:  # an odd power between ends at zero
+    top = abs(amplitude.exact).max()
+    if top < 1e-12 * peak:  # an odd power between ends at zero
         return [], 0.0
     sigmas = np.where(resolved, abs(amplitude.estimate.value) / abs(amplitude.estimate.error), 0)
-    clearest = float(sigmas[2 - j % 2 :: 2].max())
-    if clearest < 5:
+    clearest = float(sigmas[allowed & (r > 0)].max())
+    if clearest < _SEEN:
         return [_unseen(keys, f"lines_{j}", clearest)], clearest
 
-    seen, weakest = sigmas[allowed] >= 5, sigmas[allowed][resolved[allowed]].min()
-    found = judge(keys, f"lines_{j}", [line], where=seen, order=j)
+    weakest = sigmas[allowed & resolved].min()
+    found = judge(keys, f"lines_{j}", [line], where=sigmas[allowed] >= _SEEN, order=j)
     found = found.noting(f"the weakest line stands {weakest:.3g}σ above the noise")
-    reason = f"the weakest line stands only {weakest:.2g}σ above the noise"
-    checks = [found.unless((6 / weakest) ** 2 if weakest < 5 else 0, keys.samples, reason)]
-    top = abs(amplitude.exact).max()
-    for name, parity in ("amplitudes", j % 2), ("forbidden", 1 - j % 2):
-        if (where := resolved & (r % 2 == parity)).any():
-            options = {"where": where, "order": j, "peak": top}
-            checks.append(judge(keys, f"{name}_{j}", [amplitude], **options))
+    if weakest < _SEEN:
+        reason = f"the weakest line stands only {weakest:.2g}σ above the noise"
+        found = found.unless((_AIM / weakest) ** 2, keys.samples, reason)
+    checks = [found]
+    for name, where in ("amplitudes", resolved & allowed), ("forbidden", resolved & ~allowed):
+        if where.any():
+            checks.append(judge(keys, f"{name}_{j}", [amplitude], where=where, order=j, peak=top))
     return checks, clearest

@@ -1,6 +1,7 @@
 """Exact lattice evolution, and the infidelity."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +13,23 @@ from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.types import Array, Arrays
 
-_INFIDELITY = 1e-3
+_INFIDELITY = 1e-3  # that a pass stays under
+_MARGIN = 3  # on the samples that are advised, since an infidelity scatters as much as its mean
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     flow, theory = sampler_of(keys, modes).flow, theory_of(keys)
-    squares, (_, waves) = modes["vectors"] ** 2, waves_of(keys)
+    _, waves = waves_of(keys)
+
+    def waves_for(variance: Array, shell: int | None) -> Any:
+        moments = [exact.gaussian_moment(k, 0.0, variance, shell) for k in keys.powers]
+        return waves(np.array(moments))
+
+    squares = modes["vectors"] ** 2
     variance = keys.hbar / modes["sigma"] @ squares
     raised = variance + excess(keys, flow) @ squares
-    ideal, biased = (
-        waves(np.array([exact.gaussian_moment(k, 0.0, v, shell) for k in keys.powers]))
-        for v, shell in ((variance, None), (raised, shell_modes(keys, flow)))
-    )
+    ideal = waves_for(variance, None)
+    biased = waves_for(raised, shell_modes(keys, flow))
     checks = []
     for name, state in keys.states.items():
         psis = curves.all("psi", name)
@@ -57,9 +63,11 @@ def _infidelity(keys: Keys, check: Check, psis: list[Curve], curves: Curves) -> 
         check = replace(check, verdict="inconclusive", detail=advice)
     if max(found.max(), noise.max()) < _INFIDELITY:
         return check
-    shortfall = 3 * max(noise.max(), (found - bias).max() if bias.max() < _INFIDELITY / 2 else 0)
+    curable = noise.max()  # by more samples
+    if bias.max() < _INFIDELITY / 2:
+        curable = max(curable, (found - bias).max())
     reason = f"{worst}, and noise alone gives {noise.max():.2g}; the target is {_INFIDELITY:g}"
-    return check.unless(shortfall / _INFIDELITY, keys.samples, reason)
+    return check.unless(_MARGIN * curable / _INFIDELITY, keys.samples, reason)
 
 
 def _overlap(psi: Array, other: Array) -> float:
