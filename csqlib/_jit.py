@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -9,13 +10,36 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from llvmlite import binding
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds and reordered sums let loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+
+
+def _require(found: bool, name: str) -> None:
+    """numba may move or drop its internals in any release."""
+    if not found:
+        raise ImportError(
+            f"csqlib needs {name}, which numba {numba.__version__} does not have; install csqlib "
+            "again, so that pip takes a numba that it was tested with"
+        )
+
+
+def _internal(name: str) -> Any:
+    found = None
+    with suppress(ImportError, AttributeError):
+        found = pkgutil.resolve_name(name)
+    _require(found is not None, name)
+    return found
+
+
+_FunctionCache = _internal("numba.core.caching:FunctionCache")
+for _method in "load_overload", "save_overload", "flush":
+    _internal(f"numba.core.caching:FunctionCache.{_method}")
+_internal("numba.core.cpu:CPUTargetOptions._nrt")
 
 
 def inline(function: Function) -> Function:
@@ -56,7 +80,17 @@ def _sources(folder: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+@cache
+def _processor() -> str:
+    """A hash of all that decides which instructions numba uses."""
+    traits = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list the features of every processor
+        traits.append(binding.get_host_cpu_features().flatten())
+    traits += [numba.config.CPU_NAME, numba.config.CPU_FEATURES, bool(numba.config.ENABLE_AVX)]
+    return hashlib.sha256(repr(traits).encode()).hexdigest()[:12]
+
+
+class _Cache(_FunctionCache):  # type: ignore[misc, valid-type]
     """numba's cache on disk, which a damaged file or a full disk only costs a compilation."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -76,13 +110,15 @@ def kernel(function: Function) -> Function:
     """Compile at the first call, and cache the result on disk.
 
     numba only watches a kernel's own file, so the cache's name holds a hash of this file and of the
-    kernel's folder, which is where its parts have to be. Call a kernel with one set of types: then
-    parallel jobs on a cold cache all write the same file.
+    kernel's folder, which is where its parts have to be. It holds the processor too, or nodes that
+    fill one cold cache would write different code to the same file. For the same reason, call a
+    kernel with one set of types.
     """
     if numba.config.DISABLE_JIT:
         return function
-    function.__qualname__ += "_" + _sources(Path(inspect.getfile(function)).parent)
+    function.__qualname__ += f"_{_sources(Path(inspect.getfile(function)).parent)}_{_processor()}"
     dispatcher = numba.njit(**_OPTIONS)(function)
+    _require(hasattr(dispatcher, "_cache"), "a dispatcher's _cache")
     with suppress(RuntimeError, OSError):  # nowhere to keep a cache
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

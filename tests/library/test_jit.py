@@ -1,0 +1,41 @@
+"""Kernels on a cluster of mixed processors, and under a numba that has changed."""
+
+import runpy
+
+import numba.core.caching
+import pytest
+from llvmlite import binding
+
+from csqlib import _jit
+
+
+def fresh_jit():
+    """As a new process would import it."""
+    return runpy.run_path(_jit.__file__)
+
+
+def test_each_processor_has_its_own_files_in_the_cache(tmp_path, monkeypatch):
+    (source := tmp_path / "kernels.py").write_text("def twice(x):\n    return 2 * x\n")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    features = binding.get_host_cpu_features()
+    numba.njit(lambda: 0)()  # so that the compiler has met the real processor
+
+    def files_after_a_job_on(name, **more):
+        monkeypatch.setattr(binding, "get_host_cpu_name", lambda: name)
+        more_features = binding.FeatureMap(features | more)
+        monkeypatch.setattr(binding, "get_host_cpu_features", lambda: more_features)
+        twice = fresh_jit()["kernel"](runpy.run_path(str(source))["twice"])
+        monkeypatch.setattr(binding, "get_host_cpu_name", real_name)
+        assert twice(2) == 4
+        return len(list(tmp_path.rglob("*.nbi")))
+
+    real_name = binding.get_host_cpu_name
+    assert [files_after_a_job_on("old"), files_after_a_job_on("old")] == [1, 1]
+    assert files_after_a_job_on("new") == 2
+    assert files_after_a_job_on("new", wider=True) == 3
+
+
+def test_a_numba_without_the_internals_that_we_use_is_named(monkeypatch):
+    monkeypatch.delattr(numba.core.caching, "FunctionCache")
+    with pytest.raises(ImportError, match=r"FunctionCache, which numba \S+ does not have; install"):
+        fresh_jit()
