@@ -18,7 +18,7 @@ def forward(a):
 
 def limit_of(spacings, truth, seed=1, error=1e-3, *, times=forward, known=False, verdict="pass"):
     """Runs of C(t) = truth(t, a) + noise up to t = 1.5, whose continuum is truth(t, 0)."""
-    study = {"kind": "anharmonic", "t_max": 1.5, "sweep": {"a": spacings.split(",")}}
+    study = {"kind": "propagator", "t_max": 1.5, "sweep": {"a": spacings.split(",")}}
     (limit,) = config.load([], {"studies": {"s": study | {"extrapolate": "A"}}}).studies["s"].limits
     rng, runs = np.random.default_rng(seed), []
     for point in limit.points:

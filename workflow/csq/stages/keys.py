@@ -12,7 +12,7 @@ from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
 
 # Observables that test a sampler or show one sample, and so tend to nothing in an extrapolation.
-_NO_LIMIT = "two_point_plain", "euclidean_difference", "infidelity", "path"
+_NO_LIMIT = "infidelity", "path"
 
 
 class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
