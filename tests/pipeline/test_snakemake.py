@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import csq
+from csq.store import hdf5
 from csq.store.layout import WORKFLOW
 from tests.commands import SCAN, copy_project, jobs, products, run, snakemake
 
@@ -155,3 +156,7 @@ def test_a_model_is_sampled_again_when_it_gives_other_numbers_even_under_keep_ch
     assert "sample" in rules and third.value == pytest.approx(1 / 4, rel=0.15)
     (aside,) = tmp_path.glob("results/set-aside/1/runs/*/chain-0.h5")
     assert aside.read_bytes() == before
+    models = (hdf5.attributes(file.with_name("given-sample.h5")) for file in (aside, chain))
+    assert [model["digest"] for model in models] == [
+        hdf5.attributes(file)["given"] for file in (aside, chain)
+    ]

@@ -1,6 +1,7 @@
 """Chains are never overwritten: before a job takes the place of one, it is moved away."""
 
 import itertools
+import shutil
 import sys
 from collections.abc import Iterable
 from functools import cached_property
@@ -31,10 +32,13 @@ class Shelf:
     def take(self, run: str, files: Iterable[Path]) -> None:
         """Move those of a run's files that exist, and say where."""
         target = Path(Layout(str(self.folder)).folder(run))
+        model = Path(self._layout.given(run, "sample"))
         for file in filter(Path.exists, files):
             try:
                 if not target.exists():
                     target.mkdir(parents=True)
+                    if model.exists():  # so that they are never taken for another model's
+                        shutil.copy2(model, target)
                     print(f"The earlier files of {run} are set aside in {target}", file=sys.stderr)
                 file.rename(_unused(target / file.name))
             except OSError as error:
@@ -61,8 +65,7 @@ class Way:
     def clear(self, stage: str, run: Run, chain: str | None) -> None:
         name = identity.name(run)
         if self._givens.is_another_model(run):
-            given = Path(self._layout.given(name, "sample"))
-            self._shelf.take(name, [*self._all_sampled(name), given])
+            self._shelf.take(name, self._all_sampled(name))
         elif stage in SAMPLING:
             if not self._keep_chains:
                 self._shelf.take(name, self._replaced(stage, name, chain))

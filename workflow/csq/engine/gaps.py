@@ -26,12 +26,13 @@ from csq.studies.config import Config, load
 CONFIG_VARIABLE = "CSQ_CONFIG"
 TESTED = "9.27"
 _CHATTER = (
-    "Select jobs",
+    "DAG of jobs will be updated",
     "Execute ",
-    "Using shell",
     "host: ",
+    "Select jobs",
     "Touching output",
     "Updating checkpoint",
+    "Using shell",
 )
 
 
