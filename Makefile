@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate --quiet
 
-.PHONY: all env test test-slurm lint bench bench-env lock
+.PHONY: all env test test-slurm lint calibrate bench bench-env lock
 
 all: env
 	$(BIN)/snakemake --cores $(CORES) all
@@ -23,6 +23,9 @@ lint: env
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/python .ci/lint_workflow.py
+
+calibrate: env
+	$(BIN)/python -m tests.calibration $(OPTIONS)
 
 bench: env
 	$(BIN)/python -m tests.benchmarks $(PARTS)

@@ -24,6 +24,7 @@ _CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
 class Thermal(NamedTuple):
     mean: float
     mass: float  # √⟨V″⟩. The lowest mode's frequency is this over √inertia
+    variance: float  # ⟨δφ²⟩ at a site
 
 
 class Evolution(NamedTuple):
@@ -71,7 +72,8 @@ def thermal(field: Field, a: float, beta: float) -> Thermal:
     if not solutions:
         raise ValueError(f"Hartree's mass is out of all proportion to 1/a; change a = {a:g}")
     curvature = min(solutions, key=lambda each: trial(each)[0])
-    return Thermal(float(trial(curvature)[1]), math.sqrt(curvature))
+    variance = _thermal_modes(field, curvature, a, beta).q_squared.sum() / field.volume
+    return Thermal(float(trial(curvature)[1]), math.sqrt(curvature), float(variance))
 
 
 def quench(field: Field, quench: Polynomial, n_t: int, a: float, beta: float) -> Evolution:

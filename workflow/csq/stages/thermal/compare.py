@@ -26,6 +26,7 @@ Extras = Callable[[Array], list[Check]]  # a kind's own checks, from the exact C
 
 _SETTLED_GRID = 1e-4  # of the peak: an exact answer that moves by less is sound at any error
 _GRID_SHARE = 0.3  # of the median error, under which it is sound too
+_UNSETTLED_GRID = 1e-2  # of the peak: one that moves by more is sound at no error
 
 
 def theory_of(keys: ThermalKeys) -> Theory:
@@ -62,7 +63,8 @@ def _sound_answer(keys: ThermalKeys, two_point: Curve) -> tuple[Answer | None, l
     if exact is None or not exact.change:
         return exact, []
     found = two_point.estimate
-    limit = max(_SETTLED_GRID, _GRID_SHARE * np.median(abs(found.error)) / abs(found.value).max())
+    relative = np.median(abs(found.error)) / abs(found.value).max()
+    limit = float(np.clip(_GRID_SHARE * relative, _SETTLED_GRID, _UNSETTLED_GRID))
     moved = f"the exact answer moves by {exact.change:.1g} of its peak with its grid"
     if exact.change <= limit:
         return exact, [Check("grid", "pass", exact.change, limit, moved)]
@@ -110,19 +112,18 @@ def fit_check(keys: ThermalKeys, curves: Curves, curve: Curve) -> Check:
     return judged(keys, curves, curve.observable, [curve], floor=floor, precision=math.inf)
 
 
-def _expect(keys: ThermalKeys, curves: Curves, in_real_time: Array, euclidean: Array) -> None:
-    """Fill in what these C[k, t] on the two lattices give: 0 and −ħ/2m, and terms in a²."""
+def _expect(keys: ThermalKeys, curves: Curves, lattices: Array, sloping: Array) -> None:
+    """Fill in 0 and −ħ/2m, and their terms in a²: the lattices' difference, and this C's slope."""
     difference, commutator = curves.one("euclidean_difference"), curves.one("commutator")
-    difference.exact = 0.0
-    difference.bias = (in_real_time[:, 0] - euclidean[:, 0]).real
+    difference.exact, difference.bias = 0.0, lattices.real
     commutator.exact = -keys.hbar / (2 * keys.field.inertia)  # from [φ, π] = iħ
-    commutator.bias = measure.slope(keys, in_real_time) - commutator.exact
+    commutator.bias = measure.slope(keys, sloping) - commutator.exact
 
 
 def _equal_time(keys: ThermalKeys, curves: Curves, exact: Answer) -> list[Check]:
     euclidean = theory_of(keys).equilibrium(0, keys.a, keys.beta, keys.path)
     assert euclidean is not None
-    _expect(keys, curves, exact.two_point, euclidean.two_point)
+    _expect(keys, curves, exact.two_point[:, 0] - euclidean.two_point[:, 0], exact.two_point)
     peak = abs(exact.two_point).max()
     floor = max(exact.change, euclidean.change) * peak
     difference, commutator = curves.one("euclidean_difference"), curves.one("commutator")
@@ -137,7 +138,11 @@ def _by_the_best_gaussian(keys: ThermalKeys, curves: Curves) -> list[Check]:
     field, C = keys.field, curves.one("two_point").estimate.value
     in_real_time = curves.one("best_gaussian").estimate.value.reshape(keys.momenta.size, -1)
     euclidean = field.cell * gaussian_two_point(best_gaussian(keys.weight(0)), 0)
-    _expect(keys, curves, in_real_time, euclidean)
+    # The slope is a free field's, since the best Gaussian would share any mistake in the action.
+    mass = hartree.thermal(field, keys.a, keys.beta).mass
+    free = replace(theory_of(keys), V=polynomial({2: mass**2 / 2}))
+    sloping = free.free(keys.n_t, keys.a, keys.beta, keys.path).two_point
+    _expect(keys, curves, in_real_time[:, 0] - euclidean[:, 0], sloping)
 
     # On one site, the transfer matrices leave a rest under a²|U″|/8m at the rms field.
     curvature = Polynomial(np.abs(polynomial(keys.U).deriv(2).coef))

@@ -1,5 +1,6 @@
 """What `anharmonic` and `thermal_field` share of their keys, and what each has to say."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from csqlib.real.field import Field
 from csqlib.real.resolution import largest_spacing
 from csqlib.types import Array
 
+_MARGIN = 1.1  # on an advised spacing, since the state shifts with it
 _UNNAMED = {"quench": None, "quench_size": 1, "dimensions": 1}  # while they have these values
 _EXTRAPOLATED = {"two_point", "mean", "square", "gap", "frequency", "damping", "thermal_mass"}
 _EXTRAPOLATED |= {"euclidean", "commutator"}
@@ -98,10 +100,10 @@ class ThermalKeys(PrecisionKeys):
 
     def finer_spacing(self) -> float | None:
         """An a that would do and divides t_max, if this one is too coarse."""
-        largest = largest_spacing(self.field, polynomial(self.Q or {}), self.t_max, self.beta)
+        largest = largest_spacing(self.field, polynomial(self.Q or {}), self.a, self.beta)
         if self.a <= largest:
             return None
-        return self.t_max / np.ceil(self.t_max / largest)
+        return self.t_max / math.ceil(_MARGIN * self.t_max / largest)
 
     def too_coarse(self, finer: float) -> str:
         return (

@@ -1,0 +1,64 @@
+"""Random problems against their exact answers, and planted bugs; into results/calibration."""
+
+import argparse
+import os
+from multiprocessing import Pool
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
+
+import pandas as pd
+
+from tests.calibration import report
+from tests.calibration.bugs import BUGS
+from tests.calibration.problems import draw
+from tests.calibration.trial import attempt
+
+BUG_SAMPLES = 8192  # in one round: a bug that spoils the sign would never reach a precision
+
+
+def sound(task):
+    seed, number = task
+    row, pulls = attempt(draw(seed, number))
+    return {"number": number} | row, pulls
+
+
+def planted(task):
+    seed, number, bug = task
+    row, _ = attempt(draw(seed, number), bug, samples=BUG_SAMPLES, precision=None)
+    return {"bug": bug, "number": number} | row
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
+    parser.add_argument("--seed", type=int, default=1, help="of the draw")
+    parser.add_argument("--problems", type=int, default=120)
+    parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
+    parser.add_argument("--cores", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    folder = Path("results/calibration", f"seed-{options.seed}")
+    folder.mkdir(parents=True, exist_ok=True)
+
+    rows, pulls = [], []
+    with Pool(options.cores) as pool:
+        for row, own in pool.imap(sound, [(options.seed, n) for n in range(options.problems)]):
+            rows.append(row)
+            pulls.append(own)
+            table = pd.DataFrame(rows)
+            table.to_csv(folder / "problems.csv", index=False)
+            outcome = "answered" if row["answered"] else f"not answered {row['tripped']}"
+            print(row["number"], outcome, row["failed"] and f"FAILS {row['failed']}", flush=True)
+        report.draw(table, pulls, folder / "calibration.png")
+        text = report.summary(table)
+
+        easy = table.number[table.answered & table.judged & (table.chains == 2)][: options.bugs]
+        if tasks := [(options.seed, number, bug) for bug in BUGS for number in easy]:
+            bugs = pd.DataFrame(pool.imap(planted, tasks))
+            bugs.to_csv(folder / "bugs.csv", index=False)
+            text += "\n" + report.planted(bugs)
+    (folder / "summary.txt").write_text(f"{text}\n", encoding="utf-8")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()

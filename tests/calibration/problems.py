@@ -1,0 +1,64 @@
+"""Random problems that have exact answers. Each follows from the draw's seed and its own number."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from csq.inputs.expressions import written
+from tests.simulate import make
+
+SPACING = 0.2
+SAMPLES = 2048  # of the first round
+PRECISION = 0.05
+
+
+class Problem(NamedTuple):
+    kind: str
+    keys: dict
+    own_frames: bool
+
+
+def log_uniform(rng, low, high):
+    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
+
+
+def potential(rng):
+    """The harmonic frequency, and the rest of V."""
+    if rng.random() < 0.3:  # two wells
+        frequency, terms = 0.0, {2: -log_uniform(rng, 0.3, 1.5), 4: log_uniform(rng, 0.06, 0.6)}
+    else:
+        frequency, terms = log_uniform(rng, 0.5, 1.5), {4: log_uniform(rng, 0.03, 1.5)}
+    if rng.random() < 0.5:
+        terms[3] = round(rng.uniform(-1.1, 1.1) * terms[4], 3)
+    return frequency, terms
+
+
+def quench(rng, quartic):
+    """A force that is let go, a jump in the frequency, or one in the interaction."""
+    force, stiffness = rng.uniform(-2, 2), rng.uniform(0.2, 1.5)
+    choices = {1: force}, {2: stiffness}, {4: rng.uniform(0.3, 2) * quartic}
+    return written({k: round(c, 3) for k, c in choices[rng.integers(3)].items()})
+
+
+def draw(seed, number):
+    rng = np.random.default_rng([seed, number])
+    sites = int(rng.choice([1, 2, 3], p=[0.82, 0.13, 0.05]))
+    frequency, terms = potential(rng)
+    # The transfer matrix of several sites is out of reach where they are hot.
+    beta = log_uniform(rng, {1: 0.3, 2: 0.6, 3: 1.5}[sites], 8)
+    t_max = round(SPACING * rng.integers(3, {1: 25, 2: 18, 3: 12}[sites], endpoint=True), 6)
+    keys = {"potential": written(terms), "beta": beta, "t_max": t_max, "a": SPACING, "seed": seed}
+    keys |= {"samples": SAMPLES, "precision": PRECISION}
+    if sites == 1:
+        kind, keys["omega"] = "anharmonic", frequency
+    else:
+        kind = "thermal_field"
+        keys |= {"n_x": sites, "a_x": 1.0, "mass": frequency}
+    contour = rng.choice(["triangle", "keldysh", "quench"], p=[0.6, 0.2, 0.2])
+    if contour == "quench":
+        keys["quench"] = quench(rng, terms[4])
+    elif sites == 1:
+        keys["contour"] = str(contour)
+    keys["a"] = make(kind, **keys).finer_spacing() or SPACING  # as `csq check` advises
+    return Problem(kind, keys, own_frames=bool(rng.random() < 0.75))
