@@ -79,3 +79,32 @@ studies:
     beta: 1
     potential: phi^4
     samples: 8192
+  plane: # 2 × 2, which has no exact answer
+    kind: thermal_field
+    dimensions: 2
+    n_x: 2
+    a_x: 1
+    t_max: 2.4
+    a: 0.2
+    beta: 0.6
+    potential: phi^4/2
+    precision: 0.025
+
+  # Out of equilibrium.
+  quench: # held by a force, and let go
+    kind: anharmonic
+    coupling: 1/4
+    quench: -3*q
+    samples: 8192
+    precision: 0.02
+  field_quench: # the force goes, and the mass falls from 2 to 1
+    kind: thermal_field
+    n_x: 2
+    a_x: 1
+    t_max: 3
+    a: 0.2
+    beta: 1
+    potential: phi^4/4
+    quench: 1.5*phi^2 - 2*phi
+    samples: 4096
+    precision: 0.03

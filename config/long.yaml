@@ -4,22 +4,73 @@ seed: 1
 results: results/long
 
 studies:
+  # Thermal φ⁴ in a box of side 2, in 2+1 and 3+1.
+  plane_4:
+    <<: &box
+      kind: thermal_field
+      dimensions: 2
+      beta: 0.6
+      potential: phi^4/2
+      t_max: 2.4
+      a: 0.2
+      samples: 1024
+    n_x: 4
+    a_x: 1/2
+    precision: 0.02
+    sweep: {seed: [1, 2]}
+  plane_6: {<<: *box, n_x: 6, a_x: 1/3, a: 0.15, samples: 512, precision: 0.05}
+  plane_8: {<<: *box, n_x: 8, a_x: 1/4, a: 0.15, samples: 512, precision: 0.02}
+  cube_4: {<<: *box, dimensions: 3, n_x: 4, a_x: 1/2, samples: 512, precision: 0.05}
+
   # The lattice of arXiv:2310.08053, which is this kind's default; and three steps past it.
   published: {kind: thermal_field}
-  twice_the_sites: {kind: thermal_field, n_x: 16, samples: 512, thermalization: 64}
-  longer: {kind: thermal_field, t_max: 4.8, samples: 512, thermalization: 64}
-  stronger: {kind: thermal_field, coupling: 10, samples: 512, thermalization: 64}
+  twice_the_sites: {kind: thermal_field, n_x: 16, samples: 512, precision: 0.05}
+  longer: {kind: thermal_field, t_max: 4.8, samples: 512, precision: 0.05}
+  stronger: {kind: thermal_field, coupling: 10, samples: 512, precision: 0.05}
 
-  # The standard test, V = q²/2 + q⁴ at β = 1, near the end of its reach.
-  reach_8: {kind: anharmonic, t_max: 8, samples: 30000}
+  # Eight strongly coupled sites.
+  ring: {kind: thermal_field, n_x: 8, a_x: 1, t_max: 3, a: 0.2, beta: 1, potential: phi^4}
+
+  # The standard test, V = q²/2 + q⁴ at β = 1: sharply, and near the end of its reach.
+  sharp: {kind: anharmonic, samples: 100000, precision: 0.004}
+  reach_8: {kind: anharmonic, t_max: 8, samples: 30000, precision: 0.03}
+  reach_10: {kind: anharmonic, t_max: 10, samples: 30000, precision: 0.1}
 
   # The standard test with one thing changed.
-  hot_and_cold: {kind: anharmonic, sweep: {beta: [0.3, 4]}}
-  finer: {kind: anharmonic, a: 0.1, samples: 8192}
-  reach_6: {kind: anharmonic, t_max: 6, samples: 16384}
-  weak_and_strong: {kind: anharmonic, samples: 8192, sweep: {coupling: [0.04, 10]}}
-  sextic: {kind: anharmonic, potential: q^6/2, samples: 8192}
-  lopsided: {kind: anharmonic, potential: q^4 + q^3}
-  double_well: {kind: anharmonic, potential: q^4/4 - q^2, omega: 0}
-  heavy: {kind: anharmonic, mass: 1000, hbar: 0.01, samples: 8192}
-  soft: {kind: anharmonic, omega: 0.1, coupling: 1e-4, samples: 8192}
+  hot_and_cold:
+    <<: &variation {kind: anharmonic, samples: 8192, precision: 0.05}
+    sweep: {beta: [0.3, 4]}
+  finer: {<<: *variation, a: 0.1}
+  reach_6: {<<: *variation, t_max: 6}
+  weak_and_strong:
+    <<: *variation
+    sweep: {together: {coupling: [0.04, 10], a: [0.2, 0.1], t_max: [4, 2]}}
+  sextic: {<<: *variation, potential: q^6/2, a: 0.1, t_max: 2}
+  lopsided: {<<: *variation, potential: q^4 + q^3}
+  double_well: {<<: *variation, potential: q^4/4 - q^2, omega: 0}
+  unequal_wells:
+    <<: *variation
+    potential: 0.064*q^4 - 0.07*q^3 - 0.995*q^2
+    omega: 0
+    beta: 0.4
+    t_max: 3.8
+  heavy: {<<: *variation, mass: 1000, hbar: 0.01}
+  soft: {<<: *variation, omega: 0.1, coupling: 1e-4}
+
+  # Hard quenches.
+  hilltop: # ω² goes from 1 to −3
+    <<: *variation
+    potential: 0.064*q^4 - 1.5*q^2
+    omega: 0
+    quench: 2*q^2
+    beta: 0.4
+    t_max: 3.8
+    max_samples: 2e5
+  two_wells_to_one: {<<: *variation, coupling: 1/4, quench: -1.5*q^2, max_samples: 2e5}
+  packet: # exp(−(q − 1)²/2), as the cold state of (q − 1)²/2
+    <<: *variation
+    quench: -q^4 - q
+    beta: 6
+    a: 0.1
+    max_samples: 2e5
+    sweep: {t_max: [0.5, 1, 2]}

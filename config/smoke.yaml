@@ -54,3 +54,30 @@ studies:
     beta: 1
     potential: phi^4/2
     samples: 4096
+  plane:
+    kind: thermal_field
+    dimensions: 2
+    n_x: 2
+    a_x: 1
+    t_max: 0.8
+    a: 0.2
+    beta: 0.6
+    potential: phi^4/2
+  quench:
+    kind: anharmonic
+    t_max: 1.2
+    coupling: 1/4
+    quench: -q
+    quench_size: 3
+    samples: 1024
+    precision: 0.01
+    max_samples: 1e5
+  field_quench:
+    kind: thermal_field
+    n_x: 2
+    a_x: 1
+    t_max: 0.8
+    a: 0.2
+    beta: 1
+    potential: phi^4/4
+    quench: 1.5*phi^2 - 2*phi

@@ -60,7 +60,7 @@ def test_the_oscillator_passes_and_says_what_it_has_taught(oscillator):
     assert all_pass(checks) and {"frequency", "mean", "euclidean", "commutator"} <= checks.keys()
     miss = curves.one("two_point").exact - curves.one("best_gaussian").estimate.value
     expected = abs(miss.view(float) / curves.one("two_point").estimate.error.view(float)).max()
-    distance = curves.one("distance", "hartree").estimate.value
+    distance = curves.one("errors_from", "hartree").estimate.value
     assert distance == pytest.approx(expected, abs=4) and distance > 8
     assert f"{distance:.3g} errors from Hartree's answer and" in checks["two_point"].note
     assert not curves.all("gap") and not curves.all("damping")
@@ -181,15 +181,15 @@ def test_the_lattices_difference_in_a_double_well_is_no_fail():
     assert checks["euclidean"].statistic < checks["euclidean"].limit
 
 
-def test_a_quench_passes_and_a_weight_without_its_phase_fails_the_checks_that_need_no_answer():
+def test_a_quench_passes_and_a_weight_without_its_phase_fails_a_check_that_needs_no_answer():
     quench = Sampled("anharmonic", QUENCH)
     curves, checks = quench.judged()
     assert all_pass(checks) and {"mean", "square", "euclidean", "reality"} <= checks.keys()
     assert_allclose(curves.one("mean").exact[::5], [1.03286, -0.07074], atol=1e-5)
     assert np.isfinite(curves.one("square").reference).all()
     assert quench.judged(quench_size=1.1)[1]["mean"].verdict == "fail"
-    found = quench.verdicts_with("no determinant")
-    assert found["euclidean"] == found["reality"] == "fail"
+    found = quench.verdicts_with("no Im W")
+    assert found["reality"] == "fail"
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,6 @@ _OBSERVABLES = {
     "force_time": _Symbol(r"\langle \partial S\,\partial S\rangle"),
     "frequency": _Symbol(r"\omega"),
     "gap": _Symbol("E_1 - E_0"),
-    "hartree": _Symbol(r"\mathrm{Hartree}"),
     "initial_density": _Symbol("P_0", "q"),
     "line_#": _Symbol(r"\omega_{#}", "r"),
     "mass_space": _Symbol("m_x"),

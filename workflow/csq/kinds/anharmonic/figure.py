@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
 CAPTION = f"The anharmonic oscillator. {thermal.CAPTION} The continuum is dashed."
+overlay = partial(thermal.overlay, symbol="q")
 
 
 def aspect(keys: Keys) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,8 @@ CAPTION = (
     "lattice's dispersion for the thermal mass, and the damping rates where the time shows them."
 )
 _SHOWN = 2  # momenta
+FIELD = r"\phi"
+overlay = partial(thermal.overlay, symbol=FIELD)
 
 
 def aspect(keys: Keys) -> float:
@@ -32,7 +35,7 @@ def aspect(keys: Keys) -> float:
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     if keys.Q is not None:
-        thermal.quench(keys, panel, table, r"\phi")
+        thermal.quench(keys, panel, table, FIELD)
         return
     momenta = keys.momenta[:_SHOWN]
     grid = panel.add_gridspec(momenta.size + 1, 2, height_ratios=[1] * momenta.size + [0.8])

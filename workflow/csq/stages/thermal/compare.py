@@ -192,7 +192,7 @@ def _taught(keys: ThermalKeys, curves: Curves) -> str:
     if max(keys.field.V.degree(), before.trim().degree()) <= 2:
         return ""
     distances = _from_hartree(keys, curves) | _from_classical(curves)
-    curves += [Curve.plain("distance", value, state=name) for name, value in distances.items()]
+    curves += [Curve.plain("errors_from", value, state=name) for name, value in distances.items()]
     names = {"hartree": "Hartree's answer", "classical": "the classical one"}
     parts = [f"{value:.3g} errors from {names[name]}" for name, value in distances.items()]
     return f"it lies up to {' and '.join(parts)}" if parts else ""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csq.stages import plotting
+from csq.stages.plotting import Panel, Series, Swept
 from csq.stages.thermal.keys import ThermalKeys
 from csq.store.rows import Part, Rows
 from csqlib.types import Array
@@ -44,6 +46,10 @@ def _arguments(k: float) -> str:
     return "(t)" if np.isnan(k) else rf"(t,\ k={k:.3g})"
 
 
+def _moments(symbol: str) -> dict[str, str]:
+    return {"mean": rf"$\langle {symbol}(t)\rangle$", "square": rf"$\langle {symbol}(t)^2\rangle$"}
+
+
 def correlator(
     keys: ThermalKeys,
     panel: SubFigure,
@@ -79,8 +85,8 @@ def quench(keys: ThermalKeys, panel: SubFigure, table: Rows, symbol: str) -> Non
     """The mean, the square, and C at the lowest momentum, of the field with this symbol."""
     k = keys.momenta[0]
     frames: list[tuple[Rows, Part, str]] = [
-        (table.of("mean"), "real", rf"$\langle {symbol}(t)\rangle$"),
-        (table.of("square"), "real", rf"$\langle {symbol}(t)^2\rangle$"),
+        (table.of("mean"), "real", _moments(symbol)["mean"]),
+        (table.of("square"), "real", _moments(symbol)["square"]),
         (_at(table.of("two_point"), k), "real", rf"Re$\,C{_arguments(k)}$"),
         (_at(table.of("two_point"), k), "imag", rf"Im$\,C{_arguments(k)}$"),
     ]
@@ -92,3 +98,28 @@ def quench(keys: ThermalKeys, panel: SubFigure, table: Rows, symbol: str) -> Non
         axes.append(ax)
     axes[0].set_title(signs(table), loc="right", fontsize="small")
     plotting.legend(axes[1])
+
+
+def overlay(runs: Sequence[Swept[ThermalKeys]], symbol: str) -> Panel | None:
+    """A sweep at its lowest momentum, unless only some of its runs have a quench."""
+    quenched = {run.keys.Q is not None for run in runs}
+    if len(quenched) > 1:
+        return None
+    at = _arguments(runs[0].keys.momenta[0])
+    frames = {"two_point": rf"Re$\,C{at}$", "spectral": rf"$\rho{at}$"}
+    if quenched == {True}:
+        frames = _moments(symbol)
+
+    def series(run: Swept[ThermalKeys], name: str) -> Series:
+        rows = run.table.of(name)
+        rows = _at(rows, rows.x[0])
+        return Series(run.label, rows.t, rows, "real")
+
+    def draw(panel: SubFigure) -> None:
+        grid = panel.add_gridspec(1, len(frames))
+        for column, (name, label) in enumerate(frames.items()):
+            own = [series(run, name) for run in runs]
+            ax = plotting.overlaid(panel, grid[column], own, ("$t$", label))
+        plotting.shared_legend(panel, ax)
+
+    return Panel("", 0.4, draw)
