@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -60,6 +61,10 @@ def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
     assert len(sampled) >= 3
     for curve in sampled:
         found = curves[curve.observable, curve.state].estimate
+        if curve.observable.startswith("euclidean"):  # `measure` simulates these anew
+            errors = np.hypot(found.error, curve.estimate.error)
+            assert np.all(abs(found.value - curve.estimate.value) < 4 * errors)
+            continue
         assert_allclose(found.value, curve.estimate.value, rtol=1e-6, atol=1e-12)
         assert_allclose(found.error, curve.estimate.error, rtol=1e-6, atol=1e-12)
 
