@@ -98,9 +98,7 @@ class Chain:
         mirror = rng.integers(max(1, len(self._mirrors)), size=count)
         return step.Draws(
             lengths=tuning.eps * rng.uniform(SHORTEST_STEP, 1, (count, tuning.stride)),
-            noise=rng.standard_normal(
-                (count, tuning.stride + 1, self._fast.size), self._fast.dtype
-            ),
+            noise=rng.standard_normal((count, 2, self._fast.size), self._fast.dtype),
             mirror=np.where(rng.random(count) < tuning.jumps, mirror, -1),
             threshold=-rng.standard_exponential(count),
             weigh=rng.random(count) < tuning.guess.share,
@@ -111,7 +109,7 @@ class Chain:
         m, fast = self.manifold, self._fast
         real, imaginary = np.split(state.p[:-1], 2)
         x, p, level = self._tiled(state.x), fast.vector(real + 1j * imaginary), float(state.p[-1])
-        batch = max(1, _NOISE_NUMBERS // ((self.tuning.stride + 1) * fast.size))
+        batch = max(1, _NOISE_NUMBERS // (2 * fast.size))
         parts, lengths, weighed = [], [], []
         for done in range(0, count, batch):
             draws = self._draws(min(batch, count - done), rng)

@@ -15,10 +15,10 @@ from csqlib.curved.manifold import Manifold, Operators
 from csqlib.curved.point import Point, place, pull_back, push
 from csqlib.curved.tiles.lanes import LANES, TILE, load, load_real, store, store_real
 from csqlib.curved.tiles.layout import Blocks
-from csqlib.curved.tiles.linear import add, apply, clear, copy, dot, empty, mix, scale
+from csqlib.curved.tiles.linear import add, apply, clear, copy, dot, empty, mix, norm, scale
 from csqlib.types import Array
 
-_ENERGY_TOLERANCE = 3e-3  # of the residual. The energy's error is its square
+_ENERGY_TOLERANCE = 1.5e-2  # of the residual. The energy's error is about its square
 _ITERATIONS = 1000  # far past need: a point where this ran out could never be entered
 
 
@@ -52,10 +52,10 @@ def _orthonormalize(basis: Array, directions: Array) -> float:
     """By the modified method of Gram and Schmidt, which keeps the orientation. Gives ln det L."""
     log_volume = 0.0
     for i in range(len(basis)):
-        norm = np.sqrt(dot(basis[i], basis[i]))
-        log_volume += np.log(norm)
-        scale(1 / norm, basis[i])
-        scale(1 / norm, directions[i])
+        length = norm(basis[i])
+        log_volume += np.log(length)
+        scale(1 / length, basis[i])
+        scale(1 / length, directions[i])
         for j in range(i + 1, len(basis)):
             overlap = dot(basis[i], basis[j])
             add(-overlap, basis[i], basis[j])

@@ -26,7 +26,7 @@ class Settings:
     # The steps.
     own_frames: bool | None = None  # None takes the cheaper kind; the calibration tries both
     metric_points: int = 12  # that a fixed frame is the mean of
-    eps: tuple[float, float] = (0.02, 1.4)  # past 1.4, the unit frequencies resonate
+    eps: tuple[float, float] = (0.02, 1.3)  # near π/2, a step no longer grows with ε
     loss: float = 0.13  # the share of refused steps aimed at
     unsolved_counts: float = 10.0  # as so many refused ones, which keeps them under 1%
     least_acceptance: float = 0.3  # under which a chain counts as not moving

@@ -1,8 +1,12 @@
 """The constraint of a step: find the point whose Δy has a given tangent part.
 
 The unknown is u, which moves x by L⁻ᵀu. The residual r(u) = Qᵀ(move − Δy(u)) has a derivative near
-to −1, so u ← u + r would do for a short step. Anderson's method takes off what the steps so far
-predict of r, and so also copes with a bend, or with a fixed frame that fits badly.
+to −1, so u ← u + r would do for a short step. Anderson's method (of the first type) remembers each
+step s and the fall f of the residual that it caused. It explains r by those falls as far as it can,
+
+    r = Σ c·f + rest,  with the rest orthogonal to every s,  and steps by  Σ c·s + rest.
+
+So it also copes with a bend, or with a fixed frame that fits badly.
 """
 
 from typing import NamedTuple
@@ -13,89 +17,52 @@ from csqlib._jit import in_place, part
 from csqlib.curved.frame import Frame, Metric, components, coordinates, displacement
 from csqlib.curved.manifold import Operators
 from csqlib.curved.point import shift_by
-from csqlib.curved.tiles.linear import add, clear, copy, dot, empty, scale, subtract
+from csqlib.curved.tiles.linear import add, clear, copy, dot, empty, norm, scale, subtract
 from csqlib.types import Array
 
-# All are in units of a mode's width.
-TOLERANCE = 3e-4  # of the residual, before a last step that is not tested
-_CLOSE = 2e-2  # a residual from which a search does not go astray any more
-_SAME_POINT = 5e-2
+# Lengths are in units of a mode's width.
+_TOLERANCE = 1e-4  # of the residual's rms over the modes, before a last step that is not tested
+_LAST_STEP = 30  # tolerances: a longer one is not to be trusted
+_CLOSE = 3e-3  # an rms residual from which a search does not go astray any more
+_SAME_POINT = 2.5 * _CLOSE
 _LINEAR = 3e-2  # a step too short to feel a bend
 
-_PATIENCE_OWN, _PATIENCE_FIXED = 24, 160  # iterations to get close; as many again may follow
-_BACKTRACK = 0.2
+_PATIENCE_OWN, _PATIENCE_FIXED = 40, 160  # iterations to get close; as many again may follow
+_TOO_FAR, _BACKTRACK = 1.5, 0.3  # a step that lets the residual grow so much is cut to this share
+_STALE = 0.02  # a cosine of s and f, under which the memory is from too far away
 
 
 class Search(NamedTuple):
-    """The solver's room. A search leaves its result in dx and dy."""
+    """The solver's room. A search leaves its result in dx."""
 
     dx: Array
-    dy: Array
-    miss: Array
+    miss: Array  # move − Δy
     u: Array
     step: Array
     residual: Array
     next_residual: Array
-    changes: Array  # of the residual, made orthonormal
-    causes: Array  # the steps that go with them
+    rest: Array
+    steps: Array  # the s, each orthogonal to the later falls
+    falls: Array  # the f
+    pivots: Array  # s·f
 
 
 @part
 def new_search(metric: Metric) -> Search:
     sites, size = metric.directions.shape
-    like = metric.directions
-    small = coordinates(metric, 4)
-    depth = min(sites, 2 * _PATIENCE_FIXED)
+    depth = min(sites, _PATIENCE_FIXED)
     return Search(
-        empty(size, like),
-        empty(size, like),
-        empty(size, like),
-        small[0],
-        small[1],
-        small[2],
-        small[3],
-        coordinates(metric, depth),
-        coordinates(metric, depth),
+        dx=empty(size, metric.directions),
+        miss=empty(size, metric.directions),
+        u=coordinates(metric, 1)[0],
+        step=coordinates(metric, 1)[0],
+        residual=coordinates(metric, 1)[0],
+        next_residual=coordinates(metric, 1)[0],
+        rest=coordinates(metric, 1)[0],
+        steps=coordinates(metric, depth),
+        falls=coordinates(metric, depth),
+        pivots=np.empty(depth),
     )
-
-
-@in_place
-def _try(flow: Operators, metric: Metric, frame: Frame, move: Array, search: Search) -> float:
-    """Find Δy and the residual at u. Gives the residual's length."""
-    taylor = frame.point.taylor
-    displacement(flow, metric, frame, search.u, search.dx)
-    shift_by(flow, taylor, taylor.shape[1], search.dx, search.dy)
-    subtract(move, search.dy, search.miss)
-    components(flow, metric, frame, search.miss, search.next_residual)
-    return np.sqrt(dot(search.next_residual, search.next_residual))
-
-
-@in_place
-def _learn(search: Search, known: int) -> None:
-    """Add the last step to the `known` ones, and choose the next."""
-    change, cause = search.changes[known], search.causes[known]
-    subtract(search.next_residual, search.residual, change)
-    copy(search.step, cause)
-    add(1.0, change, cause)
-    for j in range(known):
-        overlap = dot(search.changes[j], change)
-        add(-overlap, search.changes[j], change)
-        add(-overlap, search.causes[j], cause)
-    norm = np.sqrt(dot(change, change))
-    factor = 1 / norm if norm else 0.0
-    scale(factor, change)
-    scale(factor, cause)
-
-    copy(search.next_residual, search.residual)
-    copy(search.residual, search.step)
-    for j in range(known + 1):
-        add(-dot(search.changes[j], search.residual), search.causes[j], search.step)
-
-
-@in_place
-def _has_returned(search: Search, move: Array) -> bool:
-    subtract(move, search.dy, search.miss)
-    return dot(search.miss, search.miss) < _SAME_POINT**2
 
 
 @in_place
@@ -109,29 +76,74 @@ def solve(
     plain `bool`, numba would compile all this once for each value.)
     """
     patience = _PATIENCE_OWN if metric.own else _PATIENCE_FIXED
+    modes = np.sqrt(len(metric.directions))  # takes an rms to a length
     clear(search.u)
     components(flow, metric, frame, move, search.residual)
     copy(search.residual, search.step)
-    distance = np.sqrt(dot(search.residual, search.residual))
-    taken, close = 0, False
+    known, close = 0, False
     for iteration in range(1, 2 * patience + 1):
         if iteration > patience and not close:
             return False, iteration
         add(1.0, search.step, search.u)
-        found = _try(flow, metric, frame, move, search)
-        if not found < 1.5 * distance and not dot(search.step, search.step) < _LINEAR**2:
+        distance = _try(flow, metric, frame, move, search)
+        if not distance < _TOO_FAR * norm(search.residual) and not norm(search.step) < _LINEAR:
             add(-1.0, search.step, search.u)
             scale(_BACKTRACK, search.step)
             continue
-        distance = found
-        close |= distance < _CLOSE
-        if returning and close and _has_returned(search, move):
+
+        close |= distance < _CLOSE * modes
+        if returning and close and norm(search.miss) < _SAME_POINT * modes:
             return True, iteration
-        _learn(search, taken % len(search.changes))  # afresh, once the changes span the space
-        taken += 1
-        if distance < TOLERANCE:
-            if dot(search.step, search.step) < (30 * TOLERANCE) ** 2:
+        known = _remember(search, known)
+        copy(search.next_residual, search.residual)
+        _choose_step(search, known)
+        if distance < _TOLERANCE * modes:
+            if norm(search.step) < _LAST_STEP * _TOLERANCE * modes:
                 add(1.0, search.step, search.u)
                 displacement(flow, metric, frame, search.u, search.dx)
             return not returning, iteration
     return False, 2 * patience
+
+
+@in_place
+def _try(flow: Operators, metric: Metric, frame: Frame, move: Array, search: Search) -> float:
+    """Find the residual at u, and give its length."""
+    taylor = frame.point.taylor
+    displacement(flow, metric, frame, search.u, search.dx)
+    shift_by(flow, taylor, taylor.shape[1], search.dx, search.miss)
+    subtract(move, search.miss, search.miss)
+    components(flow, metric, frame, search.miss, search.next_residual)
+    return norm(search.next_residual)
+
+
+@in_place
+def _remember(search: Search, known: int) -> int:
+    """Add the last step to the `known` ones, or else forget those. Gives how many are known now."""
+    if known < len(search.steps) and _is_remembered(search, known):
+        return known + 1
+    return 1 if _is_remembered(search, 0) else 0
+
+
+@in_place
+def _is_remembered(search: Search, known: int) -> bool:
+    """Store what is new in the last step, unless that is at odds with the `known` ones."""
+    step, fall = search.steps[known], search.falls[known]
+    copy(search.step, step)
+    subtract(search.residual, search.next_residual, fall)
+    for j in range(known):
+        share = dot(search.steps[j], fall) / search.pivots[j]
+        add(-share, search.falls[j], fall)
+        add(-share, search.steps[j], step)
+    search.pivots[known] = dot(step, fall)
+    return abs(search.pivots[known]) > _STALE * norm(step) * norm(fall)
+
+
+@in_place
+def _choose_step(search: Search, known: int) -> None:
+    copy(search.residual, search.rest)
+    clear(search.step)
+    for j in range(known):
+        share = dot(search.steps[j], search.rest) / search.pivots[j]
+        add(-share, search.falls[j], search.rest)
+        add(share, search.steps[j], search.step)
+    add(1.0, search.rest, search.step)

@@ -1,4 +1,9 @@
-"""The constrained flow of H = ½|p|² + Re W on the manifold: RATTLE, with Metropolis' test."""
+"""The constrained flow of H = ½|p|² + Re W on the manifold: RATTLE, with Metropolis' test.
+
+A step of length ε kicks for tan(ε/2) and drifts for sin ε, where leapfrog has ε/2 and ε. It is as
+reversible, and turns a mode of unit frequency exactly. So the many hard modes of a large lattice
+add next to nothing to the error in H.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +14,7 @@ from csqlib.curved.frame import Frame, Metric, determinant, frame_at, kinetic_en
 from csqlib.curved.manifold import Manifold
 from csqlib.curved.point import place, sum_curvature
 from csqlib.curved.solver import Search, new_search, solve
-from csqlib.curved.tiles.linear import add, combined, copy, empty, subtract
+from csqlib.curved.tiles.linear import add, combined, copy, empty, scaled, subtract
 from csqlib.types import Array
 
 FRICTION = 0.5  # per unit of τ. Less does not pay: the slowest thing to change is the energy
@@ -22,6 +27,7 @@ ACCEPTED, REJECTED, AT_WALL, UNSOLVED, ONE_WAY = range(5)
 class Walker(NamedTuple):
     frame: Frame
     p: Array  # only its tangent part counts
+    kinetic: float  # ½|p|² of that
     level: float  # of acceptance, in [−1, 1]
 
 
@@ -29,7 +35,7 @@ class Draws(NamedTuple):
     """The random numbers, by measurement and then by step."""
 
     lengths: Array  # ε
-    noise: Array  # a Gaussian vector for each step, and one more for a jump
+    noise: Array  # a Gaussian vector for the friction, and one for a jump
     mirror: Array  # which to jump about after the steps; −1 for no jump
     threshold: Array  # of the jump's Metropolis test: the logarithm of a uniform number
     weigh: Array  # whether to compute det Q
@@ -54,12 +60,12 @@ def rattle(
     m: Manifold, metric: Metric, walker: Walker, eps: float, search: Search, check_way_back: bool
 ) -> tuple[Walker, int, int]:
     """One step of length ε, its outcome and its iterations. A step not taken reverses p."""
-    frame, p, level = walker
-    here = frame.point
-    stay = Walker(frame, combined(-1.0, p, 0.0, p), level)
+    frame, p, kinetic, level = walker
+    here, stay = frame.point, Walker(frame, scaled(-1.0, p), kinetic, level)
+    kick, drift = np.tan(eps / 2), np.sin(eps)
 
-    # Half a kick and a drift, held on the manifold by a force that is normal to it here.
-    move = combined(eps, p, eps**2 / 2, here.force)
+    # A kick and a drift, held on the manifold by a force that is normal to it here.
+    move = combined(drift, p, drift * kick, here.force)
     solved, work = solve(m.fast, metric, frame, move, search, np.bool_(False))
     if not solved:
         return stay, UNSOLVED, work
@@ -70,28 +76,36 @@ def rattle(
     if not there.reach <= 1:
         return stay, AT_WALL, work
 
-    # The other half of the kick.
+    # The second kick.
     new = frame_at(m, metric, there)
     way_back = empty(p.size, p)
     subtract(here.y, there.y, way_back)
-    p_new = combined(-1 / eps, way_back, eps / 2, there.force)
+    p_new = combined(-1 / drift, way_back, kick, there.force)
 
-    kinetic, first = kinetic_energy(m.fast, metric, frame, p)
-    kinetic_new, second = kinetic_energy(m.fast, metric, new, p_new)
-    work += first + second
-    gain = np.exp(here.W.real + kinetic - there.W.real - kinetic_new)
-    if np.isnan(gain):
+    kinetic_new, iterations = kinetic_energy(m.fast, metric, new, p_new)
+    work += iterations
+    odds = np.exp(here.W.real + kinetic - there.W.real - kinetic_new)
+    if np.isnan(odds):
         return stay, UNSOLVED, work
-    if not abs(level) < gain:
+    if not abs(level) < odds:
         return stay, REJECTED, work
 
     # The constraint can have several solutions, and detailed balance needs the same one both ways.
     if check_way_back:
-        returned, back = solve(m.fast, metric, new, way_back, search, np.bool_(True))
-        work += back
+        returned, iterations = solve(m.fast, metric, new, way_back, search, np.bool_(True))
+        work += iterations
         if not returned:
             return stay, ONE_WAY, work
-    return Walker(new, p_new, level / gain), ACCEPTED, work
+    return Walker(new, p_new, kinetic_new, level / odds), ACCEPTED, work
+
+
+@part
+def refreshed(m: Manifold, metric: Metric, walker: Walker, tau: float, noise: Array) -> Walker:
+    """With a p that has forgotten as much of itself as the friction takes in this time."""
+    keep = np.exp(-FRICTION * tau)
+    p = combined(keep, walker.p, np.sqrt(1 - keep**2), noise)
+    kinetic, _ = kinetic_energy(m.fast, metric, walker.frame, p)
+    return Walker(walker.frame, p, kinetic, walker.level)
 
 
 @part
@@ -110,7 +124,7 @@ def jump(
     growth = log_volume(m, metric, new) - log_volume(m, metric, here)
     if not threshold < growth + here.point.W.real - there.W.real:
         return walker, False
-    return Walker(new, p, walker.level), True
+    return Walker(new, p, np.nan, walker.level), True
 
 
 @kernel
@@ -124,8 +138,8 @@ def advance(
 ) -> tuple[Array, float, Steps]:
     """From x, p and the level, measure after each row of steps. Gives the last p and level too.
 
-    Before a step, p forgets a part of itself. The level of acceptance drifts, where a new draw
-    would scatter the rejections, and with them the reversals of p, all over the chain.
+    The level of acceptance drifts, where a new draw would scatter the rejections, and with them the
+    reversals of p, all over the chain. A walker's kinetic energy is unknown until it is refreshed.
     """
     x, p, level = start
     count, stride = draws.lengths.shape
@@ -141,21 +155,20 @@ def advance(
         iterations=np.empty((count, stride), np.int64),
     )
     search = new_search(metric)
-    walker = Walker(frame_at(m, metric, place(m, x)), p, level)
+    walker = Walker(frame_at(m, metric, place(m, x)), p, np.nan, level)
     for row in range(count):
-        noise = draws.noise[row]
+        walker = refreshed(m, metric, walker, draws.lengths[row].sum(), draws.noise[row, 0])
         for n in range(stride):
+            level = (walker.level + 1 + DRIFT) % 2 - 1
+            walker = Walker(walker.frame, walker.p, walker.kinetic, level)
             eps = draws.lengths[row, n]
-            keep = np.exp(-FRICTION * eps)
-            p = combined(keep, walker.p, np.sqrt(1 - keep**2), noise[n])
-            walker = Walker(walker.frame, p, (walker.level + 1 + DRIFT) % 2 - 1)
             walker, outcome, iterations = rattle(m, metric, walker, eps, search, check_way_back)
             steps.outcome[row, n] = outcome
             steps.iterations[row, n] = iterations
             steps.reach[row, n] = walker.frame.point.reach
         if draws.mirror[row] >= 0:
             mirror, threshold = mirrors[draws.mirror[row]], draws.threshold[row]
-            walker, jumped = jump(m, metric, walker, mirror, noise[stride], threshold)
+            walker, jumped = jump(m, metric, walker, mirror, draws.noise[row, 1], threshold)
             steps.jumped[row] = jumped
         copy(walker.frame.point.x, steps.x[row])
         copy(walker.frame.point.z, steps.z[row])

@@ -146,9 +146,10 @@ def constrained(manifold, here, move):
 
 
 def rattle(manifold, here, p, eps):
-    """Half a kick, a drift that is held on the manifold, and the other half of the kick."""
-    there = constrained(manifold, here, eps * p + eps**2 / 2 * manifold.force(here))
-    p_new = (there.y - here.y) / eps + eps / 2 * manifold.force(there)
+    """A kick, a drift that is held on the manifold, and a second kick."""
+    kick, drift = np.tan(eps / 2), np.sin(eps)
+    there = constrained(manifold, here, drift * (p + kick * manifold.force(here)))
+    p_new = (there.y - here.y) / drift + kick * manifold.force(there)
     return there, tangent_part(there, p_new)
 
 

@@ -71,6 +71,15 @@ def combined(alpha: float, a: Array, beta: float, b: Array) -> Array:
     return out
 
 
+@part
+def scaled(factor: float, v: Array) -> Array:
+    """As a new vector."""
+    out = empty(v.size, v)
+    for i in range(0, out.size, TILE):
+        store(out, i, factor * load(v, i))
+    return out
+
+
 @in_place
 def dot(a: Array, b: Array) -> float:
     """As real vectors."""
@@ -78,6 +87,11 @@ def dot(a: Array, b: Array) -> float:
     for i in range(0, a.size, TILE):
         result = result + by_parts(load(a, i), load(b, i))
     return total(result)
+
+
+@in_place
+def norm(v: Array) -> float:
+    return np.sqrt(dot(v, v))
 
 
 @in_place
