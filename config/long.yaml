@@ -20,7 +20,7 @@ studies:
     sweep: {seed: [1, 2]}
   plane_6: {<<: *box, n_x: 6, a_x: 1/3, a: 0.15, samples: 512, precision: 0.05}
   plane_8: {<<: *box, n_x: 8, a_x: 1/4, a: 0.15, samples: 512, precision: 0.02}
-  cube_4: {<<: *box, dimensions: 3, n_x: 4, a_x: 1/2, samples: 512, precision: 0.05}
+  cube_4: {<<: *box, dimensions: 3, n_x: 4, a_x: 1/2, a: 0.15, samples: 512, precision: 0.05}
 
   # The lattice of arXiv:2310.08053, which is this kind's default; and three steps past it.
   published: {kind: thermal_field}
@@ -29,7 +29,9 @@ studies:
   stronger: {kind: thermal_field, coupling: 10, samples: 512, precision: 0.05}
 
   # Eight strongly coupled sites.
-  ring: {kind: thermal_field, n_x: 8, a_x: 1, t_max: 3, a: 0.2, beta: 1, potential: phi^4}
+  ring:
+    <<: {kind: thermal_field, n_x: 8, a_x: 1, t_max: 3, a: 0.2, beta: 1, potential: phi^4}
+    sweep: {seed: [1, 2, 3, 4]}
 
   # The standard test, V = q²/2 + q⁴ at β = 1: sharply, and near the end of its reach.
   sharp: {kind: anharmonic, samples: 100000, precision: 0.004}

@@ -12,6 +12,7 @@ from csqlib.curved import guards, step
 from csqlib.curved.frame import Metric, point_of
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.manifold import Manifold, deform, fast_tiling
+from csqlib.curved.phase import NO_GUESS
 from csqlib.curved.point import Point
 from csqlib.curved.space import Space
 from csqlib.curved.tiles.layout import Tiling
@@ -74,6 +75,11 @@ class Chain:
     def _mirrors(self) -> Array:
         paths = np.outer(self.wells.mirrors, np.ones(self._exact.slots.size))
         return self._exact.vector(paths / self.manifold.unit)
+
+    @cached_property
+    def _at_rest(self) -> "Chain":
+        """It measures without taking a step, and so without noise."""
+        return self.retuned(stride=0, jumps=0.0, guess=NO_GUESS._replace(share=0.0))
 
     def start(self, rng: Generator) -> State:
         return State(self.tuning.start, np.zeros(2 * self.tuning.start.size + 1))
@@ -152,9 +158,8 @@ class Chain:
 
     def energies(self, state: State) -> tuple[float, float]:
         """½|p|² of the tangent part of p, and Re W."""
-        real, imaginary = np.split(state.p[:-1], 2)
-        p = self._fast.vector(real + 1j * imaginary)
-        return step.energies(self.manifold, self.metric, self._tiled(state.x), p)
+        steps = self._at_rest.walk(state, 1, np.random.default_rng(0)).steps
+        return float(steps.kinetic[0]), float(steps.W[0].real)
 
     def observer(self, weighted: Callable[[Array, Array], Arrays]) -> Callable[[Array], Arrays]:
         """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of the guards."""
@@ -170,10 +175,10 @@ class Chain:
     def retuned(self, **changes: Any) -> "Chain":
         """With another tuning. Whatever that leaves as it is does not have to be built again."""
         chain = Chain(self.gaussian, self.tuning._replace(**changes))
-        kept = {name: built for name, built in vars(self).items() if name != "tuning"}
+        kept = {"manifold", "metric", "wells", "_fast", "_exact", "_mirrors"}
         if "shape" in changes:
-            kept.pop("manifold", None)
+            kept.remove("manifold")
         if changes.keys() & {"whitening", "own_frames"}:
-            kept.pop("metric", None)
-        vars(chain).update(kept)
+            kept.remove("metric")
+        vars(chain).update({name: built for name, built in vars(self).items() if name in kept})
         return chain

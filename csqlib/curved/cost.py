@@ -7,7 +7,7 @@ from typing import NamedTuple
 from csqlib.curved.settings import SETTINGS
 from csqlib.curved.space import Space
 
-_ITERATIONS_OWN, _ITERATIONS_FIXED = 9, 90  # of a typical step
+_ITERATIONS_OWN, _ITERATIONS_FIXED = 11, 60  # of a typical step
 _TYPICAL_STAGES, _TYPICAL_STRIDE = 6, 2
 _WITH_DETERMINANTS = 1.3  # a fixed frame's cost, over that of its steps
 _PILOT_PARTS, _PILOT_STEPS = 6, (3500, 20_000)
@@ -37,11 +37,14 @@ class Work:
         """Whether they are the cheaper ones."""
         return self.step(own=True) < self.step(own=False)
 
-    def step(self, own: bool) -> float:
+    def step(self, own: bool, iterations: float | None = None) -> float:
+        """One that takes so many iterations, or else a typical one."""
         if own:
             orthonormalizing = self.sites**2 * (2 + 1.2 * self._tiles)
-            return (self.sites + _ITERATIONS_OWN + 5) * self.sweep + orthonormalizing
-        return 2.3 * _ITERATIONS_FIXED * self.sweep
+            return (
+                self.sites + (iterations or _ITERATIONS_OWN) + 5
+            ) * self.sweep + orthonormalizing
+        return 2.6 * (iterations or _ITERATIONS_FIXED) * self.sweep
 
     def determinant(self, own: bool) -> float:
         if own:

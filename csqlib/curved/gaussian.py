@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from csqlib.curved.weight import DAMPING, Weight
+from csqlib.curved.weight import Weight
 from csqlib.types import Array
 
-_SETTLED = 1e-10  # the miss of Hartree's equations, in units of the Gaussian's own width
+_SETTLED, _RUN_AWAY = 1e-10, 1e6  # misses of Hartree's equations
+_WELL_UNDER = 0.1  # of the cutoff: a mass nearer to it may meet a resonance
+_GUESSES = 24  # each halves the logarithm of the first guess's error
+_DAMPINGS, _ITERATIONS = (0.1, 0.02), 1000  # the second is for an iteration that oscillates
 
 
 @dataclass(frozen=True)
@@ -71,51 +75,52 @@ def _smeared(coefficients: Array, mean: Array, variance: Array) -> Array:
 def best_gaussian(weight: Weight) -> Gaussian:
     """Solve shift = g⟨U″⟩ and M z̄ − b + g⟨U′⟩ = 0, where ⟨·⟩ is over the Gaussian itself.
 
-    The iteration is damped, and starts from a positive mass that is as large as the potential makes
-    it. Should it not settle, its best step will do: the flow is right with any Gaussian.
+    Should the iteration not settle, its best step will do: the flow is right with any Gaussian.
     """
-    g = weight.g
-    cutoff = abs(weight.blocks).max() / (abs(g).max() or np.inf)
-    # Start above any negative mass. But forth and back in real time, one past the cutoff runs away,
-    # and one under it may meet a resonance.
-    real_time = g.imag[g.real <= DAMPING * abs(g)]
-    turns = not weight.damped or real_time.min(initial=0) < 0 < real_time.max(initial=0)
-    starts = [(share * cutoff, share * cutoff) for share in (0.7, 0.1, 0.01)]
-    found = []
-    for mass, most in starts if turns else [(np.pi * cutoff, np.inf)]:
-        found.append(_iterate(weight, mass, most))
-        if found[-1][0] < _SETTLED:
-            break
-    return min(found, key=lambda attempt: attempt[0])[1]
+    cutoff = abs(weight.blocks).max() / (abs(weight.g).max() or np.inf)
+    with np.errstate(all="ignore"):
+        # Start above any negative mass. But forth and back in real time, one past the cutoff runs
+        # away.
+        attempts = [_iterate(weight, _first_guess(weight, np.pi * cutoff, np.inf))]
+        if not attempts[0].miss < _SETTLED:
+            low = _WELL_UNDER * cutoff + max(0, -2 * weight.U[2].real.min())
+            attempts.append(_iterate(weight, _first_guess(weight, low, low)))
+    return min(attempts, key=lambda attempt: attempt.miss).gaussian
 
 
-def _iterate(weight: Weight, mass: float, most: float) -> tuple[float, Gaussian]:
-    """The least miss of the equations, and its Gaussian, from a first mass of at `most` so much."""
-    M, g = weight.distinct(weight.blocks), weight.g
-    shares = np.bincount(weight.classes) / weight.space.volume
-    slope, curvature = polyder(weight.local), polyder(weight.local, 2)
+class _Attempt(NamedTuple):
+    miss: float  # of Hartree's equations, in units of the Gaussian's own width
+    gaussian: Gaussian
 
-    def propagator(shift: Array) -> tuple[Array, Array]:
-        """Its block at zero momentum, and its diagonal."""
-        G = np.linalg.inv(M + np.diag(shift))
-        return G[0], np.einsum("k,ktt->t", shares, G)
 
+def _propagator(weight: Weight, shift: Array) -> tuple[Array, Array]:
+    """The block of M̃⁻¹ at zero momentum, and its diagonal."""
+    G = np.linalg.inv(weight.distinct_blocks + np.diag(shift))
+    return G[0], np.einsum("k,ktt->t", np.bincount(weight.classes), G) / weight.space.volume
+
+
+def _first_guess(weight: Weight, mass: float, most: float) -> Gaussian:
+    """A positive ⟨U″⟩, as large as the potential makes it: from this `mass`, and up to `most`."""
     upper = abs(polyder(weight.U, 2))
-    for _ in range(24):
-        G, variance = propagator(g * mass)
+    for _ in range(_GUESSES):
+        G, variance = _propagator(weight, weight.g * mass)
         mean = G @ weight.b
         mass = min(most, np.sqrt(mass * _smeared(upper, abs(mean), abs(variance)).mean()))
-    shift = g * mass
-    least, best = np.inf, Gaussian(weight, mean, shift)
-    for iteration in range(2000):
-        G, variance = propagator(shift)
-        move = -G @ (M[0] @ mean + _smeared(slope, mean, variance))
+    return Gaussian(weight, mean, weight.g * mass)
+
+
+def _iterate(weight: Weight, start: Gaussian) -> _Attempt:
+    """The best step of a damped iteration."""
+    slope, curvature = polyder(weight.local), polyder(weight.local, 2)
+    best, mean, shift = _Attempt(np.inf, start), start.mean, start.shift
+    for damping in np.repeat(_DAMPINGS, _ITERATIONS):
+        G, variance = _propagator(weight, shift)
+        move = -G @ (weight.blocks[0] @ mean + _smeared(slope, mean, variance))
         change = _smeared(curvature, mean, variance) - shift
         miss = max(abs(change * variance).max(), abs(move).max() / np.sqrt(abs(variance).max()))
-        if miss < least:
-            least, best = miss, Gaussian(weight, mean, shift)
-        if not _SETTLED <= miss < 1e6:
+        if miss < best.miss:
+            best = _Attempt(miss, Gaussian(weight, mean, shift))
+        if not _SETTLED <= miss < _RUN_AWAY:
             break
-        damping = 0.1 if iteration < 1000 else 0.02
         shift, mean = shift + damping * change, mean + damping * move
-    return least, best
+    return best

@@ -67,7 +67,8 @@ GUARDS = {
     "unsolved": Guard(
         0.03,
         "a share {:.2g} of the steps finds no solution",
-        f"a chain may never enter a part of its manifold: try {_EASIER}",
+        f"a chain may seldom enter a part of its manifold: {_RETUNE}",
+        curable=True,
     ),
     "barriers": Guard(
         0.001,
@@ -83,6 +84,7 @@ GUARDS = {
 }
 SLOW = "memory", "wells"  # the guards whose figure is 2τ_int over the length of a block
 MOST_RETUNES = 5
+_DUE, _SPOILT = 0.7, 2  # of a limit: a retune comes before a guard trips, where it can
 
 
 def want_more(found: Mapping[str, float]) -> bool:
@@ -99,18 +101,22 @@ def hidden_variance(found: Mapping[str, float]) -> float:
     return 1 / max(1 - max(kept, default=0), BLOCKS**-0.5) ** 2
 
 
+def _strain(chains: Sequence[Arrays], samples: int) -> float:
+    """The larger of `wall` and `unsolved` over its limit, for so many samples like these."""
+    near_wall = np.mean([chain["_near_wall"] for chain in chains]) * np.sqrt(samples)
+    unsolved = np.mean([chain["_unsolved"] for chain in chains])
+    return float(max(near_wall / GUARDS["wall"].limit, unsolved / GUARDS["unsolved"].limit))
+
+
 def spoilt(chain: Arrays) -> bool:
-    """Whether one chain stuck, or was at the wall for longer than further chains would make up."""
-    return GUARDS["mobility"].trips(mobility(chain)) or GUARDS["wall"].trips(wall(chain) / 2)
+    """Whether one chain stuck, or is further past a limit than more chains would make up for."""
+    stuck = GUARDS["mobility"].trips(mobility(chain))
+    return stuck or _strain([chain], chain["_samples"].sum()) > _SPOILT
 
 
 def retune_is_due(chains: Sequence[Arrays], samples: int) -> bool:
-    """From the chains with the latest tuning, on a manifold that has so many samples in all.
-
-    It is due well before `wall` would trip, so that no chain has to be left out.
-    """
-    near_wall = np.mean([chain["_near_wall"] for chain in chains])
-    return any(map(spoilt, chains)) or GUARDS["wall"].trips(2 * near_wall * np.sqrt(samples))
+    """From the chains with the latest tuning, on a manifold that has so many samples in all."""
+    return any(map(spoilt, chains)) or _strain(chains, samples) > _DUE
 
 
 def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:

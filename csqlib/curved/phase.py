@@ -42,7 +42,7 @@ def slopes(gaussian: Gaussian, shape: Shape, curvature: Array) -> Array:
     A stage takes J to J + hA·conj((M + D)J), and δ arg det J = Re tr(B δJ), with B = −iJ⁻¹ last.
     """
     weight = gaussian.weight
-    M, A = weight.distinct(weight.blocks), mobility(gaussian, shape)
+    M, A = weight.distinct_blocks, mobility(gaussian, shape)
     stages = [(h, M + np.diag(D)) for h, D in zip(stage_lengths(shape), curvature, strict=True)]
     jacobians = [np.eye(weight.n_t) + 0j * M]
     for h, hessian in stages:

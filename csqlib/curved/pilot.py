@@ -6,8 +6,7 @@ of its choices can bias a result: they only set its cost, and how soon a guard t
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,29 +24,37 @@ from csqlib.types import Array, Progress, State
 def pilot(
     gaussian: Gaussian, samples: int, rng: Generator, progress: Progress | None = None
 ) -> list[Tuning]:
-    """The least flow that has a fair sign, and the next rung up, for chains of so many samples.
+    """The two neighbouring flow times that are cheapest, for chains of so many samples.
 
-    Too much flow builds barriers that a chain does not cross, and nothing in that chain shows it.
+    Too little flow loses the sign. Too much needs short steps, and builds barriers.
     """
     ladder = SETTINGS.flow_times
 
-    @cache
-    def rung(index: int) -> tuple[_Trial, float]:
-        stages = math.ceil(ladder[index] / SETTINGS.longest_stage)
-        trial = _warmed_up(gaussian, Shape(SETTINGS.mu, ladder[index], stages), rng)
-        sign = _sign(trial)
-        if progress and index:  # the first may have waited for the compiler
-            progress((index + 1) / (len(ladder) + 2))
-        return trial, sign
+    rungs: dict[int, _Rung] = {}
 
-    def will_do(index: int) -> bool:
-        sign = rung(index)[1]
-        return sign >= SETTINGS.enough_sign and rung(index + 1)[1] < SETTINGS.worth_a_rung * sign
+    def rung(index: int) -> _Rung:
+        if index not in rungs:
+            stages = math.ceil(ladder[index] / SETTINGS.longest_stage)
+            shape = Shape(SETTINGS.mu, ladder[index], stages)
+            rungs[index] = _rated(_warmed_up(gaussian, shape, rng))
+            if progress and len(rungs) > 1:  # the first may have waited for the compiler
+                progress(len(rungs) / (len(ladder) + 1))
+        return rungs[index]
 
-    first = next(filter(will_do, range(len(ladder) - 2)), len(ladder) - 2)
-    while first and not rung(first + 1)[1]:  # no chain moves there
-        first -= 1
-    return [_finished(rung(index)[0], samples) for index in (first, first + 1)]
+    def price(index: int) -> float:
+        return rung(index).price
+
+    # Climb until the sign is fair and the price rises; or else descend while the price falls.
+    top = SETTINGS.first_rung
+    while top + 1 < len(ladder) and math.isfinite(price(top)):
+        top += 1
+        if rung(top - 1).sign >= SETTINGS.fair_sign and price(top) > price(top - 1):
+            break
+    best = min(sorted({top, *rungs}), key=price)
+    while best > 0 and price(best - 1) <= price(best):
+        best -= 1
+    other = min((index for index in (best - 1, best + 1) if 0 <= index < len(ladder)), key=price)
+    return [_finished(rung(index).trial, samples) for index in sorted([best, other])]
 
 
 def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
@@ -57,8 +64,8 @@ def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
     factor = SETTINGS.refinement**retunes
     chain = Chain(gaussian, tuning).retuned(
         shape=tuning.shape._replace(stages=math.ceil(factor * tuning.shape.stages)),
-        eps=tuning.eps / math.sqrt(factor),
-        stride=round(tuning.stride * math.sqrt(factor)),
+        eps=tuning.eps / factor,
+        stride=round(tuning.stride * factor),
         retunes=retunes,
     )
     if tuning.own_frames:
@@ -104,6 +111,12 @@ class _Trial:
         )
         self.chain = chain.retuned(guess=self.tuning.guess)
         return record
+
+
+class _Rung(NamedTuple):
+    trial: _Trial
+    sign: float
+    price: float  # the work for a given precision, up to a factor; infinite if no chain moves
 
 
 def _warmed_up(gaussian: Gaussian, shape: Shape, rng: Generator) -> _Trial:
@@ -203,17 +216,31 @@ def _steer(trial: _Trial, record: step.Steps, gain: float) -> None:
     trial.tune(eps=eps, stride=math.ceil(SETTINGS.between_measurements / mean_step))
 
 
-def _turns(trial: _Trial, steps: int) -> Array:
-    """The weights u of the next steps; where det Q is dear, with its guessed phase for it."""
-    record = trial.walk(steps, weigh=trial.tuning.own_frames)
-    if np.mean(record.outcome == step.ACCEPTED) < SETTINGS.least_acceptance:
-        return np.empty(0)
+def _rated(trial: _Trial) -> _Rung:
+    if not trial.inside:
+        return _Rung(trial, 0.0, math.inf)
+    own_frames = trial.tuning.own_frames
+    record = trial.walk(trial.affordable(SETTINGS.sign_steps), weigh=own_frames)
+    acceptance = np.mean(record.outcome == step.ACCEPTED)
+    if acceptance < SETTINGS.least_acceptance:
+        return _Rung(trial, 0.0, math.inf)
+
     determinant = record.determinant
-    if not trial.tuning.own_frames:
-        if trial.tuning.guess is phase.NO_GUESS:
-            trial.tune(guess=_guess_about(trial, record))
-        determinant = trial.tuning.guess.turn(record.curvature)
-    return determinant * np.exp(-1j * record.W.imag)
+    if not own_frames:  # det Q is dear, and its guessed phase will do
+        determinant = _guess_about(trial, record).turn(record.curvature)
+    u = determinant * np.exp(-1j * record.W.imag)
+    sign = _lower_sign(u)
+    work = trial.work.step(own_frames, record.iterations.mean())
+    price = work / (acceptance * trial.tuning.eps * sign**SETTINGS.sign_power)
+    return _Rung(trial, sign, float(price))
+
+
+def _lower_sign(u: Array) -> float:
+    """A short walk flatters a low sign, so some of its errors are taken off."""
+    parts = np.array([part.mean() for part in np.array_split(u, SETTINGS.sign_parts)])
+    error = parts.std(ddof=1) / math.sqrt(parts.size)
+    sign = (abs(u.mean()) - SETTINGS.sign_errors * error) / abs(u).mean()
+    return max(float(sign), SETTINGS.least_sign)
 
 
 def _guess_about(trial: _Trial, record: step.Steps) -> phase.Guess:
@@ -221,39 +248,18 @@ def _guess_about(trial: _Trial, record: step.Steps) -> phase.Guess:
     return phase.NO_GUESS._replace(slopes=slopes)
 
 
-def _sign(trial: _Trial) -> float:
-    """To the precision that the choice needs; 0 if the chain does not move."""
-    if not trial.inside:
-        return 0.0
-    stride = trial.tuning.stride
-    u, sign = np.empty(0, complex), 0.0
-    while u.size * stride < trial.affordable(SETTINGS.sign_steps):
-        more = _turns(trial, max(32, u.size) * stride)
-        if not more.size:
-            return 0.0
-        u = np.r_[u, more]
-        sign = float(abs(u.sum()) / abs(u).sum())
-        error = math.sqrt((1.01 - sign**2) / u.size)
-        if not SETTINGS.enough_sign - 3 * error < sign < 1 / SETTINGS.worth_a_rung + 3 * error:
-            break
-    return sign
-
-
 def _finished(trial: _Trial, samples: int) -> Tuning:
     """With the wall far enough out for so many samples, and all else set from one longer walk."""
     gaussian = trial.chain.gaussian
-    while True:
-        if not trial.inside:
-            raise ValueError(
-                "the flow finds no manifold on which to start: the potential is too steep for "
-                "this lattice; take a smaller a, a weaker coupling or a shorter time"
-            )
+    if not trial.inside:
+        raise ValueError(
+            "the flow finds no manifold on which to start: the potential is too steep for "
+            "this lattice; take a smaller a, a weaker coupling or a shorter time"
+        )
+    record = trial.walk(trial.affordable(SETTINGS.final_steps))
+    if (excess := _farthest_reach(record.reach, samples) / NEAR_WALL) > 1:
+        trial.tune(shape=_finer(trial.tuning.shape, excess))
         record = trial.walk(trial.affordable(SETTINGS.final_steps))
-        excess = _farthest_reach(record.reach, samples) / NEAR_WALL
-        if excess <= 1 or trial.tuning.shape.stages >= SETTINGS.most_stages:
-            break
-        trial = _warmed_up(gaussian, _finer(trial.tuning.shape, excess), trial.rng)
-
     _steer(trial, record, gain=2)
     _whiten(trial, record.x)
     own_frames = trial.tuning.own_frames

@@ -8,11 +8,15 @@ class Settings:
     # The manifolds.
     mu: float = 4.5  # the precision per second is flat from 2.5 to 8
     flow_times: tuple[float, ...] = (0.7, 1.2, 1.8, 2.5, 3.4, 4.5, 5.8)  # the ladder of T
-    enough_sign: float = 0.55  # for the lower of the two
-    worth_a_rung: float = 1.25  # a gain in the sign that pays for the dearer map
+    first_rung: int = 2  # most problems end within two of it
+    fair_sign: float = 0.4  # under it, a higher rung is always tried
+    sign_parts: int = 8  # of a walk, whose scatter gives the sign's error
+    sign_errors: float = 1.5  # that are taken off it
+    least_sign: float = 0.05  # a short walk cannot tell one under it from 0
+    sign_power: float = 3.0  # a variance goes with 1/sign², and more flow also tames the tails
 
     # Their stages, which set how far out the wall is.
-    longest_stage: float = 0.7  # on average. One of length 1 ends a fast mode's convergence
+    longest_stage: float = 0.85  # on average. One of length 1 ends a fast mode's convergence
     most_stages: int = 64
     bulk_reach: float = 0.6  # nine points in ten stay under it, so that the sign can be measured
     decade: float = 1.45  # the reach's tail falls tenfold in so many times its 90% less 50% point
@@ -27,13 +31,13 @@ class Settings:
     own_frames: bool | None = None  # None takes the cheaper kind; the calibration tries both
     metric_points: int = 12  # that a fixed frame is the mean of
     eps: tuple[float, float] = (0.02, 1.3)  # near π/2, a step no longer grows with ε
-    loss: float = 0.13  # the share of refused steps aimed at
-    unsolved_counts: float = 10.0  # as so many refused ones, which keeps them under 1%
+    loss: float = 0.22  # the share of refused steps aimed at
+    unsolved_counts: float = 20.0  # as so many refused ones, which keeps them under 1%
     least_acceptance: float = 0.3  # under which a chain counts as not moving
     jumps: float = 0.1  # accepted ones to a measurement. Each costs the momentum's memory
 
     # The measurements.
-    between_measurements: float = 0.55  # in τ; closer ones are too alike to pay
+    between_measurements: float = 0.7  # in τ; closer ones are too alike to pay
     measurements_own: int = 2  # in a sample, so that the default samples fill long enough blocks
     measurements_fixed: int = 6
     correlated_measurements: float = 2.5  # that count as one independent one
@@ -44,8 +48,8 @@ class Settings:
     work: float = 5e8  # of each part, see `Work`
     adapting_rounds: int = 10
     adapting_steps: tuple[int, int] = (160, 600)
-    sign_steps: tuple[int, int] = (250, 2000)
-    final_steps: tuple[int, int] = (800, 4000)
+    sign_steps: tuple[int, int] = (250, 1500)
+    final_steps: tuple[int, int] = (500, 4000)
 
 
 SETTINGS = Settings()

@@ -47,6 +47,7 @@ class Steps(NamedTuple):
     x: Array
     z: Array
     W: Array
+    kinetic: Array  # NaN after a jump
     determinant: Array
     curvature: Array  # of each stage, summed over space
     jumped: Array
@@ -147,6 +148,7 @@ def advance(
         x=np.empty((count, x.size)),
         z=np.empty((count, x.size)),
         W=np.empty(count, np.complex128),
+        kinetic=np.empty(count),
         determinant=np.zeros(count, np.complex128),
         curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
         jumped=np.zeros(count, np.bool_),
@@ -173,14 +175,8 @@ def advance(
         copy(walker.frame.point.x, steps.x[row])
         copy(walker.frame.point.z, steps.z[row])
         steps.W[row] = walker.frame.point.W
+        steps.kinetic[row] = walker.kinetic
         sum_curvature(walker.frame.point, steps.curvature[row])
         if draws.weigh[row]:
             steps.determinant[row] = determinant(m, metric, walker.frame)
     return walker.p, walker.level, steps
-
-
-@kernel
-def energies(m: Manifold, metric: Metric, x: Array, p: Array) -> tuple[float, float]:
-    """The two parts of H."""
-    frame = frame_at(m, metric, place(m, x))
-    return kinetic_energy(m.fast, metric, frame, p)[0], frame.point.W.real

@@ -14,7 +14,7 @@ from csqlib.types import Array, Matrix
 
 MAX_SITES = 2600
 MAX_CONTOUR = 500
-DAMPING = 0.02  # the least share of a weight that is in imaginary time, for it to count as damped
+_DAMPING = 0.02  # the least share of a weight that is in imaginary time, for it to count as damped
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Weight:
     @property
     def damped(self) -> bool:
         """Whether the potential damps the weight, as a branch in imaginary time does."""
-        return bool(self.g.real.sum() > DAMPING * abs(self.g).sum())
+        return bool(self.g.real.sum() > _DAMPING * abs(self.g).sum())
 
     @cached_property
     def local(self) -> Array:
@@ -108,6 +108,10 @@ class Weight:
         count = self.classes.max() + 1
         return np.array([blocks[self.classes == n].mean(axis=0) for n in range(count)])
 
+    @cached_property
+    def distinct_blocks(self) -> Array:
+        return self.distinct(self.blocks)
+
     def configuration(self, z: Array) -> Array:
         """The action's q, with its pinned sites, for each row of z."""
         q = np.tile(self.pinned, (len(z), 1))
@@ -123,7 +127,7 @@ def _converges(weight: Weight) -> bool:
     if (growth < 0).any():
         return False
     loose = growth == 0
-    quadratic = weight.distinct(weight.blocks).real + np.diag(2 * weight.local[2].real)
+    quadratic = weight.distinct_blocks.real + np.diag(2 * weight.local[2].real)
     return all(damps(block[loose][:, loose], abs(weight.M).max()) for block in quadratic)
 
 

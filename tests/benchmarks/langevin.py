@@ -10,11 +10,11 @@ import warnings
 
 import numba
 import numpy as np
+from csqlib.curved.lanes import LANES, TILE, load, store
+from csqlib.curved.linear import Tiling, apply, combine, dot
 
 from csqlib import Action
 from csqlib.curved.correlator import best_mix, three_ways
-from csqlib.curved.lanes import LANES, TILE, load, store
-from csqlib.curved.linear import Tiling, apply, combine, dot
 from csqlib.flat.manifold import takagi
 from csqlib.flat.sampler import gaussians
 

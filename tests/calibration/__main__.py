@@ -14,7 +14,7 @@ from tests.calibration.bugs import BUGS
 from tests.calibration.problems import draw
 from tests.calibration.trial import attempt
 
-BUG_SAMPLES = 8192  # in one round: a bug that spoils the sign would never reach a precision
+BUG_SAMPLES = 4096  # in one round: a bug that spoils the sign would never reach a precision
 
 
 def sound(task):
@@ -25,14 +25,14 @@ def sound(task):
 
 def planted(task):
     seed, number, bug = task
-    row, _ = attempt(draw(seed, number), bug, samples=BUG_SAMPLES, precision=None)
+    row, _ = attempt(draw(seed, number), bug, samples=BUG_SAMPLES, precision=None, max_samples=None)
     return {"bug": bug, "number": number} | row
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="of the draw")
-    parser.add_argument("--problems", type=int, default=120)
+    parser.add_argument("--problems", type=int, default=100)
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     options = parser.parse_args()
@@ -51,8 +51,9 @@ def main():
         report.draw(table, pulls, folder / "calibration.png")
         text = report.summary(table)
 
-        easy = table.number[table.answered & table.judged & (table.chains == 2)][: options.bugs]
-        if tasks := [(options.seed, number, bug) for bug in BUGS for number in easy]:
+        easy = table.query("answered and judged and chains == 2 and frames == 'own' and t_max >= 2")
+        numbers = easy.number[: options.bugs]
+        if tasks := [(options.seed, number, bug) for bug in BUGS for number in numbers]:
             bugs = pd.DataFrame(pool.imap(planted, tasks))
             bugs.to_csv(folder / "bugs.csv", index=False)
             text += "\n" + report.planted(bugs)

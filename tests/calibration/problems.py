@@ -10,7 +10,10 @@ from tests.simulate import make
 
 SPACING = 0.2
 SAMPLES = 2048  # of the first round
+MAX_SAMPLES = 32 * SAMPLES  # a quarter of the default, so that no problem takes all the hour
 PRECISION = 0.05
+# A fixed frame has to be forced on lattices so small, and on a longer one it costs ten times more.
+LONGEST_FIXED = 3.0
 
 
 class Problem(NamedTuple):
@@ -47,9 +50,9 @@ def draw(seed, number):
     frequency, terms = potential(rng)
     # The transfer matrix of several sites is out of reach where they are hot.
     beta = log_uniform(rng, {1: 0.3, 2: 0.6, 3: 1.5}[sites], 8)
-    t_max = round(SPACING * rng.integers(3, {1: 25, 2: 18, 3: 12}[sites], endpoint=True), 6)
+    t_max = round(SPACING * int(rng.integers(3, {1: 25, 2: 18, 3: 12}[sites], endpoint=True)), 6)
     keys = {"potential": written(terms), "beta": beta, "t_max": t_max, "a": SPACING, "seed": seed}
-    keys |= {"samples": SAMPLES, "precision": PRECISION}
+    keys |= {"samples": SAMPLES, "precision": PRECISION, "max_samples": MAX_SAMPLES}
     if sites == 1:
         kind, keys["omega"] = "anharmonic", frequency
     else:
@@ -61,4 +64,6 @@ def draw(seed, number):
     elif sites == 1:
         keys["contour"] = str(contour)
     keys["a"] = make(kind, **keys).finer_spacing() or SPACING  # as `csq check` advises
-    return Problem(kind, keys, own_frames=bool(rng.random() < 0.75))
+    if t_max <= LONGEST_FIXED and rng.random() < 0.4:
+        return Problem(kind, keys | {"samples": SAMPLES // 2}, own_frames=False)
+    return Problem(kind, keys, own_frames=True)

@@ -15,8 +15,7 @@ from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
 from csq.report import digest
-from csq.stages.keys import Run
-from csq.stages.rounds import MOST_CHAINS, PrecisionKeys
+from csq.stages.keys import MOST_CHAINS, PrecisionKeys, Run
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity

@@ -11,6 +11,8 @@ from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
 
+MOST_CHAINS = 1000
+_MOST_ROUNDS = 64  # `max_samples` by default, in first rounds
 # Observables that test a sampler or show one sample, and so tend to nothing in an extrapolation.
 _NO_LIMIT = "infidelity", "path"
 
@@ -97,8 +99,37 @@ class LatticeKeys(Run):
 
 
 class BlockKeys(Run):
-    chains: Annotated[Whole, Field(ge=1, le=1000)] = 2
+    chains: Annotated[Whole, Field(ge=1, le=MOST_CHAINS)] = 2
     samples: Samples = 100_000
+
+
+class PrecisionKeys(BlockKeys):
+    """A run that may grow by further chains: see `rounds`."""
+
+    precision: Annotated[Positive, Field(le=1)] | None = None
+    max_samples: Annotated[Whole, Field(ge=2)] | None = None
+
+    @model_validator(mode="after")
+    def _settle_max_samples(self) -> Self:
+        first = self.samples * self.chains
+        if self.precision and self.max_samples is None:
+            self.fill(max_samples=_MOST_ROUNDS * first)
+        if self.precision and self.max_samples and self.max_samples < first:
+            raise ValueError(
+                f"max_samples = {self.max_samples} is under the first round's {first}, which is "
+                "samples × chains; raise it"
+            )
+        return self
+
+    def idle_keys(self) -> dict[str, str]:
+        if self.precision:
+            return {}
+        return {"max_samples": "it only limits a run that has a precision"}
+
+    def naming(self) -> dict[str, Any]:
+        naming = super().naming()
+        del naming["precision"], naming["max_samples"]
+        return naming
 
 
 class ShellKeys(LatticeKeys, BlockKeys):

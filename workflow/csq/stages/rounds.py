@@ -5,45 +5,13 @@ only say where to stop, so a run that asks for more goes on from one that asked 
 """
 
 import math
-from typing import Annotated, Any, NamedTuple, Self
+from typing import NamedTuple
 
-from pydantic import Field, model_validator
+from csq.stages.keys import MOST_CHAINS, PrecisionKeys, Run
 
-from csq.inputs.values import Positive, Whole
-from csq.stages.keys import BlockKeys, Run
-
-MOST_CHAINS = 1000
-_MOST_ROUNDS = 64  # `max_samples` by default, in first rounds
 _GROWTH = 1 / 3  # of the chains, in a round: a run ends a sixth past its need, on average
 
 Retunes = tuple[int, ...]  # a round: for each chain, how often its manifold was retuned
-
-
-class PrecisionKeys(BlockKeys):
-    precision: Annotated[Positive, Field(le=1)] | None = None
-    max_samples: Annotated[Whole, Field(ge=2)] | None = None
-
-    @model_validator(mode="after")
-    def _settle_max_samples(self) -> Self:
-        first = self.samples * self.chains
-        if self.precision and self.max_samples is None:
-            self.fill(max_samples=_MOST_ROUNDS * first)
-        if self.precision and self.max_samples and self.max_samples < first:
-            raise ValueError(
-                f"max_samples = {self.max_samples} is under the first round's {first}, which is "
-                "samples × chains; raise it"
-            )
-        return self
-
-    def idle_keys(self) -> dict[str, str]:
-        if self.precision:
-            return {}
-        return {"max_samples": "it only limits a run that has a precision"}
-
-    def naming(self) -> dict[str, Any]:
-        naming = super().naming()
-        del naming["precision"], naming["max_samples"]
-        return naming
 
 
 class Review(NamedTuple):

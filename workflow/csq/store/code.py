@@ -22,9 +22,12 @@ _ADDS = {
     "measure": [
         "*/measure.py",
         "scripts/review.py",
+        "csq/stages/rounds.py",
         "csq/store/curves.py",
         "csq/store/estimates.py",
         "csq/studies/growth.py",
+        "csqlib/real/classical.py",
+        "csqlib/real/euclidean.py",
         "csqlib/statistics/fits.py",
         "csqlib/statistics/jackknife.py",
     ],

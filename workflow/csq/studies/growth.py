@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from csq.stages.keys import Run
-from csq.stages.rounds import PrecisionKeys, Retunes, Review, first_round, next_round
+from csq.stages.keys import PrecisionKeys, Run
+from csq.stages.rounds import Retunes, Review, first_round, next_round
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import identity

@@ -17,7 +17,7 @@ from csq.inputs import parameters
 from csq.inputs.values import Positive, Samples, unknown
 from csq.kinds.custom import answers, former, probes
 from csq.kinds.custom.model import Model, ModelError, is_count
-from csq.stages.rounds import PrecisionKeys
+from csq.stages.keys import PrecisionKeys
 from csq.stages.sourced import Need, SourcedKeys, source_of
 from csqlib.actions.action import Action
 from csqlib.statistics.observables import holomorphy

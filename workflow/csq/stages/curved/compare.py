@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from csq.stages.compare import agreement_of
-from csq.stages.keys import BlockKeys
-from csq.stages.rounds import PrecisionKeys
+from csq.stages.keys import BlockKeys, PrecisionKeys
 from csq.store.checks import Check, Verdict
 from csq.store.curves import Curve, Curves
 from csqlib.curved.estimate import MANIFOLDS

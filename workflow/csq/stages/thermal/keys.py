@@ -8,7 +8,7 @@ import numpy as np
 from csq.inputs import expressions
 from csq.inputs.values import NonNegative, Polynomial, Positive, Real, links_in
 from csq.stages.curved.sample import require_even
-from csq.stages.rounds import PrecisionKeys
+from csq.stages.keys import PrecisionKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour, thermal_branches
 from csqlib.actions.potential import checked, polynomial
