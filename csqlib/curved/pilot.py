@@ -57,6 +57,11 @@ def pilot(
     return [_finished(rung(index).trial, samples) for index in sorted([best, other])]
 
 
+def tuned(gaussian: Gaussian, shape: Shape, samples: int, rng: Generator) -> Tuning:
+    """For this flow time, with at least its stages."""
+    return _finished(_warmed_up(gaussian, shape, rng), samples)
+
+
 def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
     """The same flow in more stages, which moves the wall and its holes out; and shorter steps."""
     if not retunes:

@@ -12,7 +12,7 @@ from csqlib.actions.potential import by_site
 from csqlib.curved.space import Space, find_space
 from csqlib.types import Array, Matrix
 
-MAX_SITES = 2600
+MAX_SITES = 6000
 MAX_CONTOUR = 500
 _DAMPING = 0.02  # the least share of a weight that is in imaginary time, for it to count as damped
 

@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [rivals] [curved] [growth] [pipeline], into results/benchmarks."""
+"""python -m tests.benchmarks [PART ...], into results/benchmarks."""
 
 import os
 import subprocess
@@ -6,11 +6,11 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-PARTS = "rivals", "curved", "growth", "pipeline"
+PARTS = "rivals", "curved", "release", "volume", "growth", "pipeline"
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["rivals", "curved"]
+    parts = sys.argv[1:] or ["rivals", "curved", "release"]
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"unknown benchmark {unknown.pop()!r}; the parts are {', '.join(PARTS)}")
     if len(parts) > 1:  # a process each, since `rivals` pins its own to one core

@@ -1,10 +1,9 @@
-"""The curved flow's precision per CPU-second, beside complex Langevin, and a field's step.
+"""The curved flow's precision per CPU-second, beside complex Langevin.
 
 The measure is 1/(error²·time). The error is the rms over t and over independent runs of the
 distance from the transfer matrix, so a bias counts; `claimed` is the same from the error bars.
 """
 
-import resource
 import time
 
 import numpy as np
@@ -15,11 +14,10 @@ from numpy.polynomial import Polynomial
 
 import csqlib
 from csq.store.layout import style_sheets
-from csqlib.curved import guards, pilot
+from csqlib.curved import estimate, pilot
 from csqlib.curved.chain import Chain
-from csqlib.curved.correlator import best_mix, three_ways
+from csqlib.curved.correlator import best_mix, two_point
 from csqlib.curved.gaussian import best_gaussian
-from csqlib.curved.manifold import Shape
 from csqlib.curved.weight import Weight
 from csqlib.exact.transfer import Ring
 from tests.benchmarks.langevin import Langevin
@@ -43,21 +41,21 @@ def until(seconds, block):
 
 
 def ours(gaussian, n_t, tunings, seconds, rng):
-    ways, pair = three_ways(gaussian, n_t), []
+    pair = []
     for tuning in tunings:
-        chain = Chain(gaussian, tuning)
+        chain, ways = Chain(gaussian, tuning), two_point(gaussian, tuning.response, n_t)
         state = chain.advance(chain.start(rng), 128, rng).state
-        observe = chain.observer(lambda z, u: {"ways": ways(z, u)[:, 0]})
+        observe = chain.observer(lambda z, u, ways=ways: {"ways": ways(z, u)[:, 0]})
 
         def block(chain=chain, observe=observe):
             nonlocal state
-            state, readings, _ = chain.advance(state, 200, rng)
+            state, readings, _ = chain.advance(state, 100, rng)
             return observe(readings)
 
         blocks = until(seconds / 2, block)
         weights, rows = (np.array([b[name] for b in blocks]) for name in ("_weight", "ways"))
         own = {"_weight": weights, "C": best_mix(rows, weights)}
-        pair.append(csqlib.jackknife(guards.combined([own, own])["C"]))
+        pair.append(csqlib.jackknife(estimate.reweighted(own)["C"]))
     return (pair[0].value + pair[1].value) / 2, np.hypot(*(abs(e.error) for e in pair)) / 2
 
 
@@ -72,10 +70,10 @@ def theirs(langevin, way, seconds, rng):
 def race(t_max, seconds, count):
     n_t, rng = round(t_max / 0.2), generator()
     action = csqlib.Oscillator(0.2, 1, 1, potential={4: 1}).thermal(n_t, 1, "triangle")
-    gaussian = best_gaussian(Weight.of(action, 1, 1))
+    gaussian = best_gaussian(Weight.of(action, 1, ()))
     exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(n_t, 0.2, 1).value[0]
     start = time.process_time()
-    tunings = pilot.pilot(gaussian, rng)
+    tunings = pilot.pilot(gaussian, 20_000, rng)
     notes = {"curved flow": f"pilot {time.process_time() - start:.1f} s"}
     methods = {"curved flow": lambda: ours(gaussian, n_t, tunings, seconds, rng)}
 
@@ -106,46 +104,12 @@ def race(t_max, seconds, count):
         }
 
 
-def field_steps(sizes=(8, 16, 32)):
-    """The published lattice with more sites, on the same manifold and at the same step."""
-    rng, trials = generator(), []
-    for n_x in sizes:
-        gaussian = best_gaussian(Weight.of(csqlib.thermal_field(n_x=n_x, potential={4: 1 / 24}), 1))
-        chain = Chain(
-            gaussian, pilot.Tuning(Shape(4.5, 1.9, 4, 12), 0.4, 10, np.empty(0), np.zeros(65 * n_x))
-        )
-        state = chain.start(rng)
-        for _ in range(2):
-            chain = Chain(
-                gaussian, chain.tuning._replace(fixed=pilot._mean_metric(chain, [state.x]))
-            )
-            state, *_ = chain.walk(state, 6, rng, weigh=False)
-        trials.append([chain, state, []])
-    for _ in range(5):
-        for trial in trials:
-            start = time.process_time()
-            trial[1], *_ = trial[0].walk(trial[1], 4, rng, weigh=False)
-            trial[2].append((time.process_time() - start) / 40)
-    for n_x, (chain, state, seconds) in zip(sizes, trials, strict=True):
-        start = time.process_time()
-        chain.walk(state, 1, rng)
-        reading = time.process_time() - start - 10 * np.median(seconds)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        note = f"a reading's determinant {reading:.3f} s; the process's peak {peak:.0f} MB"
-        yield {
-            "work": f"a step, n_x = {n_x}",
-            "method": "curved flow",
-            "seconds": np.median(seconds),
-            "note": note,
-        }
-
-
 def run(folder):
     pin_to_one_core()
     csqlib.expectation(csqlib.Action([[1j]], potential={2: 1}), np.square, samples=2048)  # compiles
     table = pd.DataFrame([row for case in RACES for row in race(*case)])
     draw(table, folder / "langevin.png")
-    return pd.concat([table, pd.DataFrame(field_steps())]).drop(columns="t_max")
+    return table.drop(columns="t_max")
 
 
 def draw(table, path):

@@ -10,13 +10,33 @@ import warnings
 
 import numba
 import numpy as np
-from csqlib.curved.lanes import LANES, TILE, load, store
-from csqlib.curved.linear import Tiling, apply, combine, dot
 
 from csqlib import Action
-from csqlib.curved.correlator import best_mix, three_ways
+from csqlib.curved.correlator import best_mix, two_point
+from csqlib.curved.space import Space
+from csqlib.curved.tiles.lanes import LANES, TILE, load, store, zero
+from csqlib.curved.tiles.layout import Tiling
+from csqlib.curved.tiles.linear import dot
 from csqlib.flat.manifold import takagi
 from csqlib.flat.sampler import gaussians
+
+
+@numba.njit(_nrt=False)
+def combine(alpha, a, beta, b, out):
+    for i in range(0, out.size, TILE):
+        store(out, i, alpha * load(a, i) + beta * load(b, i))
+
+
+@numba.njit(_nrt=False)
+def apply(matrix, v, out):
+    """A complex matrix, given by its columns, i times those, and where v has their factors."""
+    columns, turned, slots = matrix
+    for i in range(0, out.size, TILE):
+        real = imaginary = zero(out)
+        for j in range(slots.size):
+            real = real + v[slots[j]] * load(columns, j * out.size + i)
+            imaginary = imaginary + v[slots[j] + np.uint64(LANES)] * load(turned, j * out.size + i)
+        store(out, i, real + imaginary)
 
 
 @numba.njit(_nrt=False)
@@ -65,7 +85,7 @@ class Langevin:
     """For U = q⁴. `rule` is `plain`, `heun` or `leimkuhler`; the last two have the kernel."""
 
     def __init__(self, gaussian, n_t, rule, h):
-        M, self.rule, self.tiling = gaussian.blocks[0], rule, Tiling(1, gaussian.mean.size)
+        M, self.rule, self.tiling = gaussian.blocks[0], rule, Tiling(Space(), gaussian.mean.size)
         with warnings.catch_warnings(action="ignore"):  # the best Gaussian alone need not converge
             manifold, one = takagi(Action(1j * M)), np.eye(len(M))
         root = one + 0j if rule == "plain" else manifold.vectors.T / np.sqrt(manifold.sigma)
@@ -73,10 +93,14 @@ class Langevin:
         inverse = one if rule == "leimkuhler" else np.linalg.inv(one + h / 2 * kernel @ M)
         self.decay = {"plain": 0.0, "heun": (2 - h) / (2 + h), "leimkuhler": 1.0 - h}[rule]
         linear, drive = 2 * inverse - one, h * inverse @ kernel
-        self.matrices = [self.tiling.blocks(m[None], np.ones((1, 1))) for m in (linear, drive)]
+        vector, slots = self.tiling.vector, self.tiling.slots.astype(np.uint64)
+        self.matrices = [(vector(m.T), vector(1j * m.T), slots) for m in (linear, drive)]
         self.local = [self.tiling.vector(v) for v in (4 * gaussian.weight.g, gaussian.shift)]
         self.noise = self.tiling.vector((np.sqrt(2 * h) * inverse @ root).T)
-        self.every, self.ways = max(1, round(0.7 / h)), three_ways(gaussian, n_t)
+        self.every, self.ways = (
+            max(1, round(0.7 / h)),
+            two_point(gaussian, gaussian.propagator, n_t),
+        )
         self.z, self.last = np.zeros((2, self.noise.shape[1]))
 
     def block(self, rng, readings):

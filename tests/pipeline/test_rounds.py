@@ -135,4 +135,4 @@ def test_a_models_own_parameter_wins_over_the_new_keys(folder, name):
 def test_check_says_how_long_a_precision_may_take(folder, capsys):
     assert cli.main(["check", "study.yaml"]) == 0
     said = capsys.readouterr().out
-    assert re.search(r"note: rough: .* up to max_samples = 524288 readings, which is rough", said)
+    assert re.search(r"(?m)^rough .* \d+ s, at most [\d.]+ (s|min)", said)

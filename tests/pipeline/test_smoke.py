@@ -37,11 +37,12 @@ def test_every_check_passes_and_every_study_is_drawn(smoke):
     results, output = smoke
     summary = pd.read_csv(results / "summary.csv")
     assert list(summary.columns[:4]) == ["study", "run", "check", "verdict"]
-    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 17
+    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 20
     for study, rows in summary.groupby("study"):
         assert (results / "figures" / f"{study}.pdf").read_bytes().startswith(b"%PDF")
         assert (results / "figures" / f"{study}.png").stat().st_size > 20_000
         assert re.search(rf"^{study} +{len(rows)} +0 +0$", output, re.MULTILINE)
+    assert re.search(r"note: anharmonic: it lies up to .* Hartree.* the classical one", output)
     assert "Figures: results/figures" in output and "Warning" not in output
 
 
@@ -52,7 +53,7 @@ def test_a_second_run_does_nothing(smoke):
 def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
     results, output = smoke
     counts = jobs(output)
-    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 14
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 17
     assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
 
 
@@ -70,6 +71,8 @@ def test_the_tables_have_the_promised_columns_and_observables(smoke):
         "anharmonic": ([], {"two_point", "sign", "acceptance", "best_gaussian"}),
         "anharmonic_gap": (["a"], {"two_point", "gap"}),
         "thermal_field": ([], {"two_point", "sign", "acceptance", "frequency", "thermal_mass"}),
+        "plane": ([], {"two_point", "spectral", "classical", "errors_from", "thermal_mass"}),
+        "quench": ([], {"mean", "square", "two_point"}),
         "field": ([], {"two_point_time", "two_point_space", "two_point_k", "mass_space"}),
     }
     for study, (swept, observables) in promised.items():
@@ -103,7 +106,7 @@ def test_headline_numbers_have_macros(smoke):
 def test_the_report_is_one_offline_page_with_captions_and_verdicts(smoke):
     again(smoke[0], "--report", "report.html")
     page = (smoke[0].parent / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") >= 17
+    assert page.count("data:image/png") >= 20
     assert "Powers of q between pinned ends" in page and "the weakest line stands" in page
     assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", page)
 

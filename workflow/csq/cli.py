@@ -28,39 +28,34 @@ _EXAMPLES = {"scan": ["example.yaml"], "custom": ["ramp.yaml", "ramp.py"]}
 _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
 
 
-def _limits(run: Run) -> list[str]:
+def _time(run: Run) -> str:
+    """With a `precision`, from that of the first round to that of `max_samples`."""
+    first = roughly(whole_run(run))
     if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
-        return []
+        return first
     chains = min(run.max_samples // run.samples, MOST_CHAINS)
-    longest = roughly(whole_run(run.model_copy(update={"chains": chains})))
-    return [
-        f"the time is that of the first round; to reach its precision, a run may take up to "
-        f"max_samples = {run.max_samples} readings, which is roughly {longest}"
-    ]
+    return f"{first}, at most {roughly(whole_run(run.model_copy(update={'chains': chains})))}"
 
 
 def _check(file: Path) -> str:
     rows, times = [("study", "run", "chains", "time", "point")], {}
-    notes: dict[str, None] = {}
+    notes = []
     config = load([file])
     find_runs(config, Layout(config.results))
     for name, study in config.studies.items():
         for point in study.points:
             try:
-                notes |= {f"note: {name}: {doubt}\n": None for doubt in point.run.rehearse()}
+                notes += [f"note: {name}: {doubt}\n" for doubt in point.run.rehearse()]
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
-            notes |= {f"note: {name}: {limit}\n": None for limit in _limits(point.run)}
-            run = identity.name(point.run)
+            run, chains = identity.name(point.run), str(point.run.chain_count)
             times[run] = whole_run(point.run)
-            rows.append(
-                (name, run, str(point.run.chain_count), roughly(times[run]), label(point.swept))
-            )
-    runs = f"{len(times)} run{'s' * (len(times) > 1)}"
-    total = f"roughly {roughly(sum(times.values()))} on one core"
+            rows.append((name, run, chains, _time(point.run), label(point.swept)))
+    runs = "1 run" if len(times) == 1 else f"{len(times)} runs"
+    total = f"roughly {roughly(sum(times.values()))} on one core, before any further rounds"
     return (
         digest.aligned(rows)
-        + "".join(notes)
+        + "".join(dict.fromkeys(notes))
         + f"{file} is valid: {runs}\nThat is {total}, and chains run side by side.\n"
     )
 

@@ -7,10 +7,12 @@ from pathlib import Path
 
 Row = dict[str, str]
 
+_MOST_SHOWN = 12
+
 
 def read_checks(path: str | Path) -> list[Row]:
     with Path(path).open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+        return [{"note": ""} | row for row in csv.DictReader(file)]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -24,25 +26,28 @@ def in_full(rows: Sequence[Row]) -> str:
     text = ""
     for point in dict.fromkeys(row["point"] for row in rows):
         own = [(r["verdict"], r["check"], r["detail"]) for r in rows if r["point"] == point]
-        text += (f"{point}\n" if point else "") + aligned(own) + "\n"
+        notes = "".join(f"note: {r['note']}\n" for r in rows if r["point"] == point and r["note"])
+        text += (f"{point}\n" if point else "") + aligned(own) + notes + "\n"
     return text
 
 
+def _run_of(row: Row) -> str:
+    return f"{row['study']} ({row['point']})" if row["point"] else row["study"]
+
+
 def sentence(row: Row) -> str:
-    point = f" ({row['point']})" if row["point"] else ""
-    return f"{row['verdict']}: {row['study']}{point}, {row['check']}: {row['detail']}\n"
+    return f"{row['verdict']}: {_run_of(row)}, {row['check']}: {row['detail']}\n"
 
 
 def in_short(rows: Sequence[Row]) -> str:
-    """A line for each study, and one for each of the first checks that are no pass."""
+    """A line for each study, each run's notes, and the first checks that are no pass."""
     counts = Counter((row["study"], row["verdict"]) for row in rows)
     verdicts = "pass", "inconclusive", "fail"
     names = dict.fromkeys(row["study"] for row in rows)
     table = [[name, *(str(counts[name, verdict]) for verdict in verdicts)] for name in names]
+    notes = [f"note: {_run_of(row)}: {row['note']}\n" for row in rows if row["note"]]
     others = sorted((row for row in rows if row["verdict"] != "pass"), key=lambda r: r["verdict"])
-    more = f"and {len(others) - 12} more\n" if len(others) > 12 else ""
-    unknown = {r["study"]: r["detail"].partition(";")[0] for r in rows if r["check"] == "errors"}
-    notes = "".join(f"note: {study}: {detail}\n" for study, detail in unknown.items())
-    return (
-        aligned([["study", *verdicts], *table]) + notes + "".join(map(sentence, others[:12])) + more
-    )
+    lines = [*notes, *map(sentence, others[:_MOST_SHOWN])]
+    if len(others) > _MOST_SHOWN:
+        lines.append(f"and {len(others) - _MOST_SHOWN} more\n")
+    return aligned([["study", *verdicts], *table]) + "".join(lines)

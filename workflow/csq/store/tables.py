@@ -103,4 +103,6 @@ def write_checks(
         for run, label, checks in runs
         for check in checks
     ]
-    _write(path, [pd.DataFrame(rows).astype({"samples_needed": float})])
+    frame = pd.DataFrame(rows).astype({"samples_needed": float})
+    frame["note"] = frame.pop("note")  # the last column
+    _write(path, [frame])
