@@ -79,7 +79,7 @@ class Chain:
     @cached_property
     def _at_rest(self) -> "Chain":
         """It measures without taking a step, and so without noise."""
-        return self.retuned(stride=0, jumps=0.0, guess=NO_GUESS._replace(share=0.0))
+        return self.changed(stride=0, jumps=0.0, guess=NO_GUESS._replace(share=0.0))
 
     def start(self, rng: Generator) -> State:
         return State(self.tuning.start, np.zeros(2 * self.tuning.start.size + 1))
@@ -172,7 +172,7 @@ class Chain:
 
         return observe
 
-    def retuned(self, **changes: Any) -> "Chain":
+    def changed(self, **changes: Any) -> "Chain":
         """With another tuning. Whatever that leaves as it is does not have to be built again."""
         chain = Chain(self.gaussian, self.tuning._replace(**changes))
         kept = {"manifold", "metric", "wells", "_fast", "_exact", "_mirrors"}

@@ -1,4 +1,7 @@
-"""The work of the curved flow, counted in nanoseconds of a current core and never timed."""
+"""The work of the curved flow, counted in nanoseconds of a current core and never timed.
+
+The factors in `Work` were fitted to the kernels on one machine. Only rough ratios of them matter.
+"""
 
 import math
 from dataclasses import dataclass

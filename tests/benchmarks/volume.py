@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import csqlib
-from csqlib.curved import estimate, pilot
+from csqlib.curved import estimate, trial
 from csqlib.curved.chain import Chain
 from csqlib.curved.correlator import best_mix, two_point
 from csqlib.curved.gaussian import best_gaussian
@@ -24,7 +24,7 @@ SHAPE = Shape(mu=4.5, time=3.4, stages=5)
 
 
 def seconds_of(chain, share, count, rng):
-    chain = chain.retuned(guess=chain.tuning.guess._replace(share=share))
+    chain = chain.changed(guess=chain.tuning.guess._replace(share=share))
     start = time.process_time()
     steps = chain.walk(chain.start(rng), count, rng).steps
     return (time.process_time() - start) / count, steps
@@ -33,7 +33,7 @@ def seconds_of(chain, share, count, rng):
 def measured(n_x):
     action = csqlib.thermal_field(N_T, n_x, 0.15, 2 / n_x, 1, 0.6, {4: 0.5}, dimensions=2)
     gaussian, rng = best_gaussian(Weight.of(action, 1, (n_x, n_x))), generator()
-    chain = Chain(gaussian, pilot.tuned(gaussian, SHAPE, SAMPLES, rng))
+    chain = Chain(gaussian, trial.finished(trial.warmed_up(gaussian, SHAPE, rng), SAMPLES))
     without, steps = seconds_of(chain, 0.0, 40, rng)
     determinant = seconds_of(chain, 1.0, 3, rng)[0] - without
 

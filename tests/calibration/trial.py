@@ -2,13 +2,12 @@
 
 import time
 from contextlib import nullcontext
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 
 from csq.studies import sampling
-from csqlib.curved import pilot
+from csqlib.curved.cost import Work
 from csqlib.curved.guards import GUARDS
 from tests.calibration.bugs import BUGS
 from tests.simulate import compared, grown, make, measured, quiet
@@ -27,8 +26,7 @@ def pulls_of(curve):
 def attempt(problem, bug=None, **changes):
     """A row of the report, and the pulls of C."""
     start, run = time.process_time(), make(problem.kind, **problem.keys | changes)
-    settings = replace(pilot.SETTINGS, own_frames=problem.own_frames)
-    with mock.patch.object(pilot, "SETTINGS", settings):
+    with mock.patch.object(Work, "own_frames", problem.own_frames):
         modes = sampling.decompose(run, quiet)
     with BUGS[bug]() if bug else nullcontext():
         run, chains = grown(run, modes)

@@ -158,7 +158,7 @@ def test_deep_and_unequal_wells_get_their_weights():
 def test_a_retune_moves_the_wall_out():
     chain, rng = chain_of(ACTIONS["ring"], own=False), np.random.default_rng(1)
     x = chain.walk(chain.start(rng), 30, rng).end.x
-    finer = chain.retuned(**pilot.retuned(chain.gaussian, chain.tuning, 2)._asdict())
+    finer = chain.changed(**pilot.retuned(chain.gaussian, chain.tuning, 2)._asdict())
     assert finer.point(x).reach < 0.75 * chain.point(x).reach
     assert np.isfinite(finer.advance(finer.start(rng), 4, rng).x["u"]).all()
 

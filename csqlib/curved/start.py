@@ -1,0 +1,35 @@
+"""Where a chain starts. With a mean z̄, the real point Re z̄ may flow past the wall."""
+
+import numpy as np
+
+from csqlib.curved.chain import Chain
+from csqlib.curved.settings import SETTINGS
+from csqlib.types import Array
+
+
+def bottom(chain: Chain) -> Array:
+    """An x at the bottom of Re W, which is followed as the flow time rises from 0."""
+    x, shape = chain.tuning.start, chain.tuning.shape
+    if not chain.gaussian.mean.any():
+        return x
+    for share in np.linspace(0, 1, SETTINGS.rises + 1)[1:]:
+        chain = chain.changed(shape=shape._replace(time=share * shape.time))
+        for _ in range(SETTINGS.descents):
+            x = _lower(chain, x)
+    return x
+
+
+def _lower(chain: Chain, x: Array) -> Array:
+    """A part of Gauss and Newton's step, among the x that are the same at every place."""
+    weight, here = chain.gaussian.weight, chain.point(x)
+    if not np.isfinite(here.reach):
+        return x
+    tangents = chain.tangents(x).reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
+    force = chain.force(here)
+    u = np.linalg.lstsq(np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag])[0]
+    move = np.tile(u @ chain.tuning.whitening[0], weight.space.volume)
+    for length in 0.5 ** np.arange(1, SETTINGS.halvings + 1):
+        there = chain.point(x + length * move)
+        if there.reach <= max(1, here.reach) and there.W.real < here.W.real:
+            return x + length * move
+    return x

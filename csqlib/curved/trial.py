@@ -1,0 +1,184 @@
+"""Tuning a chain at one flow time: its stages, its fixed frame, its step and its measurements."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from csqlib.curved import correlator, guards, phase, step
+from csqlib.curved.chain import NEAR_WALL, SHORTEST_STEP, Chain
+from csqlib.curved.cost import Work
+from csqlib.curved.gaussian import Gaussian
+from csqlib.curved.manifold import Shape
+from csqlib.curved.settings import SETTINGS, Range
+from csqlib.curved.start import bottom
+from csqlib.curved.tuning import Tuning
+from csqlib.types import Array, State
+
+
+@dataclass(eq=False)
+class Trial:
+    """A chain that is being tuned."""
+
+    chain: Chain
+    state: State
+    rng: Generator
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.chain.tuning
+
+    @property
+    def work(self) -> Work:
+        weight = self.chain.gaussian.weight
+        return Work(weight.n_t, weight.space, self.tuning.shape.stages)
+
+    @property
+    def inside(self) -> bool:
+        """Whether it is within the wall."""
+        return self.chain.point(self.state.x).reach <= 1
+
+    def tune(self, **changes: Any) -> None:
+        self.chain = self.chain.changed(**changes)
+
+    def affordable(self, bounds: Range) -> int:
+        """The steps that a part of the pilot can take, at least and at most so many."""
+        return int(np.clip(SETTINGS.work / self.work.step(self.tuning.own_frames), *bounds))
+
+    def walk(self, steps: int, weigh: bool = False) -> step.Steps:
+        """Go on for about so many steps; with det Q at every measurement if asked to `weigh`."""
+        self.tune(guess=phase.NO_GUESS._replace(share=float(weigh)))
+        walk = self.chain.walk(self.state, max(1, steps // self.tuning.stride), self.rng)
+        self.state = walk.end
+        return walk.steps
+
+
+def warmed_up(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
+    """A chain in the bulk, with its step set, and with enough stages that the wall is past it."""
+    while True:
+        trial = _started(gaussian, shape, rng)
+        excess = _adapt(trial) / SETTINGS.bulk_reach if trial.inside else math.inf
+        if excess <= 1 or shape.stages >= SETTINGS.most_stages:
+            return trial
+        shape = _finer(shape, excess)
+
+
+def _finer(shape: Shape, excess: float) -> Shape:
+    """The reach falls about as the stages' length."""
+    stages = math.ceil(shape.stages * min(excess, SETTINGS.most_refinement))
+    return shape._replace(stages=min(stages, SETTINGS.most_stages))
+
+
+def _started(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
+    weight = gaussian.weight
+    own_frames = Work(weight.n_t, weight.space, shape.stages).own_frames
+    chain = Chain(gaussian, Tuning.first(gaussian, shape, own_frames))
+    trial = Trial(chain, chain.start(rng)._replace(x=bottom(chain)), rng)
+    if trial.inside:
+        _whiten(trial, trial.state.x[None])
+    return trial
+
+
+def _whiten(trial: Trial, points: Array) -> None:
+    """Set the fixed L⁻¹ = ⟨JᵀJ⟩^−½ from some of these points."""
+    weight = trial.chain.gaussian.weight
+    points = points[:: math.ceil(len(points) / SETTINGS.metric_points)]
+    overlaps = np.zeros(trial.tuning.whitening.shape)
+    for x in points:
+        tangents = trial.chain.tangents(x)
+        by_place = np.c_[tangents.real, tangents.imag].reshape(weight.space.volume, -1)
+        rows = (weight.space.waves @ by_place).reshape(weight.space.volume, weight.n_t, -1)
+        overlaps += weight.distinct(rows @ rows.swapaxes(1, 2)) / len(points)
+    # The tangents were of the rows of the last L⁻¹.
+    L = np.linalg.inv(trial.tuning.whitening)
+    values, vectors = np.linalg.eigh(L @ overlaps @ L)
+    values = np.maximum(values, np.finfo(float).eps * values.max())
+    trial.tune(whitening=vectors / np.sqrt(values)[:, None, :] @ vectors.swapaxes(1, 2))
+
+
+def _adapt(trial: Trial) -> float:
+    """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
+    if trial.chain.wells.mirrors.size:
+        trial.tune(jumps=SETTINGS.jumps)
+    rounds, points, reaches = SETTINGS.adapting_rounds, [], []
+    for done in range(rounds):
+        record = trial.walk(trial.affordable(SETTINGS.adapting_steps) // rounds)
+        _steer(trial, record, gain=SETTINGS.first_gain / (1 + done / SETTINGS.gain_rounds))
+        points += list(record.x)
+        reaches += list(record.reach.ravel())
+        if done in SETTINGS.whitening_rounds:
+            _whiten(trial, np.array(points[len(points) // 3 :]))  # the first are not in the bulk
+    return float(np.quantile(reaches[len(reaches) // 2 :], 0.9))
+
+
+def _steer(trial: Trial, record: step.Steps, gain: float) -> None:
+    """Lengthen ε if these steps lost less than is aimed at, or else shorten it."""
+    refused = np.mean(record.outcome == step.REJECTED)
+    unsolved = np.mean(record.outcome >= step.UNSOLVED)
+    miss = SETTINGS.loss - refused - SETTINGS.unsolved_counts * unsolved
+    eps = trial.tuning.eps * np.exp(gain * max(miss, -SETTINGS.largest_miss))
+    eps = float(np.clip(eps, *SETTINGS.eps))
+    mean_step = eps * (1 + SHORTEST_STEP) / 2
+    trial.tune(eps=eps, stride=math.ceil(SETTINGS.between_measurements / mean_step))
+
+
+def finished(trial: Trial, samples: int) -> Tuning:
+    """With the wall far enough out for so many samples, and all else set from one longer walk."""
+    gaussian = trial.chain.gaussian
+    if not trial.inside:
+        raise ValueError(
+            "the flow finds no manifold on which to start: the potential is too steep for "
+            "this lattice; take a smaller a, a weaker coupling or a shorter time"
+        )
+    record = trial.walk(trial.affordable(SETTINGS.final_steps))
+    if (excess := _farthest_reach(record.reach, samples) / NEAR_WALL) > 1:
+        trial.tune(shape=_finer(trial.tuning.shape, excess))
+        record = trial.walk(trial.affordable(SETTINGS.final_steps))
+    _steer(trial, record, gain=SETTINGS.last_gain)
+    _whiten(trial, record.x)
+    own_frames = trial.tuning.own_frames
+    trial.tune(
+        measurements=SETTINGS.measurements_own if own_frames else SETTINGS.measurements_fixed,
+        response=correlator.response(gaussian, record.z),
+        jumps=_jumps(trial, record),
+        guess=phase.NO_GUESS if own_frames else fitted_guess(trial, record),
+    )
+    return trial.tuning._replace(start=trial.state.x)
+
+
+def _farthest_reach(reach: Array, samples: int) -> float:
+    """What is passed as seldom as the guard allows, with a margin. The tail is exponential."""
+    middle, high = np.quantile(reach, [0.5, 0.9])
+    share = guards.GUARDS["wall"].limit / math.sqrt(samples) / SETTINGS.wall_margin
+    return high + SETTINGS.decade * (high - middle) * max(0, math.log10(0.1 / share))
+
+
+def _jumps(trial: Trial, record: step.Steps) -> float:
+    """As many tries as give the accepted jumps aimed at, while they cost less than the steps."""
+    tuning, work = trial.tuning, trial.work
+    if not tuning.jumps:
+        return 0.0
+    wanted = tuning.jumps * SETTINGS.jumps / max(record.jumped.mean(), 1e-9)
+    if tuning.own_frames:
+        return min(1.0, wanted)
+    return min(1.0, wanted, tuning.stride * work.step(False) / work.determinant(False))
+
+
+def fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
+    """Its factor, and the share of exact determinants at which cost × variance is least."""
+    guess, stride = first_guess(trial, record), trial.tuning.stride
+    exact = trial.walk(SETTINGS.exact_determinants * stride, weigh=True)
+    ratios = exact.determinant / guess.turn(exact.curvature)
+    missed = max(ratios.var() / np.mean(abs(ratios) ** 2), SETTINGS.least_miss)
+    cheapness = stride * trial.work.step(False) / trial.work.determinant(False)
+    share = math.sqrt(cheapness * missed / SETTINGS.correlated_measurements)
+    modulus = float(abs(ratios).mean())
+    return guess._replace(factor=complex(ratios.mean()), modulus=modulus, share=min(1.0, share))
+
+
+def first_guess(trial: Trial, record: step.Steps) -> phase.Guess:
+    """Of the phase of det Q, about the mean of these steps."""
+    slopes = phase.slopes(trial.chain.gaussian, trial.tuning.shape, record.curvature.mean(axis=0))
+    return phase.NO_GUESS._replace(slopes=slopes)
