@@ -10,7 +10,7 @@ studies:
     kind: propagator
     boundary: periodic # or vacuum, or thermal with beta
     n_t: 256 # links, so T = n_t * a
-    mass: 1.0 # a key left out takes the paper's value
+    mass: 1.0 # a key left out takes its default
     sampler: shell # or trajectory, the paper's
     chains: 2 # each is a job of its own; add more later and the first are kept
     samples: 5e4 # per chain

@@ -15,7 +15,7 @@ from csqlib.statistics.jackknife import chance
 from csqlib.types import Arrays
 
 _MINORITY = 0.05  # the share of ⟨χ²⟩ that may have the other sign
-_SHORTEST_BLOCK = 64  # stretches of one trajectory
+_SHORTEST_BLOCK = 64  # samples of one trajectory
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
@@ -96,7 +96,7 @@ def _blocks(keys: Keys, curves: Curves) -> Check:
         check = check.unless(8, keys.samples, "the blocks are too short")
     if keys.sampler == "trajectory":  # its modes trade energy too slowly for a correlation to show
         reason = (
-            f"blocks of under {_SHORTEST_BLOCK} stretches of one trajectory make the errors about "
+            f"blocks of under {_SHORTEST_BLOCK} samples of one trajectory make the errors about "
             "1.5 times too small"
         )
         check = check.unless(_SHORTEST_BLOCK * BLOCKS / keys.samples, keys.samples, reason)
