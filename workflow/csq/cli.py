@@ -22,6 +22,7 @@ from csq.studies import identity
 from csq.studies.config import load
 from csq.studies.study import label
 
+_PROFILES = WORKFLOW / "workflow" / "profiles"
 _RESULTS = ".pdf", ".png", ".csv", ".h5", ".tex"
 _TAKES_A_PATH = re.compile(r"-[sd]|--[\w-]*(prof[\w-]*|-config|files?|path|dir\w*|prefix|report)")
 _EXAMPLES = {"scan": ["example.yaml"], "custom": ["ramp.yaml", "ramp.py"]}
@@ -73,18 +74,26 @@ def _example(name: str, save: bool) -> None:
             print(f"# ---- {file.name} ----\n{text}" if len(files) > 1 else text, end="")
 
 
+def _is_a_target_or_option(word: str) -> bool:
+    path = Path(word)
+    return word.startswith("-") or path.suffix in _RESULTS or path.name == "provenance.json"
+
+
 def _take_file(words: list[str]) -> Path | None:
     """FILE is the first word or, unless Snakemake is given files itself, any that ends in .yaml."""
-    theirs = any(word.startswith("--configfile") for word in words)
+    snakemake_has_files = any(word.startswith("--configfile") for word in words)
     for index, word in enumerate(words):
-        path = Path(word)
-        if word.startswith("-") or path.suffix in _RESULTS or path.name == "provenance.json":
+        if _is_a_target_or_option(word):
             continue
-        yaml = path.suffix.lower() in (".yaml", ".yml") and "=" not in word
-        if index and yaml and not theirs and not _TAKES_A_PATH.fullmatch(words[index - 1]):
+        path = Path(word)
+        is_yaml = path.suffix.lower() in (".yaml", ".yml") and "=" not in word
+        if index == 0:
+            is_ours = is_yaml or path.suffix == ".json" or path.is_file()
+        else:
+            belongs_to_an_option = _TAKES_A_PATH.fullmatch(words[index - 1])
+            is_ours = is_yaml and not snakemake_has_files and not belongs_to_an_option
+        if is_ours:
             return Path(words.pop(index))
-        if not index and (yaml or path.suffix == ".json" or path.is_file()):
-            return Path(words.pop(0))
     return None
 
 
@@ -101,20 +110,30 @@ def _check_overrides(words: list[str]) -> None:
             )
 
 
+def _workflow_profile() -> Path:
+    """The working folder's, or else the shipped one."""
+    own = Path("profiles/default")
+    if any(own.glob("*.yaml")):
+        return own
+    return _PROFILES / "default"
+
+
 def _run(words: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
     if file := _take_file(words):
         os.environ[CONFIG_VARIABLE] = str(file.absolute())
     _check_overrides(words)
     if "--slurm" in words:
-        words[words.index("--slurm")] = f"--profile={WORKFLOW / 'workflow' / 'profiles' / 'slurm'}"
-    cores = [] if any(word.startswith(_SIZING) for word in words) else ["--cores", "all"]
+        words[words.index("--slurm")] = f"--profile={_PROFILES / 'slurm'}"
+
+    command = [sys.executable, "-P", "-m", "snakemake"]
+    if not any(word.startswith(_SIZING) for word in words):
+        command += ["--cores", "all"]
     # Named, since Snakemake would take any folder called `default` for the profile.
-    profile = Path("profiles/default")
-    profile = profile if any(profile.glob("*.yaml")) else WORKFLOW / "workflow" / profile
-    ours = ["--workflow-profile", str(profile), "--nolock", "--rerun-incomplete"]
-    ours += ["--snakefile", str(WORKFLOW / "workflow" / "Snakefile")]
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *cores, *ours, *words])
+    command += ["--workflow-profile", str(_workflow_profile())]
+    command += ["--nolock", "--rerun-incomplete"]
+    command += ["--snakefile", str(WORKFLOW / "workflow" / "Snakefile")]
+    os.execv(sys.executable, [*command, *words])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

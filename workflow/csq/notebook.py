@@ -18,8 +18,8 @@ from csq.store import hdf5
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
-from csq.studies.study import label
-from csqlib.types import Arrays
+from csq.studies.study import Swept, label
+from csqlib.types import Array, Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
 _TRUTH = {"true": True, "false": False}
@@ -29,8 +29,9 @@ def _read(results: str | Path, folder: str, study: str) -> pd.DataFrame:
     path = Path(results, folder, f"{study}.csv")
     if not path.is_file():
         known = sorted(file.stem for file in path.parent.glob("*.csv"))
-        why = unknown("study", study, known) if known else "it holds no tables; run the study first"
-        raise FileNotFoundError(f"{results}: {why}")
+        if not known:
+            raise FileNotFoundError(f"{results}: it holds no tables; run the study first")
+        raise FileNotFoundError(f"{results}: {unknown('study', study, known)}")
     if not path.read_bytes().endswith(b"\n"):
         raise FileProblem(f"{path} is truncated or damaged; delete it and run again")
     return pd.read_csv(path, keep_default_na=False, dtype=str)
@@ -61,10 +62,10 @@ def load(results: str | Path, study: str) -> pd.DataFrame:
         elif name != "flag":
             table[name] = _typed(table[name])
     for name in _COMPLEX:
-        parts = [table.pop(f"{part}_{name}") for part in ("re", "im")]
-        table.insert(
-            len(table.columns) - 1, name, np.stack(parts, 1, dtype=float).view(complex)[:, 0]
-        )
+        parts = [table.pop(f"re_{name}"), table.pop(f"im_{name}")]
+        joined = np.stack(parts, axis=1, dtype=float).view(complex)[:, 0]
+        before_the_flag = len(table.columns) - 1
+        table.insert(before_the_flag, name, joined)
     return table
 
 
@@ -75,28 +76,53 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     curved flow they are reweighted and averaged over the two manifolds already, so that their plain
     mean is the estimate.
     """
-    table, checks = _read(results, "tables", study), _read(results, "checks", study)
-    points = table.iloc[:, : table.columns.get_loc("observable")].drop_duplicates()
-    runs = dict(zip(checks.point, checks.run, strict=True))
-    cells = [dict(row) for _, row in points.iterrows()] if len(points.columns) else [{}]
-    cells = [point for point in cells if runs.get(label(point))]
-    for name in swept.keys() - cells[0].keys():
-        raise ValueError(unknown("swept key", name, cells[0] or ["none"]))
-    chosen = [point for point in cells if all(_same(point[k], v) for k, v in swept.items())]
-    if len(chosen) != 1:
-        raise ValueError(f"give the swept values of one run: {'; '.join(map(label, cells))}")
-    folder = Path(results, "runs", runs[label(chosen[0])])
-    files = _chain_files(Layout(str(results)), study, label(chosen[0]), folder)
-    if not (chains := [hdf5.read_chain(file) for file in files]):
+    point, run = _chosen_run(results, study, swept)
+    folder = Path(results, "runs", run)
+    files = _chain_files(Layout(str(results)), study, point, folder)
+    chains = [hdf5.read_chain(file) for file in files]
+    if not chains:
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
-    if "blocks/_weight" in chains[0]:
-        return blocks_of(chains[: len(chains) // 2 * 2])
+    if "blocks/_weight" in chains[0]:  # the curved flow, whose chains come in pairs
+        pairs = len(chains) // 2
+        return blocks_of(chains[: 2 * pairs])
     found = stacked(chains)
-    if folder.name.startswith("propagator") and "squares" in found:
-        run = identity.restore(json.loads(hdf5.attributes(folder / "chain-0.h5")["parameters"]))
-        manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold
-        found["two_point"] = np.fft.ifft([manifold.propagator(row) for row in found["squares"]])
+    if run.startswith("propagator") and "squares" in found:
+        found["two_point"] = _periodic_two_point(folder, found["squares"])
     return found
+
+
+def _chosen_run(results: str | Path, study: str, swept: dict[str, object]) -> tuple[str, str]:
+    """The label of the one point that has these swept values, and the name of its run."""
+    table = _read(results, "tables", study)
+    checks = _read(results, "checks", study)
+    runs = dict(zip(checks.point, checks.run, strict=True))
+    points = [point for point in _points(table) if runs.get(label(point))]  # a limit has no run
+    for name in swept.keys() - points[0].keys():
+        raise ValueError(unknown("swept key", name, points[0] or ["none"]))
+
+    def matches(point: Swept) -> bool:
+        return all(_same(point[name], value) for name, value in swept.items())
+
+    chosen = [label(point) for point in points if matches(point)]
+    if len(chosen) != 1:
+        raise ValueError(f"give the swept values of one run: {'; '.join(map(label, points))}")
+    return chosen[0], runs[chosen[0]]
+
+
+def _points(table: pd.DataFrame) -> list[Swept]:
+    """The swept keys are the columns before `observable`."""
+    swept = table.iloc[:, : table.columns.get_loc("observable")]
+    if swept.columns.empty:
+        return [{}]
+    return [dict(row) for _, row in swept.drop_duplicates().iterrows()]
+
+
+def _periodic_two_point(folder: Path, squares: Array) -> Array:
+    """From the blocks of each mode's x²."""
+    parameters = hdf5.attributes(folder / "chain-0.h5")["parameters"]
+    run = identity.restore(json.loads(parameters))
+    manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold
+    return np.fft.ifft([manifold.propagator(row) for row in squares])
 
 
 def _chain_files(layout: Layout, study: str, point: str, folder: Path) -> Iterable[Path]:

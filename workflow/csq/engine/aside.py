@@ -58,7 +58,9 @@ class Way:
     """Clears a run's folder for a job, and notes there what its model gives."""
 
     def __init__(self, layout: Layout, shelf: Shelf, givens: Givens, keep_chains: bool) -> None:
-        self._layout, self._shelf, self._givens = layout, shelf, givens
+        self._layout = layout
+        self._shelf = shelf
+        self._givens = givens
         self._keep_chains = keep_chains
         self._sorted_out: set[str] = set()
 
@@ -89,12 +91,11 @@ class Way:
 
     def _of_other_code(self, name: str, code: str) -> list[Path]:
         """They go together, so that a folder does not mix the chains of two codes unasked."""
-        others = [
-            folder
-            for folder in self._layout.unfinished(name)
-            if (folder / POSITION).exists()
-            and not records.is_from(f"{folder}/{POSITION}", "", code)
-        ]
+        others = []
+        for folder in self._layout.unfinished(name):
+            position = folder / POSITION
+            if position.exists() and not records.is_from(str(position), "", code):
+                others.append(folder)
         if not self._keep_chains:
             for file, job in self._layout.sampled(name).items():
                 if not records.is_from(str(file), self._layout.record(*job), code):

@@ -46,4 +46,5 @@ def hold(stage: str, kind: str | None, fingerprint: str) -> None:
     if now.verbatim != vouched and now.fingerprint != fingerprint:
         raise FileProblem(f"the code of csqlib has changed {_REMEDY}")
     paths = code.files_of(stage, kind)
-    sys.meta_path.insert(0, _LateImports({paths[n].resolve(): t for n, t in now.texts.items()}))
+    texts = {paths[name].resolve(): text for name, text in now.texts.items()}
+    sys.meta_path.insert(0, _LateImports(texts))

@@ -25,14 +25,17 @@ def _require_repeatable(run: SourcedKeys) -> None:
     changed = differences(run.given("sample"), again.given("sample"))
     changed += differences(run.given("measure"), again.given("measure"))
     if changed:
+        function, _, _ = changed[0].partition("/")
         raise ConfigError(
-            f"{run.place.name}: {changed[0].partition('/')[0]} gives other numbers each time, so "
+            f"{run.place.name}: {function} gives other numbers each time, so "
             "the stages would not agree; seed its random numbers, as in np.random.default_rng(1)"
         )
 
 
 def _own_source(place: Path, places: set[Path]) -> str:
-    others, parts = places - {place}, 1
+    """From as many of the path's last parts as tell it from the other files."""
+    others = places - {place}
+    parts = 1
     while any(other.parts[-parts:] == place.parts[-parts:] for other in others):
         parts += 1
     return source_of(place, parts)

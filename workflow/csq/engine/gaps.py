@@ -25,6 +25,8 @@ from csq.studies.config import Config, load
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
 TESTED = "9.27"
+_CLOCK_SLACK = 10**9  # ns that a file may be dated ahead
+_QUIET_EVENTS = "job_info", "job_started", "job_finished", "progress", "run_info", "resources_info"
 _CHATTER = (
     "DAG of jobs will be updated",
     "Execute ",
@@ -69,20 +71,31 @@ def _load(workflow: Any, given: Mapping[str, Any]) -> Config:
     from snakemake.utils import update_config
 
     settings = workflow.config_settings
-    files = [*map(Path, workflow.configfiles[len(settings.configfiles) :]), *settings.configfiles]
+    in_the_snakefile = workflow.configfiles[len(settings.configfiles) :]
+    files = [*map(Path, in_the_snakefile), *settings.configfiles]
     merged: dict[str, Any] = {}
     for part in *map(load_configfile, files), settings.config:
         update_config(merged, part)
     if given != merged:
         return load([], given, "the importing workflow's config")
-    typed = dict(word.removeprefix("--config=").partition("=")[::2] for word in sys.argv)
-    words = {
-        key: typed[key].strip("'\"") if key in typed and isinstance(value, int | float) else value
-        for key, value in settings.config.items()
-    }
+    words = _with_numbers_as_typed(settings.config)
     settings.config_args = dict_to_key_value_args(words, repr_obj=True)  # for jobs on a cluster
-    own = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []
-    return load([*own, *files], words)
+    if CONFIG_VARIABLE in os.environ:
+        files.insert(0, Path(os.environ[CONFIG_VARIABLE]))
+    return load(files, words)
+
+
+def _with_numbers_as_typed(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of --config, with each number as the text that the command line has."""
+    typed = {}
+    for word in sys.argv:
+        key, _, text = word.removeprefix("--config=").partition("=")
+        typed[key] = text.strip("'\"")
+    words = dict(overrides)
+    for key, value in overrides.items():
+        if key in typed and isinstance(value, int | float):
+            words[key] = typed[key]
+    return words
 
 
 class Session:
@@ -131,7 +144,8 @@ class Session:
         """
         if not self.decides:
             return
-        running, record = self._running, self.layout.record(stage, name)
+        running = self._running  # its first use takes the lock, so it comes before any return
+        record = self.layout.record(stage, name)
         if stage == "tabulate":
             self._reached[name] = task
         result = str(self._placed(result))
@@ -188,7 +202,7 @@ class Session:
         now = (root / ".lock").stat().st_mtime_ns
         for file in root.rglob("*"):
             with suppress(OSError):
-                if file.stat().st_mtime_ns > now + 10**9:
+                if file.stat().st_mtime_ns > now + _CLOCK_SLACK:
                     os.utime(file, ns=(now, now))
 
     def _prepare_jobs(self) -> None:
@@ -207,7 +221,8 @@ class Session:
 
     def _trust_whole_files(self) -> None:
         """Snakemake redoes a job whose end it did not see, though a chain with a name is whole."""
-        persistence, runs = self._workflow.persistence, Path(self.layout.file("runs"))
+        runs = Path(self.layout.file("runs"))
+        persistence = self._workflow.persistence
         incomplete = persistence.incomplete
 
         async def really_incomplete(job: Any) -> list[Any]:
@@ -221,8 +236,11 @@ class Session:
 
     def _closing_words(self) -> None:
         """The verdicts of the studies that this run reached, and where their figures are."""
-        layout, rows = self.layout, []
-        for name in filter(self._reached.__contains__, self.config.studies):
+        layout = self.layout
+        rows = []
+        for name in self.config.studies:
+            if name not in self._reached:
+                continue
             done = records.is_current("", layout.record("tabulate", name), self._reached[name])
             if done and Path(layout.checks(name)).exists():
                 rows += digest.read_checks(layout.checks(name))
@@ -243,5 +261,4 @@ def _a_line_a_job(record: Any) -> bool:
     if event == "job_info":
         name = "-".join(map(str, dict(record.wildcards).values()))
         print(f"{record.rule_name} {name}".strip(), file=sys.stderr)
-    quiet = "job_info", "job_started", "job_finished", "progress", "run_info", "resources_info"
-    return event not in quiet and not str(record.msg).startswith(_CHATTER)
+    return event not in _QUIET_EVENTS and not str(record.msg).startswith(_CHATTER)

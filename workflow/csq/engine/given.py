@@ -19,6 +19,7 @@ from csq.studies import identity
 from csqlib.types import Array, Arrays
 
 _ROUND_OFF = 1e4  # in units of the last digit of an array's largest number
+_LOOSEST = 1e-5  # of that number: single precision has no digits to spare
 _NEEDS: tuple[Need, ...] = get_args(Need)
 
 
@@ -30,7 +31,7 @@ def _close(first: Array, second: Array) -> bool:
         return np.array_equal(first, second)
     first, second = first.astype(complex), second.astype(complex)
     peak = abs(first[np.isfinite(first)]).max(initial=0)
-    tolerance = min(_ROUND_OFF * max(digits), 1e-5) * peak  # single precision has none to spare
+    tolerance = min(_ROUND_OFF * max(digits), _LOOSEST) * peak
     with np.errstate(all="ignore"):
         return np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)
 
@@ -55,8 +56,10 @@ class Given:
 
     def __init__(self, run: SourcedKeys, need: Need, layout: Layout) -> None:
         self.path = Path(layout.given(identity.name(run), need))
-        self._source, self._arrays = run.source, run.given(need)
-        self.is_stored = self.has_changed = False
+        self._source = run.source
+        self._arrays = run.given(need)
+        self.is_stored = False
+        self.has_changed = False
         self.digest = _digest(self._arrays)
         if self.path.exists():
             self.has_changed = bool(differences(hdf5.read_arrays(self.path), self._arrays))
@@ -68,7 +71,8 @@ class Given:
         if not self.is_stored:
             about = {"stage": "given", "source": self._source, "digest": self.digest}
             hdf5.write_arrays(self.path, about, self._arrays)
-            self.is_stored, self.has_changed = True, False
+            self.is_stored = True
+            self.has_changed = False
 
 
 class Givens:

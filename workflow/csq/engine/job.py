@@ -26,13 +26,17 @@ from csq.studies import identity, sampling
 from csqlib.types import Arrays
 
 _PROGRESS_SECONDS = 10.0
+_PROGRESS_THINNING = 20  # reports are the job's age over this apart, so a week's log stays short
+_MINUTE, _HOUR = 60, 3600
 
 
 class Job:
     """One job. Its task holds the code's fingerprint, and a run or a config."""
 
     def __init__(self, stage: str, task: dict[str, Any], log: Path) -> None:
-        self.stage, self.task, self.log = stage, task, log
+        self.stage = stage
+        self.task = task
+        self.log = log
         self.layout = Layout(str(log.parents[2]))
         self.chain: int = task.get("chain", 0)
         self.retunes: int = task.get("retunes", 0)
@@ -56,9 +60,9 @@ class Job:
         """The attributes with which a result describes itself."""
         parameters = identity.canonical(self.task["run"])
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
-        about |= {
-            key: self.task[key] for key in ("given", "round", "retunes") if self.task.get(key)
-        }
+        for key in "given", "round", "retunes":
+            if self.task.get(key):
+                about[key] = self.task[key]
         if "chain" in self.task:
             about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
         return about
@@ -104,17 +108,24 @@ class Job:
         now = time.monotonic()
         if self._began_at is None:
             self._began_at = fraction
-        # Ever rarer, so that the log of a week's job stays short.
-        due = now - self._reported > max(_PROGRESS_SECONDS, (now - self.started) / 20)
+        age = now - self.started
+        due = now - self._reported > max(_PROGRESS_SECONDS, age / _PROGRESS_THINNING)
         if due and fraction > self._began_at:
             self._reported = now
-            left = (now - self.started) * (1 - fraction) / (fraction - self._began_at)
+            left = age * (1 - fraction) / (fraction - self._began_at)
             self.say(f"{fraction:.0%} done, about {roughly(left)} left")
 
 
 def roughly(time: float) -> str:
-    unit, name = (1, "s") if time < 120 else (60, "min") if time < 7200 else (3600, "h")
-    return f"{float(f'{time / unit:.2g}'):g} {name}"
+    """Seconds in a unit that suits them, to two digits."""
+    if time < 2 * _MINUTE:
+        amount, unit = time, "s"
+    elif time < 2 * _HOUR:
+        amount, unit = time / _MINUTE, "min"
+    else:
+        amount, unit = time / _HOUR, "h"
+    rounded = float(f"{amount:.2g}")
+    return f"{rounded:g} {unit}"
 
 
 def _allow_many_files() -> None:
@@ -126,10 +137,12 @@ def _allow_many_files() -> None:
 
 def main(work: Callable[[Job], None]) -> NoReturn:
     """Do the work of the running script, whose argument is the log and whose input the task."""
-    task, log = json.load(sys.stdin), sys.argv[1]
+    script, log = Path(sys.argv[0]), Path(sys.argv[1])
+    task = json.load(sys.stdin)
     _allow_many_files()
-    job, status = Job(Path(sys.argv[0]).stem, task, Path(log)), 1
+    job = Job(script.stem, task, log)
     job.say(json.dumps(task), aloud=False)
+    status = 1
     try:
         record = Path(job.layout.record(job.stage, job.log.stem))
         record.unlink(missing_ok=True)
@@ -145,10 +158,8 @@ def main(work: Callable[[Job], None]) -> NoReturn:
     except Exception:
         job.say(traceback.format_exc())
     else:
-        job.say(
-            f"done in {time.monotonic() - job.started:.1f} s, {time.process_time():.1f} of CPU",
-            aloud=False,
-        )
+        elapsed = time.monotonic() - job.started
+        job.say(f"done in {elapsed:.1f} s, {time.process_time():.1f} of CPU", aloud=False)
         status = 0
     # Every result is closed and on disk. Tearing down numba and HDF5 would only cost time.
     sys.stderr.flush()

@@ -29,13 +29,20 @@ PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_den
 class Plan:
     def __init__(self, session: Session, checkpoints: Any) -> None:
         config = session.config
-        self.config, self.session, self.layout = config, session, Layout(config.results)
+        self.config = config
+        self.session = session
+        self.layout = Layout(config.results)
         self.way = Way(session.layout, session.shelf, session.givens, config.keep_chains)
         self.runs = {identity.name(run): run for run in config.runs}
         self._goals = {(identity.name(run), growth.goal_of(run)): run for run in config.runs}
-        self._checkpoints, self.review_rule = checkpoints, "review"
+        self._checkpoints = checkpoints
+        self.review_rule = "review"
         while self.review_rule in config.studies:  # a study is a rule too, and keeps its name
             self.review_rule += "_"
+        self._set_environment()
+
+    def _set_environment(self) -> None:
+        """What the jobs inherit."""
         os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
         os.environ["NUMBA_NUM_THREADS"] = "1"
         for run in self.runs.values():
@@ -105,11 +112,12 @@ class Plan:
         if stage in ("review", "measure"):
             chains = labels.of_chains(labels.retunes(w.chains))
             return [*modes, *(layout.chain(w.run, chain) for chain in chains)]
-        if not growth.grows(run := self._compared(w)):
+        run = self._compared(w)
+        if not growth.grows(run):
             return [*modes, layout.estimates(w.run, w.chains)]
-        rounds = list(map(labels.of_round, growth.rounds_of(run, partial(self._review, run))))
-        reviews = [layout.review(w.run, label) for label in rounds]
-        return [*modes, *reviews, layout.estimates(w.run, rounds[-1])]
+        rounds = growth.rounds_of(run, partial(self._review, run))
+        reviews = [layout.review(w.run, labels.of_round(retunes)) for retunes in rounds]
+        return [*modes, *reviews, layout.estimates(w.run, labels.of_round(rounds[-1]))]
 
     def _review(self, run: Run, retunes: Retunes) -> Review:
         """If it is yet to be made, Snakemake makes it and then asks for the inputs again."""
@@ -126,7 +134,8 @@ class Plan:
         return files
 
     def _inputs(self, stage: str, w: Wildcards) -> list[str]:
-        session, result = self.session, self._result(stage, w)
+        session = self.session
+        result = self._result(stage, w)
         session.before(result, partial(self._make_way, stage, w))
         if stage in SAMPLING and session.exists(result):
             if session.givens.is_another_model(self.runs[w.run]):
@@ -145,12 +154,14 @@ class Plan:
             for file in self.session.layout.summary_files():
                 Path(file).unlink(missing_ok=True)
 
-    def _task(self, stage: str, wildcards: Wildcards) -> records.Task:
-        tasks, w = self.session.tasks, wildcards
+    def _task(self, stage: str, w: Wildcards) -> records.Task:
+        tasks = self.session.tasks
         if w.get("run"):
             run = self._compared(w) if stage == "compare" else self.runs[w.run]
             return tasks.of_run(stage, run, w.get("chain"), w.get("chains"))
-        return tasks.of_study(stage, w.study) if w.get("study") else tasks.of_config(stage)
+        if w.get("study"):
+            return tasks.of_study(stage, w.study)
+        return tasks.of_config(stage)
 
     def task(self, stage: str) -> Callable[[Wildcards], str]:
         """A job's one param. It holds the code's hash, so an edit is a change of it."""
@@ -172,12 +183,13 @@ class Plan:
         return [point.run for name in names for point in self.config.studies[name].points]
 
     def resources(self, stage: str) -> dict[str, Callable[[Wildcards, int], int]]:
-        return {
-            "mem_mb": lambda wildcards, attempt: attempt * megabytes(stage, self._runs(wildcards)),
-            "runtime": lambda wildcards, attempt: (
-                attempt
-                * minutes(
-                    stage, self._runs(wildcards), labels.chain_count(wildcards.get("chains", "1"))
-                )
-            ),
-        }
+        """A job that is tried again asks for more of both."""
+
+        def mem_mb(wildcards: Wildcards, attempt: int) -> int:
+            return attempt * megabytes(stage, self._runs(wildcards))
+
+        def runtime(wildcards: Wildcards, attempt: int) -> int:
+            chains = labels.chain_count(wildcards.get("chains", "1"))
+            return attempt * minutes(stage, self._runs(wildcards), chains)
+
+        return {"mem_mb": mem_mb, "runtime": runtime}

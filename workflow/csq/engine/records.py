@@ -33,7 +33,8 @@ class Tasks:
     """Those of a config's jobs."""
 
     def __init__(self, config: Config, givens: Givens) -> None:
-        self._config, self._givens = config, givens
+        self._config = config
+        self._givens = givens
 
     def of_run(
         self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
@@ -54,7 +55,8 @@ class Tasks:
 
     def of_study(self, stage: str, study: str) -> Task:
         config = self._config
-        drawing, beside = stage == "figure", config.studies[study].beside
+        drawing = stage == "figure"
+        beside = config.studies[study].beside
         names = [study, beside] if drawing and beside else [study]
         studies = {name: dict(sorted(config.studies[name].resolved.items())) for name in names}
         studies[names[-1]].pop("beside", None)
@@ -74,7 +76,8 @@ class Tasks:
         sources: dict[str, list[str]] = {}
         digest = hashlib.sha256()
         for study in studies:
-            for run in (point.run for point in self._config.studies[study].points):
+            for point in self._config.studies[study].points:
+                run = point.run
                 digest.update((identity.name(run) + self._givens.digest(run, "compare")).encode())
                 if isinstance(run, SourcedKeys):
                     sources.setdefault(study, []).append(run.source)
@@ -114,6 +117,8 @@ def accept(result: str, record: str, task: Task) -> bool:
     """Take a result for one of the present code, as `--touch` asks; never for other parameters."""
     if "run" in task:
         write_text(record, json.dumps({_about(result).get("code"): task["code"]}))
-    elif _read(record) | {key: task[key] for key in _OF_THE_CODE if key in task} == task:
-        write_text(record, json.dumps(task))
+    else:
+        present_code = {key: task[key] for key in _OF_THE_CODE if key in task}
+        if _read(record) | present_code == task:
+            write_text(record, json.dumps(task))
     return is_current(result, record, task)

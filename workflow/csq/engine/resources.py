@@ -7,38 +7,63 @@ from csq.stages.keys import Run
 from csq.studies import sampling
 from csqlib.statistics.blocks import BLOCKS
 
+# Memory, with room to spare.
+_BASE_MEGABYTES = 500  # Python and its libraries
+_BYTES_PER_SITE = 800
+_BYTES_PER_BLOCK_NUMBER = 200
+_BYTES_PER_ENTRY_DECOMPOSED = 150  # of a dense kernel, while it is decomposed
+_BYTES_PER_ENTRY_USED = 64  # and in any later stage
+_BYTES_PER_DRAWN_RUN = 30 * 10**6
+_MOST_DRAWN_RUNS = 24
+
+# Seconds on a current core.
+_START = 2  # of a job
+_SETUP = 4e-5  # for each site, and each number of a block
+_UPDATE = 8e-9  # the unit of a `Cost`
+_CALL = 4e-5  # Python's share of a sample that is taken alone, as in thermalising
+_MEASURING = 4e-7  # a stored number
+_BLOCK_OVERHEAD = 10_000  # what opening a block costs, in such numbers
+_CACHED_DOUBLINGS = 12  # past 2¹² sites, a lattice is out of cache and an update slower
+
+# A job's time limit.
+_BASE_MINUTES = 5
+_SLOWEST_CORE = 5  # times slower than a current one
+
 
 def megabytes(stage: str, runs: Sequence[Run]) -> int:
-    """With room to spare."""
     costs = [sampling.cost(run) for run in runs]
-    sizes = [800 * cost.sites + 200 * cost.block_numbers + cost.memory for cost in costs]
-    dense = max(max(cost.dense, default=0) for cost in costs) ** 2
-    size = max(sizes) + dense * (150 if stage == "decompose" else 64)
+    sizes = [
+        _BYTES_PER_SITE * cost.sites + _BYTES_PER_BLOCK_NUMBER * cost.block_numbers + cost.memory
+        for cost in costs
+    ]
     if stage in ("tabulate", "figure"):
-        size = sum(sizes) + 30 * 10**6 * min(len(costs), 24)
-    return 500 + math.ceil(size / 1e6)
+        size = sum(sizes) + _BYTES_PER_DRAWN_RUN * min(len(costs), _MOST_DRAWN_RUNS)
+    else:
+        dense_sites = max(max(cost.dense, default=0) for cost in costs)
+        per_entry = _BYTES_PER_ENTRY_DECOMPOSED if stage == "decompose" else _BYTES_PER_ENTRY_USED
+        size = max(sizes) + dense_sites**2 * per_entry
+    return _BASE_MEGABYTES + math.ceil(size / 1e6)
 
 
 def seconds(stage: str, run: Run, chains: int) -> float:
     """One job's, roughly, on a current core."""
     cost = sampling.cost(run)
-    reading = 8e-9 * cost.reading * max(1, math.log2(cost.sites) - 12)  # out of cache
+    slowdown = max(1, math.log2(cost.sites) - _CACHED_DOUBLINGS)
+    sample = _UPDATE * cost.reading * slowdown
+    measuring = _MEASURING * BLOCKS * chains * (cost.block_numbers + _BLOCK_OVERHEAD)
     work = {
         "decompose": cost.preparation,
-        "thermalize": (reading + 4e-5) * run.thermalization,
-        "sample": reading * cost.readings,
-        "measure": 4e-7 * BLOCKS * chains * (cost.block_numbers + 10_000),
+        "thermalize": (sample + _CALL) * run.thermalization,
+        "sample": sample * cost.readings,
+        "review": measuring,
+        "measure": measuring,
     }
-    return (
-        2
-        + 4e-5 * (cost.sites + cost.block_numbers)
-        + work.get("measure" if stage == "review" else stage, 0)
-    )
+    return _START + _SETUP * (cost.sites + cost.block_numbers) + work.get(stage, 0)
 
 
 def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:
-    """At a fifth of that speed."""
-    return 5 + math.ceil(5 * sum(seconds(stage, run, chains) for run in runs) / 60)
+    expected = sum(seconds(stage, run, chains) for run in runs)
+    return _BASE_MINUTES + math.ceil(_SLOWEST_CORE * expected / 60)
 
 
 def whole_run(run: Run) -> float:

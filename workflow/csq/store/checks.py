@@ -6,6 +6,9 @@ from typing import Literal
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
+_MARGIN = 1.2  # on the samples that are advised, since the shortfall is an estimate too
+_LARGEST_SHORTFALL = 1e30  # an infinite one could not be rounded
+
 
 @dataclass(frozen=True)
 class Check:
@@ -30,17 +33,18 @@ class Check:
         """
         if self.verdict == "fail" or shortfall <= 1:
             return self
-        needed = _round_up(1.2 * min(shortfall, 1e30) * samples)
+        needed = _round_up(_MARGIN * min(shortfall, _LARGEST_SHORTFALL) * samples)
         if needed <= self.samples_needed:
             return self
-        detail = f"{reason}; about {needed:.2g} samples per chain would do"
         if chains:
-            detail = (
-                f"{reason}; about {2 * math.ceil(chains * needed / samples / 2)} chains would do"
-            )
+            pairs = math.ceil(chains * needed / samples / 2)
+            detail = f"{reason}; about {2 * pairs} chains would do"
+        else:
+            detail = f"{reason}; about {needed:.2g} samples per chain would do"
         return replace(self, verdict="inconclusive", detail=detail, samples_needed=needed)
 
 
 def _round_up(number: float) -> float:
+    """To a whole number with two leading digits."""
     unit = 10.0 ** max(0, math.floor(math.log10(number)) - 1)
     return math.ceil(number / unit) * unit

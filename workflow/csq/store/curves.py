@@ -40,8 +40,9 @@ class Curve:
     def along_axis(cls, observable: str, estimate: Estimate, a: float) -> Curve:
         """One number, or a correlator from the origin in time (a name in `_time`) or in space."""
         distance = a * np.arange(estimate.value.size) if estimate.value.ndim else np.nan
-        t, x = (distance, np.nan) if observable.endswith("_time") else (np.nan, distance)
-        return cls(observable, estimate, t, x)
+        if observable.endswith("_time"):
+            return cls(observable, estimate, t=distance)
+        return cls(observable, estimate, x=distance)
 
 
 class Curves(list[Curve]):

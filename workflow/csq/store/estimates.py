@@ -39,11 +39,10 @@ def read_curves(path: str | Path) -> tuple[Curves, list[dict[str, Any]]]:
     curves = Curves()
     for number, words in enumerate(json.loads(attributes["curves"])):
         prefix = f"curves/{number}/"
-        columns = {
-            n.removeprefix(prefix): rows[...]
-            for n, rows in datasets.items()
-            if n.startswith(prefix)
-        }
+        columns = {}
+        for name, rows in datasets.items():
+            if name.startswith(prefix):
+                columns[name.removeprefix(prefix)] = rows[...]
         value, error = columns.pop("value"), columns.pop("error")
         estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
         curves.append(Curve(estimate=estimate, **words, **columns))

@@ -27,10 +27,11 @@ def replacing(path: str | Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        cause = f" ({os.strerror(error.errno)})" if error.errno else f" ({error})"
-        advice = ": the disk is full; free some space and run again" if full else ""
-        raise FileProblem(f"cannot write {path}{cause}{advice}") from None
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        message = f"cannot write {path} ({cause})"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            message += ": the disk is full; free some space and run again"
+        raise FileProblem(message) from None
     finally:
         if partial.exists():
             partial.unlink()

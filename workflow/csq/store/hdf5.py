@@ -14,9 +14,11 @@ import h5py
 import numpy as np
 
 from csq.store.files import FileProblem, replacing
-from csqlib.types import Arrays
+from csqlib.types import Array, Arrays
 
 FORMAT_VERSION = 1
+_SMALL_ROW = 8  # numbers. A larger row is a chunk of its own
+_SMALL_ROWS_PER_CHUNK = 64
 
 
 def _checksum(value: object) -> int:
@@ -79,7 +81,8 @@ class Dataset:
     """A dataset that names its file if a read fails its checksum."""
 
     def __init__(self, dataset: Any, path: str | Path) -> None:
-        self._dataset, self._path = dataset, path
+        self._dataset = dataset
+        self._path = path
 
     def __len__(self) -> int:
         return len(self._dataset)
@@ -139,10 +142,10 @@ def _put(file: Any, name: str, array: Any) -> None:
         layout.set_layout(h5py.h5d.COMPACT)
         layout.set_obj_track_times(False)
         folder, _, own = name.rpartition("/")
-        group, kind = file.require_group(folder or "/"), h5py.h5t.py_create(array.dtype)
-        single = h5py.h5d.create(
-            group.id, own.encode(), kind, h5py.h5s.create(h5py.h5s.SCALAR), layout
-        )
+        group = file.require_group(folder or "/")
+        kind = h5py.h5t.py_create(array.dtype)
+        space = h5py.h5s.create(h5py.h5s.SCALAR)
+        single = h5py.h5d.create(group.id, own.encode(), kind, space, layout)
         single.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
 
 
@@ -156,6 +159,20 @@ def read_arrays(path: str | Path) -> Arrays:
     return {name: rows[...] for name, rows in open_file(path)[1].items()}
 
 
+def _empty_stack(file: Any, name: str, row: Array) -> Any:
+    """A dataset that can grow by rows like this one."""
+    shape = np.shape(row)
+    rows_per_chunk = 1 if np.size(row) > _SMALL_ROW else _SMALL_ROWS_PER_CHUNK
+    return file.create_dataset(
+        name,
+        (0, *shape),
+        row.dtype,
+        maxshape=(None, *shape),
+        chunks=(rows_per_chunk, *shape),
+        fletcher32=True,
+    )
+
+
 def write_chain(path: str | Path, about: Mapping[str, Any], rows: Iterable[Arrays]) -> None:
     """Append each named row to its dataset as it comes, so that memory holds one block."""
     with _creating(path, about) as file:
@@ -163,10 +180,7 @@ def write_chain(path: str | Path, about: Mapping[str, Any], rows: Iterable[Array
         for named in rows:
             for name, row in named.items():
                 if name not in stacks:
-                    shape = np.shape(row)
-                    chunks = (1 if np.size(row) > 8 else 64, *shape)
-                    layout = {"maxshape": (None, *shape), "chunks": chunks, "fletcher32": True}
-                    stacks[name] = file.create_dataset(name, (0, *shape), row.dtype, **layout)
+                    stacks[name] = _empty_stack(file, name, row)
                 stack = stacks[name]
                 stack.resize(len(stack) + 1, axis=0)
                 stack[-1] = row

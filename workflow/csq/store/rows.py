@@ -53,7 +53,8 @@ class Rows:
         if len(self) <= MOST_POINTS:
             return self
         spaced = np.linspace(0, len(self) - 1, MOST_POINTS // 2).astype(int)
-        return self[np.union1d(spaced, np.argsort(abs(self.value))[-MOST_POINTS // 4 :])]
+        largest = np.argsort(abs(self.value))[-MOST_POINTS // 4 :]
+        return self[np.union1d(spaced, largest)]
 
     def is_fixed(self, index: int) -> bool:
         """Whether this row has no noise, like a pinned end."""

@@ -19,12 +19,12 @@ _IDENTIFYING = "stage", "parameters", "code", "given", "chain"
 
 def _write(path: Path, about: Mapping[str, Any], rows: Sequence[Arrays]) -> None:
     """By number, since HDF5 would sort the names, and a chain's bytes follow their order."""
-    arrays = {
-        f"{index}/{column}": array
-        for index, row in enumerate(rows)
-        for column, array in enumerate(row.values())
-    }
-    hdf5.write_arrays(path, {**about, "names": json.dumps(list(map(list, rows)))}, arrays)
+    arrays = {}
+    for index, row in enumerate(rows):
+        for column, array in enumerate(row.values()):
+            arrays[f"{index}/{column}"] = array
+    names = [list(row) for row in rows]
+    hdf5.write_arrays(path, {**about, "names": json.dumps(names)}, arrays)
 
 
 def _read(path: Path) -> Iterator[Arrays]:

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from csq.inputs import reader
 from csq.inputs.errors import choice, require_known, require_value, typed
-from csq.inputs.reader import Document
+from csq.inputs.reader import Document, Key
 from csq.inputs.values import Seed
 from csq.stages.keys import Run
 from csq.store.layout import WORKFLOW
@@ -20,6 +20,7 @@ from csq.studies.sweeps import MAX_RUNS
 MAX_STUDIES = 100
 MAX_CHAINS = 5000
 STYLES = "paper", "slides"
+_LONGEST_NAME = 64  # bytes, of a study
 
 # A study's name is a target, so it cannot be a rule's.
 _RULES = {"all", "gallery", "decompose", "thermalize", "sample", "measure", "compare_to_exact"}
@@ -84,15 +85,21 @@ def _read(file: Path) -> Document:
             return path
         return os.path.relpath(file.parent / Path(path.strip().replace("\\", "/")).expanduser())
 
-    document = reader.read(file)
-    given = document.data.get("studies")
-    pending = list(given.values()) if isinstance(given, dict) else []
-    for part in pending:
-        for key, value in part.items() if isinstance(part, dict) else ():
+    def move_models(part: Any) -> None:
+        """In a study, and in its sweep."""
+        if not isinstance(part, dict):
+            return
+        for key, value in part.items():
             if key.lower() == "model":
                 part[key] = moved(value)
             elif key.lower() in ("sweep", "together"):
-                pending.append(value)
+                move_models(value)
+
+    document = reader.read(file)
+    studies = document.data.get("studies")
+    if isinstance(studies, dict):
+        for study in studies.values():
+            move_models(study)
     return document
 
 
@@ -102,14 +109,23 @@ def validate(document: Document) -> Config:
     seed = typed(document, ("seed",), Seed, data.get("seed", 1))
     style = choice(document, ("style",), data.get("style", "paper"), STYLES)
     keep = choice(document, ("keep_chains",), data.get("keep_chains", False), ["true", "false"])
-    results = data.get("results", "results")
+    folder = _results_folder(document)
+    return Config(seed, str(folder), style, keep == "true", _studies(document, seed))
+
+
+def _results_folder(document: Document) -> Path:
+    results = document.data.get("results", "results")
     require_value(document, ("results",), results)
     if not isinstance(results, str | int) or not re.fullmatch(r"[^{}\x00-\x1f]+", str(results)):
         raise document.error(("results",), "results: expected a folder's path, without braces")
     folder = Path(str(results)).expanduser()
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise document.error(("results",), f"results: {folder} cannot be a folder, it is in a file")
-    given = data.get("studies")
+    return folder
+
+
+def _studies(document: Document, seed: int) -> dict[str, Study]:
+    given = document.data.get("studies")
     if not isinstance(given, dict) or not 0 < len(given) <= MAX_STUDIES:
         message = f"studies: expected 1 to {MAX_STUDIES} named studies; see `csq example`"
         raise document.error(("studies",), message)
@@ -117,23 +133,28 @@ def validate(document: Document) -> Config:
     found: dict[str, Study] = {}
     for name in given:
         key = "studies", name
-        if not re.fullmatch(r"\w([\w.-]*\w)?", name) or len(name.encode()) > 64:
-            message = "the name has to be a plain file name: up to 64 letters, digits, _, - and ."
-            raise document.error(key, message)
-        if name in _RULES or name.casefold() in map(str.casefold, found):
-            raise document.error(key, "a rule or another study has this name; take another")
-        found[name] = study = study_of(document, key, given[name], seed)
-        if study.beside is not None:
-            others = [other for other in given if other != name]
-            if study.beside not in others:
-                raise document.error(
-                    (*key, "beside"), f"beside: no other study is {study.beside!r}"
-                )
-        points = [point for study in found.values() for point in study.points]
-        for what, count, limit in (
-            ("runs", len(points), MAX_RUNS),
-            ("chains", sum(point.run.chain_count for point in points), MAX_CHAINS),
-        ):
-            if count > limit:
-                raise document.error(key, f"{count} {what} in all are past the limit of {limit}")
-    return Config(seed, str(folder), style, keep == "true", found)
+        _require_free_name(document, name, found)
+        study = study_of(document, key, given[name], seed)
+        if study.beside is not None and (study.beside == name or study.beside not in given):
+            raise document.error((*key, "beside"), f"beside: no other study is {study.beside!r}")
+        found[name] = study
+        _require_within_limits(document, key, found.values())
+    return found
+
+
+def _require_free_name(document: Document, name: str, taken: Iterable[str]) -> None:
+    key = "studies", name
+    if not re.fullmatch(r"\w([\w.-]*\w)?", name) or len(name.encode()) > _LONGEST_NAME:
+        allowed = f"up to {_LONGEST_NAME} letters, digits, _, - and ."
+        raise document.error(key, f"the name has to be a plain file name: {allowed}")
+    if name in _RULES or name.casefold() in map(str.casefold, taken):
+        raise document.error(key, "a rule or another study has this name; take another")
+
+
+def _require_within_limits(document: Document, key: Key, studies: Iterable[Study]) -> None:
+    runs = [point.run for study in studies for point in study.points]
+    if len(runs) > MAX_RUNS:
+        raise document.error(key, f"{len(runs)} runs in all are past the limit of {MAX_RUNS}")
+    chains = sum(run.chain_count for run in runs)
+    if chains > MAX_CHAINS:
+        raise document.error(key, f"{chains} chains in all are past the limit of {MAX_CHAINS}")

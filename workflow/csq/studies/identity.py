@@ -10,6 +10,8 @@ from csq import kinds
 from csq.stages.keys import Run
 
 _HOW_MANY = {"chains", "precision", "max_samples"}
+_NAME_DIGITS = 12
+_STREAMS = "thermalize", "sample", "decompose"  # a stage's position here is part of its seed
 
 
 def canonical(data: Any) -> str:
@@ -32,10 +34,10 @@ def _digest(run: Run) -> str:
 
 
 def name(run: Run) -> str:
-    return f"{run.kind}-{_digest(run)[:12]}"
+    return f"{run.kind}-{_digest(run)[:_NAME_DIGITS]}"
 
 
 def generator(run: Run, chain: int, stage: str) -> np.random.Generator:
-    stream = chain, ("thermalize", "sample", "decompose").index(stage)
+    stream = chain, _STREAMS.index(stage)
     seed = np.random.SeedSequence(int(_digest(run), 16), spawn_key=stream)
     return np.random.Generator(np.random.SFC64(seed))

@@ -18,10 +18,13 @@ def merged(base: Any, top: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(top, dict)):
         return top
     if "kind" in base:
-        base, top = (with_folded_sweep(study, base["kind"]) for study in (base, top))
+        kind = base["kind"]
+        base = with_folded_sweep(base, kind)
+        top = with_folded_sweep(top, kind)
         lengths = _LENGTHS & (_names(top) | _names(top.get("sweep")))
         replaced = _LENGTHS - lengths if lengths else set()
-        base = _without(base, replaced, replaced | _names(top) | _names(top.get("parameters")))
+        no_longer_swept = replaced | _names(top) | _names(top.get("parameters"))
+        base = _without(base, replaced, no_longer_swept)
     return base | {key: merged(base.get(key), value) for key, value in top.items()}
 
 

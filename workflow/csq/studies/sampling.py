@@ -17,8 +17,10 @@ def cost(run: Run) -> Cost:
 
 def decompose(run: Run, progress: Progress) -> Arrays:
     """The `modes` that every later stage gets, if the run's cost lists any such work."""
+    if not cost(run).preparation:
+        return {}
     rng = identity.generator(run, 0, "decompose")
-    return stage(run.kind, "sample").decompose(run, rng, progress) if cost(run).preparation else {}
+    return stage(run.kind, "sample").decompose(run, rng, progress)
 
 
 def thermalize(
@@ -40,7 +42,8 @@ def sample(
     unfinished: Unfinished | None = None,
 ) -> Iterator[Arrays]:
     """Rows to append to the chain, by name."""
-    kind, rng = stage(run.kind, "sample"), identity.generator(run, chain, "sample")
+    kind = stage(run.kind, "sample")
+    rng = identity.generator(run, chain, "sample")
     journal = Journal(progress, cost(run).batch, unfinished)
     walk = Walk(kind.sampler_of(run, modes, chain), State(start["x"], start["p"]), rng, journal)
     yield {"history": start["history"]}

@@ -22,6 +22,8 @@ from csq.studies.overlay import with_folded_sweep
 
 Swept = dict[str, str]  # as in the table's columns
 
+_MISSPELT = 0.65  # the likeness to a key, from which on a name is taken for a slip
+
 
 def label(swept: Swept) -> str:
     return ", ".join(f"{key} = {value}" for key, value in swept.items() if value)
@@ -62,8 +64,11 @@ class Study:
     def swept_number(self) -> str | None:
         """The key that leads the sweep, if that has one axis, of numbers."""
         sweep = self.resolved.get("sweep", {})
-        name, values = next(iter(sweep.get("together", sweep).items()), (None, []))
-        return name if len(sweep) == 1 and len(values) > 1 and _numbers(values) else None
+        if len(sweep) != 1:
+            return None
+        columns = sweep.get("together", sweep)
+        name, values = next(iter(columns.items()))
+        return name if len(values) > 1 and _numbers(values) else None
 
 
 def _numbers(values: Iterable[Any]) -> bool:
@@ -71,20 +76,27 @@ def _numbers(values: Iterable[Any]) -> bool:
 
 
 def _kind(document: Document, key: Key, given: Any) -> str:
-    if not isinstance(given, dict) or "kind" not in given:
-        close = difflib.get_close_matches("kind", list(given) if isinstance(given, dict) else [], 1)
-        hint = f" (is {close[0]!r} misspelt?)" if close else ""
-        if not isinstance(given, dict | None):
-            hint = " (or is this a key, indented too little?)"
-        raise document.error(key, f"needs a kind{hint}: one of {', '.join(kinds.KINDS)}")
-    return errors.choice(document, (*key, "kind"), given["kind"], kinds.KINDS)
+    if isinstance(given, dict) and "kind" in given:
+        return errors.choice(document, (*key, "kind"), given["kind"], kinds.KINDS)
+    hint = ""
+    if isinstance(given, dict):
+        if close := difflib.get_close_matches("kind", list(given), 1):
+            hint = f" (is {close[0]!r} misspelt?)"
+    elif given is not None:
+        hint = " (or is this a key, indented too little?)"
+    raise document.error(key, f"needs a kind{hint}: one of {', '.join(kinds.KINDS)}")
+
+
+def _is_near(name: str, known: list[str]) -> bool:
+    return bool(difflib.get_close_matches(name, known, cutoff=_MISSPELT))
 
 
 class _Reading:
     """Reads the values of one study, each as the type of its key or parameter."""
 
     def __init__(self, document: Document, keys: type[Run], given: dict[str, Any]) -> None:
-        self.document, self.keys = document, keys
+        self.document = document
+        self.keys = keys
         self.types = {name: field.rebuild_annotation() for name, field in keys.model_fields.items()}
         if "n_t" in self.types:
             self.types["t_max"] = Positive
@@ -94,7 +106,7 @@ class _Reading:
     def require_known(self, key: Key, given: Iterable[str]) -> None:
         known = [*self.types, "kind", "sweep", "beside", "extrapolate"]
         for name in given:
-            if self.keys.has_parameters and not difflib.get_close_matches(name, known, cutoff=0.65):
+            if self.keys.has_parameters and not _is_near(name, known):
                 message = f"unknown key {name!r}; a model's own numbers go under parameters"
                 raise self.document.error((*key, name), message)
         errors.require_known(self.document, key, given, known)
@@ -137,16 +149,17 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     if "sweep" in given:
         axes = sweeps.checked_axes(document, (*key, "sweep"), given["sweep"], reading.swept)
     swept = {name for axis in axes for name in axis[0]} - reading.yielded
-    if {"n_t", "t_max"} <= (fixed.keys() | swept) & types.keys():
+    named = fixed.keys() | swept
+    if {"n_t", "t_max"} <= named & types.keys():
         raise document.error((*key, "t_max"), "n_t and t_max both set the length; keep one")
 
     points = _points(reading, key, seed, fixed, axes)
     idle = _idle_keys(points)
-    for name in idle.keys() & (fixed.keys() | swept):
+    for name in idle.keys() & named:
         raise document.error((*key, name), f"{name} has no effect here: {idle[name]}")
 
     hidden = swept | idle.keys()
-    if "t_max" in fixed.keys() | swept:
+    if "t_max" in named:
         hidden.add("n_t")
     resolved = {
         name: value
@@ -167,7 +180,8 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
 def _points(
     reading: _Reading, key: Key, seed: int, fixed: dict[str, Any], axes: list[sweeps.Axis]
 ) -> list[Point]:
-    points, swept_keys = [], reading.types.keys() - reading.yielded
+    swept_keys = reading.types.keys() - reading.yielded
+    points = []
     for steps in itertools.product(*axes):
         values = sweeps.joined(steps)
         swept = {name: _cell(value) for name, value in values.items()}
@@ -232,7 +246,8 @@ def _limits(
             f"extrapolate: {name} needs at least two positive numbers, and a power that is not 0"
         )
         raise document.error(place, message)
-    there = dict.fromkeys(names[name][0], "") | {name: "0.0" if power > 0 else "inf"}
+    there = dict.fromkeys(names[name][0], "")  # the keys in step with it have no value there
+    there[name] = "0.0" if power > 0 else "inf"
     limits: dict[str, Limit] = {}
     for point in points:
         swept_there = point.swept | there

@@ -11,6 +11,8 @@ from csq.inputs.values import Real, Whole
 from csq.studies import identity
 
 MAX_RUNS = 500
+_ZERO = 1e-14  # of a range's largest value: one under it was meant to be 0
+_ROUND_OFF = 4e-15  # of a value of a range
 
 Axis = list[dict[str, Any]]  # the values that its keys take, step by step
 Typed = Callable[..., Any]  # a value as the type of the key at its place reads it
@@ -52,7 +54,8 @@ def _axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
             continue
         columns = _axes(document, place, given, typed)
         if len(set(map(len, columns))) > 1:
-            counts = ", ".join(f"{next(iter(c[0]))} has {len(c)}" for c in columns)
+            lengths = zip(given, map(len, columns), strict=True)
+            counts = ", ".join(f"{inner} has {length}" for inner, length in lengths)
             raise document.error(place, f"keys swept together need as many values each: {counts}")
         if twice := sweep.keys() & given.keys():
             raise document.error(place, f"{twice.pop()} is swept twice; keep one")
@@ -65,7 +68,9 @@ def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[An
         raise document.error(place, f"the sweep of {place[-1]} is empty; give it a value")
     if isinstance(given, dict) and place[-1] != "states":
         given = _spaced(document, place, given, typed)
-    values = [typed(place, value) for value in (given if isinstance(given, list) else [given])]
+    if not isinstance(given, list):
+        given = [given]
+    values = [typed(place, value) for value in given]
     if any(isinstance(value, float) for value in values):  # a model gets one type throughout
         values = [float(value) if type(value) is int else value for value in values]
     return values
@@ -87,16 +92,18 @@ def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed)
         raise document.error(place, f"a range has 2 to {MAX_RUNS} values, not {count}")
     if how == "log" and first * last <= 0:
         raise document.error(place, "a log range cannot reach 0; take ends of one sign")
-    values = (np.geomspace if how == "log" else np.linspace)(first, last, count)
-    if how == "linear":  # it may pass through 0
-        values[abs(values) < 1e-14 * abs(values).max()] = 0
+    if how == "log":
+        values = np.geomspace(first, last, count)
+    else:
+        values = np.linspace(first, last, count)
+        values[abs(values) < _ZERO * abs(values).max()] = 0
     return [_as_typed(float(value)) for value in values]
 
 
 def _as_typed(value: float) -> str:
     """0.30000000000000004 is 0.3, so that a range and a list name the same runs."""
     short = f"{value:.12g}"
-    return short if abs(float(short) - value) <= 4e-15 * abs(value) else repr(value)
+    return short if abs(float(short) - value) <= _ROUND_OFF * abs(value) else repr(value)
 
 
 def _distinct(axis: Axis) -> Axis:

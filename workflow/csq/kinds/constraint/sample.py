@@ -19,6 +19,7 @@ from csqlib.flat.sampler import Sampler
 from csqlib.types import Array, Arrays, State
 
 _GROWTH = 300  # e-folds of the runaway: long enough to fix its rate, and its square is still finite
+_TRACED_TIMES = 500  # at most
 FLOWS = "constrained", "unconstrained"
 TRACES = "size", "energy_error", "departure"
 
@@ -36,7 +37,7 @@ class Keys(OscillatorKeys):
 
 
 def cost(keys: Keys) -> Cost:
-    return Cost(keys.n_t, 0, 50 * (keys.n_t + 1000), keys.steps)
+    return Cost(keys.n_t, block_numbers=0, reading=50 * (keys.n_t + 1000), readings=keys.steps)
 
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
@@ -47,9 +48,11 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     """Trace max|q|, |H/H₀ − 1| and max|q − q of the mode-by-mode flow|, for both flows."""
     sampler, state, rng, journal = walk
-    action, flow = keys.oscillator.periodic(keys.n_t), sampler.flow
+    action = keys.oscillator.periodic(keys.n_t)
+    flow = sampler.flow
     start = to_sites(flow.manifold, state)
-    energy, stride = hamiltonian(action, start), math.ceil(keys.steps / 500)
+    energy = hamiltonian(action, start)
+    stride = math.ceil(keys.steps / _TRACED_TIMES)
     taus = keys.dtau * np.arange(0, keys.steps, stride)
 
     def traced(now: State, fast: Array) -> list[float]:

@@ -26,6 +26,9 @@ from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.flat.sampler import Sampler
 from csqlib.types import Array, Arrays, Progress
 
+_BINS_PER_WIDTH = 5  # where a width is the rms over √(2n + 1): fine enough for the nodes
+_REACH = 12  # of the bins, in units of the rms
+
 
 class Keys(FlatKeys, OscillatorKeys):
     n_t: Links = 1024
@@ -41,7 +44,8 @@ class Keys(FlatKeys, OscillatorKeys):
     def settle(self) -> None:
         require_regular(self.oscillator, "fixed_free", self.n_t)
         require_runnable(self, cost(self), self.fastest)
-        end, period = self.n_t * self.a, 2 * math.pi / self.oscillator.kappa
+        end = self.n_t * self.a
+        period = 2 * math.pi / self.oscillator.kappa
         times = self.times or tuple(min(count * period, end) for count in self.default_times())
         self.fill(times=self.on_sites(times))
         if self.site(self.times[-1]) > self.n_t:
@@ -57,12 +61,22 @@ class Keys(FlatKeys, OscillatorKeys):
 
     @property
     def half_bins(self) -> int:
-        return math.ceil(60 * math.sqrt(2 * max(self.levels) + 1))
+        return math.ceil(_REACH * _BINS_PER_WIDTH * math.sqrt(2 * max(self.levels) + 1))
+
+    @property
+    def bins(self) -> int:
+        return 2 * self.half_bins + 1
 
 
 def cost(keys: Keys) -> Cost:
-    histograms = len(keys.levels) * (len(keys.times) + 1) * (2 * keys.half_bins + 1)
-    return Cost(keys.n_t, histograms, 2 * (keys.n_t + histograms), keys.samples, (keys.n_t,))
+    histograms = len(keys.levels) * (len(keys.times) + 1) * keys.bins
+    return Cost(
+        sites=keys.n_t,
+        block_numbers=histograms,
+        reading=2 * (keys.n_t + histograms),
+        readings=keys.samples,
+        dense=(keys.n_t,),
+    )
 
 
 def action_of(keys: Keys) -> Action:
@@ -90,16 +104,18 @@ def smear_of(keys: Keys, sampler: Sampler) -> Array:
 
 
 def bin_widths(keys: Keys, sampler: Sampler) -> Array:
-    """By level and cut: fine enough for the nodes, and the bins reach 12 times the rms."""
+    """By level and cut."""
     quanta = 2 * np.array(keys.levels)[:, None] + 1
     stretch = cuts_of(keys, sampler).saddle.real
     variance = stretch**2 * quanta * keys.oscillator.length**2 / 2 + smear_of(keys, sampler)
-    return np.sqrt(variance / quanta) / 5
+    return np.sqrt(variance / quanta) / _BINS_PER_WIDTH
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     sampler, _, rng, _ = walk
-    cuts, widths, bins = cuts_of(keys, sampler), bin_widths(keys, sampler), 2 * keys.half_bins + 1
+    cuts = cuts_of(keys, sampler)
+    widths = bin_widths(keys, sampler)
+    bins = keys.bins
     tables = [states.quantiles(keys.oscillator, level) for level in keys.levels]
     offsets = bins * np.arange(widths.size).reshape(widths.shape) + keys.half_bins
 
@@ -108,7 +124,7 @@ def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
         q = draws[:, :, None] * cuts.saddle.real + cuts.fluctuation(x).real[:, None, :]
         index = np.rint(q / widths).astype(int)
         if abs(index).max() > keys.half_bins:
-            raise OverflowError("a draw lies more than 12 times the rms from the centre")
+            raise OverflowError(f"a draw lies more than {_REACH} times the rms from the centre")
         counts = np.bincount((index + offsets).ravel(), minlength=widths.size * bins)
         return {"fractions": counts.reshape(*widths.shape, bins)}
 

@@ -22,6 +22,9 @@ WAYS = "random", "equipartition", "shell"
 ORDERS = 2, 4
 SHELL_ORDERS = 4, 6
 SHELL_SIZES = 2, 4, 8, 16, 32, 64
+_MARKS = 32  # values of τ at which the running error is noted, at most
+_BATCH_NUMBERS = 2**14  # taken at once for it
+_SMALL_SHELLS = 0.5  # their work, in that of one of the `WAYS`
 
 
 class Keys(OscillatorKeys):
@@ -39,7 +42,8 @@ class Keys(OscillatorKeys):
 
 
 def cost(keys: Keys) -> Cost:
-    return Cost(keys.n_t, 6 * keys.n_t, 20 * keys.n_t, keys.samples)
+    numbers = len(WAYS) * len(ORDERS) * keys.n_t
+    return Cost(keys.n_t, block_numbers=numbers, reading=20 * keys.n_t, readings=keys.samples)
 
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
@@ -66,7 +70,7 @@ def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
             yield {f"blocks/{way}": block["means"]}
             if index == 0:
                 yield {"block_size": block["size"]}
-        journal.progress((index + 1) / (len(WAYS) + 0.5))
+        journal.progress((index + 1) / (len(WAYS) + _SMALL_SHELLS))
     for modes_count in SHELL_SIZES:
         sampler = small_shell(keys, shell.flow, modes_count)
         start, _ = thermalize(sampler, sampler.start(rng), rng, keys.thermalization)
@@ -93,20 +97,24 @@ def _moments(keys: Keys, walk: Walk[Sampler], orders: tuple[int, ...]) -> Iterat
 def _running_error(keys: Keys, walk: Walk[Sampler]) -> Array:
     """Rows of τ and, for each order, the rms over modes of the running mean's error."""
     sampler, start, rng, journal = walk
-    marks = np.unique(np.geomspace(1, keys.samples, 32).round().astype(int))
-    batch = max(1, 2**14 // keys.n_t)
+    marks = np.unique(np.geomspace(1, keys.samples, _MARKS).round().astype(int))
+    batch = max(1, _BATCH_NUMBERS // keys.n_t)
 
     def steps(at: Arrays) -> Iterator[Step]:
-        done, tau, sums, state = int(at["done"]), at["tau"], at["sums"], State(at["x"], at["p"])
+        done, tau, sums = int(at["done"]), at["tau"], at["sums"]
+        state = State(at["x"], at["p"])
         for mark in marks:
             while done < mark:
                 state, x, stretches = sampler.advance(state, min(batch, mark - done), rng)
                 sums = sums + _ratios(sampler, x, ORDERS).sum(axis=1)
-                done, tau, rows = done + len(x), tau + stretches.sum(), []
+                done += len(x)
+                tau = tau + stretches.sum()
+                rows = []
                 if done == mark:
                     errors = np.sqrt(np.mean((sums / done - 1) ** 2, axis=1))
                     rows.append({"running": np.array([tau, *errors])})
                 yield {"done": np.array(done), "tau": tau, "sums": sums, **state._asdict()}, rows
 
     nothing = {"done": np.array(0), "tau": np.array(0.0), "sums": np.zeros((len(ORDERS), keys.n_t))}
-    return np.array([row["running"] for row in journal.loop(steps, nothing | start._asdict(), rng)])
+    found = journal.loop(steps, nothing | start._asdict(), rng)
+    return np.array([row["running"] for row in found])

@@ -32,7 +32,7 @@ class Keys(FlatKeys):
 
 def cost(keys: Keys) -> Cost:
     sites = keys.n_t * keys.n_x
-    return Cost(sites, sites, sites, keys.samples)
+    return Cost(sites, block_numbers=sites, reading=sites, readings=keys.samples)
 
 
 def action_of(keys: Keys) -> Action:

@@ -16,6 +16,13 @@ from csqlib.flat.sampler import Method
 from csqlib.real.flow import RealFlow, stagger
 from csqlib.types import Array, Arrays
 
+_PEAK_OVER_MEAN = 6  # of λφ², roughly
+_CONTACT_DISTANCES = 3  # 0, 1 and 2 links
+
+# A sample's cost, in updates of a mode.
+_OVERHEAD_SITES = 5000  # as if the lattice had so many more
+_MEASURING = 10  # for each site, beside the leapfrog steps
+
 
 class Keys(ShellKeys):
     size: Annotated[Whole, pydantic.Field(ge=4, le=1024)] = 128
@@ -38,9 +45,9 @@ class Keys(ShellKeys):
                 f"size = {self.size} is odd, so the field cannot alternate around periodic time; "
                 f"take size = {self.size + 1}"
             )
-        # λφ² from the condensate and from fluctuations; its peaks are about six times its mean.
+        # λφ² from the condensate and from fluctuations.
         mean = max(4 / self.a**2 - self.mass**2, 0) + math.sqrt(self.coupling * self.hbar) / self.a
-        require_stable(self.dtau, self.fastest(6 * mean))
+        require_stable(self.dtau, self.fastest(_PEAK_OVER_MEAN * mean))
 
     def fastest(self, interaction: float) -> float:
         """The highest frequency in τ where λφ² has this value."""
@@ -57,12 +64,21 @@ class Keys(ShellKeys):
 
 def cost(keys: Keys) -> Cost:
     sites = keys.size**2
-    return Cost(sites, sites, (sites + 5000) * (10 + keys.a / keys.dtau / 2), keys.samples)
+    work = (sites + _OVERHEAD_SITES) * (_MEASURING + keys.a / keys.dtau / 2)
+    return Cost(sites=sites, block_numbers=sites, reading=work, readings=keys.samples)
 
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> RealFlow:
-    numbers = keys.size, keys.a, keys.mass, keys.coupling, keys.hbar, keys.dtau
-    return RealFlow(*numbers, keys.periodic, keys.sampler)
+    return RealFlow(
+        keys.size,
+        keys.a,
+        keys.mass,
+        keys.coupling,
+        keys.hbar,
+        keys.dtau,
+        keys.periodic,
+        keys.sampler,
+    )
 
 
 def _along(keys: Keys, first: Array, second: Array) -> Array:
@@ -80,9 +96,10 @@ def _along(keys: Keys, first: Array, second: Array) -> Array:
 
 def correlators(keys: Keys, phi: Array) -> Array:
     """C(t,0), C(0,x), Σ_x C, Σ_t C, and Σ_t (−1)^t C, which is χ's sum and the larger."""
-    flipped, lines = phi.swapaxes(1, 2), (phi.sum(2), phi.sum(1), stagger(phi).sum(1))
+    time_last = phi.swapaxes(1, 2)
+    lines = phi.sum(axis=2), phi.sum(axis=1), stagger(phi).sum(axis=1)
     summed = [_along(keys, line[:, None], line[:, None]) / keys.size for line in lines]
-    return np.array([_along(keys, flipped, flipped), _along(keys, phi, phi), *summed])
+    return np.array([_along(keys, time_last, time_last), _along(keys, phi, phi), *summed])
 
 
 def sample(keys: Keys, walk: Walk[RealFlow]) -> Iterator[Arrays]:
@@ -102,10 +119,10 @@ def sample(keys: Keys, walk: Walk[RealFlow]) -> Iterator[Arrays]:
 
 def _neighbour_means(first: Array, second: Array) -> Array:
     """Σ over a batch of the mean first(y)·second(y + d), for d = 0, 1, 2 in time and in space."""
-    means = np.empty((2, 3))
+    means = np.empty((2, _CONTACT_DISTANCES))
     for axis in range(2):
         a, b = first.swapaxes(1, axis + 1), second.swapaxes(1, axis + 1)
-        for d in range(3):
+        for d in range(_CONTACT_DISTANCES):
             near, far = a[:, : a.shape[1] - d], b[:, d:]
             means[axis, d] = np.einsum("nij,nij->", near, far) / near[0].size
     return means

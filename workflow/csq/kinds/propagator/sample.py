@@ -24,6 +24,8 @@ from csqlib.flat.manifold import DenseManifold, stable_manifold, takagi
 from csqlib.flat.sampler import Sampler, square_sums
 from csqlib.types import Array, Arrays, Progress
 
+_SINGULAR = 1e-11  # the kernel's least eigenvalue, as a share of its largest
+
 
 class Keys(FlatKeys, OscillatorKeys):
     n_t: Links = 1024
@@ -31,28 +33,30 @@ class Keys(FlatKeys, OscillatorKeys):
     beta: Positive = 1.0
 
     def settle(self) -> None:
-        fastest = self.fastest
         if self.boundary == "thermal":
             h = self.beta * self.hbar / self.imaginary_links
-            fastest = max(fastest, math.sqrt(self.mass * (4 / h + h * self.omega**2) / self.a))
-        else:
-            self.fill(beta=1.0)
+            in_imaginary_time = math.sqrt(self.mass * (4 / h + h * self.omega**2) / self.a)
+            fastest = max(self.fastest, in_imaginary_time)
+            self._require_held(self.omega * (self.beta * self.hbar * self.omega), fastest)
+            require_runnable(self, cost(self), fastest, "n_t or beta")
+            return
+        self.fill(beta=1.0)
+        fastest = self.fastest
         if self.boundary == "periodic":
             require_regular(self.oscillator, "periodic", self.n_t)
         else:
-            # The constant path is held by the state or by the imaginary branch alone.
-            held = self.omega * (
-                self.beta * self.hbar * self.omega if self.boundary == "thermal" else 1
-            )
-            if held * self.mass / cost(self).sites < 1e-11 * self.a * fastest**2:
-                raise ValueError(f"omega = {self.omega:g} is singular to round-off here; raise it")
-        require_runnable(
-            self, cost(self), fastest, "n_t or beta" if self.boundary == "thermal" else "n_t"
-        )
+            self._require_held(self.omega, fastest)
+        require_runnable(self, cost(self), fastest)
+
+    def _require_held(self, rate: float, fastest: float) -> None:
+        """The state or the imaginary branch alone holds the constant path, by mass × this rate."""
+        if rate * self.mass / cost(self).sites < _SINGULAR * self.a * fastest**2:
+            raise ValueError(f"omega = {self.omega:g} is singular to round-off here; raise it")
 
     @property
     def imaginary_links(self) -> int:
-        return thermal_branches(0, self.a, self.beta, self.hbar, "keldysh")[1][-1]
+        _, counts = thermal_branches(0, self.a, self.beta, self.hbar, "keldysh")
+        return counts[-1]
 
     def idle_keys(self) -> dict[str, str]:
         return {} if self.boundary == "thermal" else {"beta": "it needs boundary: thermal"}
@@ -60,10 +64,12 @@ class Keys(FlatKeys, OscillatorKeys):
 
 def cost(keys: Keys) -> Cost:
     if keys.boundary == "periodic":
-        return Cost(keys.n_t, keys.n_t, keys.n_t, keys.samples)
+        return Cost(keys.n_t, block_numbers=keys.n_t, reading=keys.n_t, readings=keys.samples)
     closed = 2 * keys.n_t + keys.imaginary_links
     sites = closed if keys.boundary == "thermal" else keys.n_t + 1
-    return Cost(sites, 2 * sites, sites, keys.samples, (sites,))
+    return Cost(
+        sites, block_numbers=2 * sites, reading=sites, readings=keys.samples, dense=(sites,)
+    )
 
 
 def action_of(keys: Keys) -> Action:
@@ -90,4 +96,7 @@ def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
         """Σ x_n q(0): the step to position space waits for the end of the block."""
         return {"mixed": (x.T @ origin.fluctuation(x).view(float)).view(complex)[:, 0]}
 
-    return block_rows(keys, walk, observe, lambda m: {"two_point": m["mixed"] @ manifold.vectors})
+    def to_sites(means: Arrays) -> Arrays:
+        return {"two_point": means["mixed"] @ manifold.vectors}
+
+    return block_rows(keys, walk, observe, to_sites)

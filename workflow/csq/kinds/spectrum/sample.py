@@ -16,6 +16,8 @@ from csqlib.types import Arrays
 
 Power = Annotated[Whole, pydantic.Field(ge=1, le=32)]
 
+_DECADES = 120  # from 1, that a moment may lie: its variance has to be a number too
+
 
 class Keys(FlatKeys, OscillatorKeys):
     n_t: Links = 1024
@@ -28,18 +30,18 @@ class Keys(FlatKeys, OscillatorKeys):
         require_regular(self.oscillator, "fixed", self.n_t)
         require_runnable(self, cost(self), self.fastest)
         ends = abs(self.q_initial) + abs(self.q_final)
-        size = (ends + self.oscillator.length) / abs(
-            np.sin(self.oscillator.kappa * self.a * self.n_t)
-        )
-        if self.powers[-1] * abs(np.log10(size)) > 120:
+        phase = self.oscillator.kappa * self.a * self.n_t
+        size = (ends + self.oscillator.length) / abs(np.sin(phase))
+        if self.powers[-1] * abs(np.log10(size)) > _DECADES:
             raise ValueError(
                 f"powers up to {self.powers[-1]} of q ≈ {size:.1g} are past the limits "
-                "of 1e-120 and 1e120; take lower powers, or rescale the units"
+                f"of 1e-{_DECADES} and 1e{_DECADES}; take lower powers, or rescale the units"
             )
 
 
 def cost(keys: Keys) -> Cost:
-    return Cost(keys.n_t, 2 * keys.n_t * len(keys.powers), 3 * keys.n_t, keys.samples)
+    moments = 2 * keys.n_t * len(keys.powers)  # they are complex
+    return Cost(keys.n_t, block_numbers=moments, reading=3 * keys.n_t, readings=keys.samples)
 
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:

@@ -21,17 +21,18 @@ from csq.stages.sample import (
 )
 from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.flat.sampler import Sampler, power_sums
-from csqlib.types import Arrays, Progress
+from csqlib.types import Array, Arrays, Progress
 
 _MOST_MODES = 50_000
+_LEAST_TOP_POWER = 2  # of δq₀, which is sampled even if no state needs it
+
+Amplitudes = Annotated[tuple[Complex, ...], Listed, pydantic.Field(max_length=MAX_LEVEL + 1)]
 
 
 class Packet(pydantic.BaseModel, extra="forbid", frozen=True, defer_build=True):
     """e^{i·momentum·q/ħ} Σ amplitudes[n] ψ_n((q − center)/width), for the eigenfunctions ψ_n."""
 
-    amplitudes: Annotated[tuple[Complex, ...], Listed, pydantic.Field(max_length=MAX_LEVEL + 1)] = (
-        1 + 0j,
-    )
+    amplitudes: Amplitudes = (1 + 0j,)
     center: Real = 0.0
     momentum: Real = 0.0
     width: Annotated[Real, pydantic.Field(ge=0.01, le=100)] = 1.0
@@ -39,7 +40,9 @@ class Packet(pydantic.BaseModel, extra="forbid", frozen=True, defer_build=True):
     @pydantic.model_validator(mode="before")
     @classmethod
     def _spelling(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 raise ValueError(unknown("key", key, cls.model_fields))
         return given
@@ -54,8 +57,10 @@ class Packet(pydantic.BaseModel, extra="forbid", frozen=True, defer_build=True):
 
 def _default_states() -> dict[str, Packet]:
     eigenstates = {f"n = {n}": Packet(amplitudes=(0,) * n + (1,)) for n in range(3)}
-    beat, packet = Packet(amplitudes=(1, 1)), Packet(center=1.0, width=0.6)
-    return eigenstates | {"superposition": beat, "squeezed packet": packet}
+    return eigenstates | {
+        "superposition": Packet(amplitudes=(1, 1)),
+        "squeezed packet": Packet(center=1.0, width=0.6),
+    }
 
 
 StateName = Annotated[str, pydantic.Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")]
@@ -89,16 +94,24 @@ class Keys(FlatKeys, OscillatorKeys):
     def contours(self) -> list[tuple[float, int]]:
         """One for each width and number of links: centre and momentum only move the saddle."""
         widths = sorted({state.width for state in self.states.values()})
-        return [(width, n_t) for width in widths for n_t in map(self.site, self.times) if n_t]
+        links = [n_t for n_t in map(self.site, self.times) if n_t]
+        return [(width, n_t) for width in widths for n_t in links]
 
     @property
     def powers(self) -> tuple[int, ...]:
-        return tuple(range(1, max(3, *(len(state.amplitudes) for state in self.states.values()))))
+        top_level = max(len(state.amplitudes) - 1 for state in self.states.values())
+        return tuple(range(1, max(top_level, _LEAST_TOP_POWER) + 1))
 
 
 def cost(keys: Keys) -> Cost:
     sizes = tuple(n_t for _, n_t in keys.contours)
-    return Cost(sum(sizes), 2 * len(sizes) * len(keys.powers), 2 * sum(sizes), keys.samples, sizes)
+    return Cost(
+        sites=sum(sizes),
+        block_numbers=2 * len(sizes) * len(keys.powers),
+        reading=2 * sum(sizes),
+        readings=keys.samples,
+        dense=sizes,
+    )
 
 
 def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
@@ -115,9 +128,10 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
-    manifold, powers = walk.sampler.flow.manifold, keys.powers
-    return block_rows(
-        keys,
-        walk,
-        lambda x: {"moments": power_sums(manifold.fluctuation(x), manifold.saddle, powers)},
-    )
+    manifold = walk.sampler.flow.manifold
+    powers = keys.powers
+
+    def observe(x: Array) -> Arrays:
+        return {"moments": power_sums(manifold.fluctuation(x), manifold.saddle, powers)}
+
+    return block_rows(keys, walk, observe)
