@@ -1,4 +1,4 @@
-# Everything, at the paper's size. A key left out takes the paper's value: see README.md here.
+# Everything, at the paper's size. The keys and their defaults are in README.md here.
 seed: 1
 results: results
 style: paper

@@ -20,6 +20,8 @@ from csqlib.types import Array
 
 Function = Callable[[Array], ArrayLike]
 
+_CURE = ": take more samples, or run it as a `custom` study with a `precision`"
+
 
 def expectation(
     action: Action | Manifold,
@@ -92,7 +94,6 @@ def _on_curved(
     doubts = holomorphy(f, configuration(points[:: len(points) // 4]))
     figures = guards.figures(pair, best.weight)
     for name, figure in figures.items():
-        if guards.GUARDS[name].trips(figure):
-            advice = ": take more samples" if name in guards.SLOW else ""
-            doubts.append(guards.GUARDS[name].words(figure) + advice)
+        if (guard := guards.GUARDS[name]).trips(figure):
+            doubts.append(guard.words(figure) + (_CURE if guard.curable else ""))
     return replace(jackknife(estimate.combined(pair)[""], derive), sign=figures["sign"]), doubts

@@ -11,7 +11,7 @@ from csqlib.curved.weight import Weight
 from csqlib.types import Array
 
 _SETTLED, _RUN_AWAY = 1e-10, 1e6  # misses of Hartree's equations
-_WELL_UNDER = 0.1  # of the cutoff: a mass nearer to it may meet a resonance
+_UNDER_THE_CUTOFF = 0.1, 0.7  # shares of it: the first shuns resonances, the second is for heat
 _GUESSES = 24  # each halves the logarithm of the first guess's error
 _DAMPINGS, _ITERATIONS = (0.1, 0.02), 1000  # the second is for an iteration that oscillates
 
@@ -78,13 +78,16 @@ def best_gaussian(weight: Weight) -> Gaussian:
     Should the iteration not settle, its best step will do: the flow is right with any Gaussian.
     """
     cutoff = abs(weight.blocks).max() / (abs(weight.g).max() or np.inf)
-    with np.errstate(all="ignore"):
-        # Start above any negative mass. But forth and back in real time, one past the cutoff runs
-        # away.
-        attempts = [_iterate(weight, _first_guess(weight, np.pi * cutoff, np.inf))]
-        if not attempts[0].miss < _SETTLED:
-            low = _WELL_UNDER * cutoff + max(0, -2 * weight.U[2].real.min())
-            attempts.append(_iterate(weight, _first_guess(weight, low, low)))
+    negative = max(0, -2 * weight.U[2].real.min())
+    # Start above any negative mass. But forth and back in real time, one past the cutoff runs away.
+    starts = [(np.pi * cutoff, np.inf)]
+    starts += [(mass, mass) for mass in np.multiply(_UNDER_THE_CUTOFF, cutoff) + negative]
+    attempts = []
+    for mass, most in starts:
+        with np.errstate(all="ignore"):
+            attempts.append(_iterate(weight, _first_guess(weight, mass, most)))
+        if attempts[-1].miss < _SETTLED:
+            break
     return min(attempts, key=lambda attempt: attempt.miss).gaussian
 
 

@@ -23,33 +23,32 @@ class Guard(NamedTuple):
 
     limit: float
     finding: str
-    remedy: str
+    meaning: str
     at_least: bool = False
-    curable: bool = False  # by more samples, with a retune where one is needed
+    curable: bool = False  # by more samples, with a retune unless it is `SLOW`
 
     def trips(self, figure: float) -> bool:
         return not (figure >= self.limit if self.at_least else figure <= self.limit)
 
     def words(self, figure: float) -> str:
         found = f"{self.finding.format(figure)}, limit {self.limit:g}"
-        return f"{found}; {self.remedy}" if self.trips(figure) else found
+        return f"{found}; {self.meaning}" if self.trips(figure) else found
 
 
 _EASIER = "a shorter time, a weaker coupling or a lower temperature"
-_RETUNE = "a study with a precision retunes it"
 GUARDS = {
     "sign": Guard(0.15, "the lower sign is {:.2f}", f"a low sign: try {_EASIER}", at_least=True),
     "mobility": Guard(
         0.2,
         "the worst block accepts {:.2f} of its steps",
-        f"a chain was stuck: {_RETUNE}",
+        "a chain was stuck",
         at_least=True,
         curable=True,
     ),
     "wall": Guard(
         0.15,
         "the share of steps near the wall is {:.2g} over √samples",
-        f"the weight at the wall is not negligible: {_RETUNE}",
+        "the weight at the wall is not negligible",
         curable=True,
     ),
     "memory": Guard(
@@ -67,14 +66,14 @@ GUARDS = {
     "unsolved": Guard(
         0.03,
         "a share {:.2g} of the steps finds no solution",
-        f"a chain may seldom enter a part of its manifold: {_RETUNE}",
+        "a chain may seldom enter a part of its manifold",
         curable=True,
     ),
     "barriers": Guard(
         0.001,
         "a share {:.2g} of the steps runs into a barrier",
         "with no branch in imaginary time, both manifolds can then miss a state's energetic tail: "
-        "try a shorter time or a weaker coupling",
+        "try a shorter time, or a thermal state with a quench",
     ),
     "manifolds": Guard(
         1.0,

@@ -15,7 +15,7 @@ from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.settings import SETTINGS
-from csqlib.curved.trial import Trial, finished, first_guess, fitted_guess, warmed_up
+from csqlib.curved.trial import Trial, finished, first_guess, fitted_guess, last_walk, warmed_up
 from csqlib.curved.tuning import Tuning
 from csqlib.types import Array, Progress
 
@@ -43,7 +43,7 @@ def pilot(
             stages = math.ceil(ladder[index] / SETTINGS.longest_stage)
             shape = Shape(SETTINGS.mu, ladder[index], stages)
             rungs[index] = _rated(warmed_up(gaussian, shape, rng))
-            if progress and len(rungs) > 1:  # the first may have waited for the compiler
+            if progress:
                 progress(len(rungs) / (len(ladder) + 1))
         return rungs[index]
 
@@ -94,16 +94,11 @@ def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
     """The same flow in more stages, which moves the wall and its holes out; and shorter steps."""
     if not retunes:
         return tuning
-    factor = SETTINGS.refinement**retunes
-    chain = Chain(gaussian, tuning).changed(
-        shape=tuning.shape._replace(stages=math.ceil(factor * tuning.shape.stages)),
-        eps=tuning.eps / factor,
-        stride=round(tuning.stride * factor),
-        retunes=retunes,
-    )
-    if tuning.own_frames:
-        return chain.tuning
-    rng = np.random.default_rng(retunes)  # the guess is the same for every chain, and biases none
+    factor, chain = SETTINGS.refinement**retunes, Chain(gaussian, tuning)
+    rng = np.random.default_rng(retunes)  # the tuning is the same for every chain, and biases none
     trial = Trial(chain, chain.start(rng), rng)
-    record = trial.walk(SETTINGS.adapting_steps.least)
-    return chain.tuning._replace(guess=fitted_guess(trial, record))
+    trial.tune(eps=tuning.eps / factor, stride=round(tuning.stride * factor), retunes=retunes)
+    trial.restart(tuning.shape._replace(stages=math.ceil(factor * tuning.shape.stages)))
+    record = last_walk(trial, SETTINGS.adapting_steps.least)
+    trial.tune(guess=fitted_guess(trial, record))
+    return trial.tuning

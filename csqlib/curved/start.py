@@ -9,7 +9,8 @@ from csqlib.types import Array
 
 def bottom(chain: Chain) -> Array:
     """An x at the bottom of Re W, which is followed as the flow time rises from 0."""
-    x, shape = chain.tuning.start, chain.tuning.shape
+    x = np.tile(chain.gaussian.mean.real, chain.gaussian.weight.space.volume)
+    shape = chain.tuning.shape
     if not chain.gaussian.mean.any():
         return x
     for share in np.linspace(0, 1, SETTINGS.rises + 1)[1:]:

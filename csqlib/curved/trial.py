@@ -43,6 +43,12 @@ class Trial:
     def tune(self, **changes: Any) -> None:
         self.chain = self.chain.changed(**changes)
 
+    def restart(self, shape: Shape) -> None:
+        """From the bottom of another manifold: on that, the last x may flow past the wall."""
+        self.tune(shape=shape)
+        self.tune(start=bottom(self.chain))
+        self.state = self.chain.start(self.rng)
+
     def affordable(self, bounds: Range) -> int:
         """The steps that a part of the pilot can take, at least and at most so many."""
         return int(np.clip(SETTINGS.work / self.work.step(self.tuning.own_frames), *bounds))
@@ -75,7 +81,8 @@ def _started(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
     weight = gaussian.weight
     own_frames = Work(weight.n_t, weight.space, shape.stages).own_frames
     chain = Chain(gaussian, Tuning.first(gaussian, shape, own_frames))
-    trial = Trial(chain, chain.start(rng)._replace(x=bottom(chain)), rng)
+    trial = Trial(chain, chain.start(rng), rng)
+    trial.restart(shape)
     if trial.inside:
         _whiten(trial, trial.state.x[None])
     return trial
@@ -127,15 +134,10 @@ def _steer(trial: Trial, record: step.Steps, gain: float) -> None:
 def finished(trial: Trial, samples: int) -> Tuning:
     """With the wall far enough out for so many samples, and all else set from one longer walk."""
     gaussian = trial.chain.gaussian
-    if not trial.inside:
-        raise ValueError(
-            "the flow finds no manifold on which to start: the potential is too steep for "
-            "this lattice; take a smaller a, a weaker coupling or a shorter time"
-        )
-    record = trial.walk(trial.affordable(SETTINGS.final_steps))
+    record = last_walk(trial, trial.affordable(SETTINGS.final_steps))
     if (excess := _farthest_reach(record.reach, samples) / NEAR_WALL) > 1:
-        trial.tune(shape=_finer(trial.tuning.shape, excess))
-        record = trial.walk(trial.affordable(SETTINGS.final_steps))
+        trial.restart(_finer(trial.tuning.shape, excess))
+        record = last_walk(trial, trial.affordable(SETTINGS.final_steps))
     _steer(trial, record, gain=SETTINGS.last_gain)
     _whiten(trial, record.x)
     own_frames = trial.tuning.own_frames
@@ -143,9 +145,21 @@ def finished(trial: Trial, samples: int) -> Tuning:
         measurements=SETTINGS.measurements_own if own_frames else SETTINGS.measurements_fixed,
         response=correlator.response(gaussian, record.z),
         jumps=_jumps(trial, record),
-        guess=phase.NO_GUESS if own_frames else fitted_guess(trial, record),
+        guess=fitted_guess(trial, record),
     )
-    return trial.tuning._replace(start=trial.state.x)
+    return trial.tuning
+
+
+def last_walk(trial: Trial, steps: int) -> step.Steps:
+    """One that ends where the chains will start."""
+    if not trial.inside:
+        raise ValueError(
+            "the flow finds no manifold on which to start: the potential is too steep for "
+            "this lattice; take a smaller a, a weaker coupling or a shorter time"
+        )
+    record = trial.walk(steps)
+    trial.tune(start=trial.state.x)
+    return record
 
 
 def _farthest_reach(reach: Array, samples: int) -> float:
@@ -168,6 +182,8 @@ def _jumps(trial: Trial, record: step.Steps) -> float:
 
 def fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
     """Its factor, and the share of exact determinants at which cost × variance is least."""
+    if trial.tuning.own_frames:  # these bring det Q with them
+        return phase.NO_GUESS
     guess, stride = first_guess(trial, record), trial.tuning.stride
     exact = trial.walk(SETTINGS.exact_determinants * stride, weigh=True)
     ratios = exact.determinant / guess.turn(exact.curvature)

@@ -9,8 +9,8 @@ from csq.inputs.expressions import written
 from tests.simulate import make
 
 SPACING = 0.2
-SAMPLES = 2048  # of the first round
-MAX_SAMPLES = 32 * SAMPLES  # a quarter of the default, so that no problem takes all the hour
+SAMPLES = 4096  # of the first round
+MAX_SAMPLES = 16 * SAMPLES  # an eighth of the default, so that no problem takes all the hour
 PRECISION = 0.05
 # A fixed frame has to be forced on lattices so small, and on a longer one it costs ten times more.
 LONGEST_FIXED = 3.0
@@ -65,5 +65,5 @@ def draw(seed, number):
         keys["contour"] = str(contour)
     keys["a"] = make(kind, **keys).finer_spacing() or SPACING  # as `csq check` advises
     if t_max <= LONGEST_FIXED and rng.random() < 0.4:
-        return Problem(kind, keys | {"samples": SAMPLES // 2}, own_frames=False)
+        return Problem(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
     return Problem(kind, keys, own_frames=True)

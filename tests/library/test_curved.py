@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import csqlib
 from csqlib import Action, Oscillator, expectation, thermal_field
 from csqlib.curved import estimate, guards, pilot
+from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight
 from csqlib.exact.transfer import Ring
@@ -158,9 +159,16 @@ def test_deep_and_unequal_wells_get_their_weights():
 def test_a_retune_moves_the_wall_out():
     chain, rng = chain_of(ACTIONS["ring"], own=False), np.random.default_rng(1)
     x = chain.walk(chain.start(rng), 30, rng).end.x
-    finer = chain.changed(**pilot.retuned(chain.gaussian, chain.tuning, 2)._asdict())
+    finer = Chain(chain.gaussian, pilot.retuned(chain.gaussian, chain.tuning, 2))
     assert finer.point(x).reach < 0.75 * chain.point(x).reach
     assert np.isfinite(finer.advance(finer.start(rng), 4, rng).x["u"]).all()
+
+
+def test_a_retune_starts_inside_the_wall_whatever_the_last_point_was():
+    chain = chain_of(TWO_WELLS, start=np.full(TWO_WELLS.source.size, 9.0))
+    assert chain.point(chain.tuning.start).reach > 1
+    finer = Chain(chain.gaussian, pilot.retuned(chain.gaussian, chain.tuning, 1))
+    assert finer.point(finer.tuning.start).reach < 1
 
 
 def test_a_small_i_epsilon_is_no_damping():

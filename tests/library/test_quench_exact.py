@@ -141,7 +141,7 @@ def test_hartree_is_the_self_consistent_gaussian_of_the_keldysh_action():
 def test_hartrees_mass_in_the_ground_state_solves_the_gap_equation():
     # M² = 1 + 12⟨q²⟩ = 1 + 6/M has the root 2.
     state = hartree.thermal(Field(polynomial({2: 0.5, 4: 1})), 0.001, 20)
-    assert state == pytest.approx((0, 2), abs=1e-5)
+    assert state == pytest.approx((0, 2, 1 / 4), abs=1e-5)
 
 
 def test_hartree_takes_the_deeper_well_and_both_of_two_that_are_equal():

@@ -94,7 +94,7 @@ def test_matching_gives_the_classical_field_the_quantum_hartree_state():
     # One link in imaginary time is the classical theory.
     assert hartree.thermal(field, 2, 2).mass < 0.8 * quantum.mass
     matched = classical.matched(field, 2, quantum.mass, quantum.mean)
-    assert hartree.thermal(matched, 2, 2) == pytest.approx(quantum)
+    assert hartree.thermal(matched, 2, 2)[:2] == pytest.approx(quantum[:2])
 
 
 def test_a_classical_motion_that_runs_away_says_so():

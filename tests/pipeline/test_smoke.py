@@ -15,7 +15,7 @@ import csq
 import csqlib
 from csq.store.layout import WORKFLOW
 from tests.commands import jobs, snakemake
-from tests.test_docs import example
+from tests.test_docs import example, page
 
 pytestmark = pytest.mark.xdist_group("smoke")
 SMOKE = {"file": WORKFLOW / "config" / "smoke.yaml"}
@@ -105,10 +105,10 @@ def test_headline_numbers_have_macros(smoke):
 
 def test_the_report_is_one_offline_page_with_captions_and_verdicts(smoke):
     again(smoke[0], "--report", "report.html")
-    page = (smoke[0].parent / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") >= 20
-    assert "Powers of q between pinned ends" in page and "the weakest line stands" in page
-    assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", page)
+    html = (smoke[0].parent / "report.html").read_text(encoding="utf-8")
+    assert html.count("data:image/png") >= 20
+    assert "Powers of q between pinned ends" in html and "the weakest line stands" in html
+    assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", html)
 
 
 def test_a_chain_describes_itself(smoke):
@@ -148,3 +148,13 @@ def test_the_limit_has_rows_with_a_0_and_the_docs_notebook_runs(smoke, monkeypat
     (gap,) = names["limit"].itertuples()
     assert abs(gap.value - gap.exact) < 4 * abs(gap.uncertainty) < 0.1
     assert names["ratio"].value[0] == 1 and names["ratio"].covariance.shape == (7, 7)
+
+
+def test_the_tutorials_plot_is_drawn_from_a_quench(smoke, monkeypatch):
+    monkeypatch.chdir(smoke[0].parent)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    (code,) = re.findall(r"```python\n(.*?)```", page("docs/tutorial.md"), re.DOTALL)
+    names = {}
+    exec(code.replace('"push"', '"quench"'), names)
+    assert names["mean"].exact.iloc[0] == pytest.approx(1.03286, abs=1e-5)
+    assert (smoke[0].parent / "mean.png").stat().st_size > 5000

@@ -142,7 +142,7 @@ def test_numbers_in_macros(value, error, text):
 
 
 def test_a_long_job_reports_the_time_left(tmp_path, monkeypatch, capsys):
-    clock = iter([0, 1, 30])
+    clock = iter([0, 60, 88.8])
     monkeypatch.setattr(job.time, "monotonic", lambda: next(clock))
     running = job.Job("sample", {}, tmp_path / "run-0.log")
     running.progress(0.01)

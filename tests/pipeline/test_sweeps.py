@@ -139,7 +139,7 @@ def test_a_later_length_or_value_replaces_an_earlier_one(study):
         ("kind: anharmonic, beta: 1e30", "limit of 500"),
         ("kind: anharmonic, chains: 3", "is odd.*take 4"),
         ("kind: anharmonic, dtau: 0.1", "unknown key 'dtau'"),
-        ("kind: thermal_field, n_x: 64", "2600 in all; lower t_max, n_x"),
+        ("kind: thermal_field, n_x: 128", "6000 in all; lower t_max, n_x"),
         ("kind: thermal_field, a: 0.2", "fastest mode.*take a <"),
         ("kind: field, sweep: {mass: {linear: [1, 2]}}", "is no range; write"),
         ("kind: field, sweep: {mass: {log: [0, 2, 3]}}", "cannot reach 0"),

@@ -75,7 +75,8 @@ def test_a_meaningless_mean_is_no_pass(folder, old, new, guard):
     edit(folder / "m.py", old, new)
     edit(folder / "m.py", "j * k", "j * k * (1 + 1j)")
     found = verdicts("custom", samples=2048, **KEYS)
-    assert found[guard] == found["square"] == found["errors"] == "inconclusive"
+    assert found[guard] == found["errors"] == "inconclusive"
+    assert found["square"] == "fail"  # its exact value is still that of the kernel before the edit
 
 
 def test_a_run_is_named_by_the_models_file_name_and_not_by_its_text_or_folder(folder):

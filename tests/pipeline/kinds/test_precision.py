@@ -1,5 +1,7 @@
 """`precision`: the rule that stops, retunes, and a part of the calibration."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,9 +71,11 @@ def test_a_wall_that_is_too_near_is_retuned_and_the_chains_left_out_are_named(mo
 
 
 def test_a_part_of_the_calibration():
-    """The first problems of a draw that are short, whatever else they are."""
-    problems = [p for n in range(60) if (p := draw(1, n)).keys["t_max"] <= 1.4][:8]
+    """The first oscillators of a draw that are short, whatever else they are."""
+    drawn = (draw(1, number) for number in itertools.count())
+    short = (one for one in drawn if one.kind == "anharmonic" and one.keys["t_max"] <= 1.2)
+    problems = itertools.islice(short, 8)
     table = pd.DataFrame([attempt(problem)[0] for problem in problems])
     assert len(table) == 8 and table.answered.all() and not "".join(table.failed)
-    # A problem has about four independent pulls, so eight give the width to an eighth.
-    assert report.width(table[table.judged])[0] == pytest.approx(1, abs=3 / np.sqrt(2 * 32))
+    # A problem has about two independent pulls, which give the width of eight to 1/√32.
+    assert report.width(table[table.judged])[0] == pytest.approx(1, abs=3 / np.sqrt(32))

@@ -43,7 +43,7 @@ class Job:
         self.chain_label = labels.of_chain(self.chain, self.retunes)
         self.study: str = task.get("study", "")
         self.started = self._reported = time.monotonic()
-        self._began_at: float | None = 0.0  # the fraction that was done before this job
+        self._first: tuple[float, float] | None = None  # the first report's time and fraction
         prints = logging.FileHandler(log, encoding="utf-8", delay=True)
         logging.getLogger("csq.prints").addHandler(prints)  # those of a user's model
 
@@ -93,7 +93,6 @@ class Job:
         unfinished = Unfinished(unfinished_of(result), self.about)
         if unfinished.is_started:
             self.say(f"resuming from {unfinished.folder}")
-            self._began_at = None
         yield unfinished
         unfinished.remove()
 
@@ -106,13 +105,13 @@ class Job:
 
     def progress(self, fraction: float) -> None:
         now = time.monotonic()
-        if self._began_at is None:
-            self._began_at = fraction
-        age = now - self.started
+        if self._first is None:  # what came before may have been resumed, or the compiler's time
+            self._first = now, fraction
+        age, gained = now - self._first[0], fraction - self._first[1]
         due = now - self._reported > max(_PROGRESS_SECONDS, age / _PROGRESS_THINNING)
-        if due and fraction > self._began_at:
+        if due and gained > 0:
             self._reported = now
-            left = age * (1 - fraction) / (fraction - self._began_at)
+            left = age * (1 - fraction) / gained
             self.say(f"{fraction:.0%} done, about {roughly(left)} left")
 
 

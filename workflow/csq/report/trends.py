@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
 _COLUMNS = 3
+_HEALTH = "sign", "acceptance"
 _NO_TREND = "unsolved", "identity"
 _WIDE = 20  # a sweep whose ends differ by this factor gets a log axis
 
@@ -54,7 +55,8 @@ def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[tupl
     at = np.repeat(np.sort(x), [len(table) for table in tables])
     rows = Rows.joined(tables)
     names = dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0])
-    return [(at[rows.observable == n], rows.of(n)) for n in names if n not in _NO_TREND]
+    shown = [n for n in names if n in _HEALTH or (n not in _NO_TREND and runs[0].keys.has_limit(n))]
+    return [(at[rows.observable == n], rows.of(n)) for n in shown]
 
 
 def _trend(ax: Axes, x: Array, rows: Rows, names: Names, draw_exact: Callable[..., None]) -> None:

@@ -25,6 +25,8 @@ def guard_checks(keys: BlockKeys, curves: Curves) -> list[Check]:
             check = Check(name, verdict, figure, guard.limit, guard.words(figure))
             if name in SLOW:
                 check = check.unless(figure / guard.limit, keys.samples, check.detail, keys.chains)
+            elif guard.curable and guard.trips(figure):
+                check = check.noting("a precision, with room under max_samples, retunes it")
             checks.append(check)
     return checks
 

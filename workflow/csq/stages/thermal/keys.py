@@ -21,8 +21,7 @@ from csqlib.types import Array
 
 _MARGIN = 1.1  # on an advised spacing, since the state shifts with it
 _UNNAMED = {"quench": None, "quench_size": 1, "dimensions": 1}  # while they have these values
-_EXTRAPOLATED = {"two_point", "mean", "square", "gap", "frequency", "damping", "thermal_mass"}
-_EXTRAPOLATED |= {"euclidean", "commutator"}
+_EXTRAPOLATED = {"two_point", "square", "gap", "frequency", "damping", "thermal_mass"}
 
 
 class ThermalKeys(PrecisionKeys):
@@ -117,6 +116,10 @@ class ThermalKeys(PrecisionKeys):
         return [self.too_coarse(finer)] if finer else []
 
     def has_limit(self, observable: str) -> bool:
+        if observable == "mean":  # else it is 0 by symmetry
+            return any(power % 2 for power in self.U | (self.Q or {}))
+        if observable in ("euclidean", "commutator"):  # as curves in k
+            return self.Q is None and not np.isnan(self.momenta[0])
         return observable in _EXTRAPOLATED
 
     def idle_keys(self) -> dict[str, str]:

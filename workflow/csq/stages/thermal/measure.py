@@ -52,7 +52,7 @@ def measure(
         blocks[name] = blocks[name].reshape(-1, keys.momenta.size, keys.n_t + 1)
         curves.append(_by_momentum_and_time(keys, name, blocks[name]))
     if keys.Q is None:
-        curves += _in_equilibrium(keys, gaussian, blocks) + extras(blocks["two_point"])
+        curves += extras(blocks["two_point"]) + _in_equilibrium(keys, gaussian, blocks)
     else:
         curves += _after_quench(keys, blocks)
     return curves + health(chains, pair, gaussian.weight)
