@@ -4,6 +4,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import pytest
+
 import csqlib
 from tests.commands import run
 
@@ -44,7 +46,9 @@ print(real.evolve(real.start(rng), 20).x[0, 0])
 print(chain.advance(chain.start(rng), 3, rng).x["u"][-1].real)"""
 
 
+@pytest.mark.xdist_group("curved")
 def test_the_kernels_give_the_same_without_the_compiler():
     root, words = Path(__file__).parents[2], [sys.executable, "-W", "ignore", "-c", EVERY_KERNEL]
     slow, fast = (run(words, root, env={"NUMBA_DISABLE_JIT": flag}).split() for flag in "10")
-    assert [f"{float(n):.6f}" for n in slow] == [f"{float(n):.6f}" for n in fast]
+    assert list(map(float, slow[:2])) == pytest.approx(list(map(float, fast[:2])), abs=1e-6)
+    assert float(slow[2]) == pytest.approx(float(fast[2]), abs=1e-4)  # partly in single precision

@@ -17,15 +17,14 @@ from csq.store.layout import WORKFLOW
 from tests.commands import jobs, snakemake
 from tests.test_docs import example, page
 
-pytestmark = pytest.mark.xdist_group("smoke")
+pytestmark = pytest.mark.xdist_group("curved")  # so that one worker compiles that flow
 SMOKE = {"file": WORKFLOW / "config" / "smoke.yaml"}
 
 
 @pytest.fixture(scope="module")
 def smoke(tmp_path_factory):
     folder = tmp_path_factory.mktemp("smoke")
-    cold = {"NUMBA_CACHE_DIR": str(folder / "numba")}
-    output = snakemake(folder, "all", "--config", "results=results", env=cold, **SMOKE)
+    output = snakemake(folder, "all", "--config", "results=results", **SMOKE)
     return folder / "results", output
 
 

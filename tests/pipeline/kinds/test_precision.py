@@ -16,7 +16,7 @@ from tests.calibration.problems import draw
 from tests.calibration.trial import attempt
 from tests.simulate import compared, grown, make, measured, quiet
 
-pytestmark = pytest.mark.xdist_group("precision")
+pytestmark = pytest.mark.xdist_group("curved")
 KEYS = {"t_max": 1, "samples": 1024}
 
 
