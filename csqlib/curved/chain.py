@@ -38,8 +38,9 @@ class Walk(NamedTuple):
 class Chain:
     """It samples e^{−Re W} on the manifold's own volume, so ⟨O⟩ = ⟨uO⟩/⟨u⟩ for the weight
 
-        u = det Q·e^{−i Im W},   |u| ≤ 1.
+        u = det Q·e^{−i Im W}.
 
+    That has |u| ≤ 1. With a fixed frame it is `phase`'s estimate of det Q, which can be larger.
     A state's p holds the momentum's real parts, its imaginary parts, and the level of acceptance.
     """
 
@@ -149,6 +150,7 @@ class Chain:
             "modulus": modulus,
             "acceptance": (steps.outcome == step.ACCEPTED).mean(axis=1),
             "unsolved": (steps.outcome >= step.UNSOLVED).mean(axis=1),
+            # The time spent there measures the weight; steps refused at the wall would depend on ε.
             "near_wall": (steps.reach > NEAR_WALL).mean(axis=1),
         }
         records = np.empty(len(modulus), [(n, v.dtype, v.shape[1:]) for n, v in fields.items()])

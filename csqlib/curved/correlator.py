@@ -5,6 +5,7 @@ For any matrix K and r = z − Kᵀ∇W, integration by parts gives
     ⟨z⟩ = ⟨r⟩,    ⟨z zᵀ⟩ = ⟨z rᵀ⟩ + K = ⟨r rᵀ⟩ + K + Kᵀ − Kᵀ⟨∇∇W⟩K.
 
 K is the `response` that makes r smallest. In a free theory it is the propagator, and r is constant.
+The sites 0…last of the contour are those that are measured.
 C(t,k) has its momenta along an axis, and is averaged over the axes and the two signs of k.
 """
 
@@ -30,7 +31,7 @@ def over_all_pairs(pairs: Array) -> Array:
 def response(gaussian: Gaussian, z: Array) -> Array:
     """The least-squares fit of z to ∇W over these points, for each class of momenta.
 
-    It leans on the Gaussian's propagator as if that had been seen at n_t more points.
+    It leans on the Gaussian's propagator as if that had been seen at a contour's worth of points.
     """
     weight = gaussian.weight
     gradient = weight.gradient(z)
@@ -44,28 +45,28 @@ def response(gaussian: Gaussian, z: Array) -> Array:
     return weight.distinct(gaussian.propagator) + change
 
 
-def gaussian_two_point(gaussian: Gaussian, n_t: int, reduce: Reduction = over_all_pairs) -> Array:
+def gaussian_two_point(gaussian: Gaussian, last: int, reduce: Reduction = over_all_pairs) -> Array:
     """What the best Gaussian gives, by |k| and t."""
     space = gaussian.weight.space
     pairs = gaussian.propagator
     pairs[0] += space.volume * np.outer(gaussian.mean, gaussian.mean)
-    return reduce(pairs[space.along_axes, : n_t + 1, : n_t + 1].mean(axis=1))
+    return reduce(pairs[space.along_axes, : last + 1, : last + 1].mean(axis=1))
 
 
 def two_point(
-    gaussian: Gaussian, K: Array, n_t: int, reduce: Reduction = over_all_pairs
+    gaussian: Gaussian, K: Array, last: int, reduce: Reduction = over_all_pairs
 ) -> Callable[[Array, Array], Array]:
     """Σ u·C over points (z, u), by way, |k| and t. The first way is the plain one."""
     weight, space = gaussian.weight, gaussian.weight.space
     momenta, index = np.unique(space.along_axes, return_inverse=True)
-    legs = K[weight.classes[momenta], :, : n_t + 1]
-    forward = legs[:, : n_t + 1]
+    legs = K[weight.classes[momenta], :, : last + 1]
+    forward = legs[:, : last + 1]
     quadratic = (
         forward + forward.swapaxes(1, 2) - legs.swapaxes(1, 2) @ weight.blocks[momenta] @ legs
     )
 
     def weighted(z: Array, u: Array) -> Array:
-        plain = space.by_momentum(z)[momenta, :, : n_t + 1]
+        plain = space.by_momentum(z)[momenta, :, : last + 1]
         rest = plain - space.by_momentum(weight.gradient(z))[momenta] @ legs
         curvature = (u @ weight.derivative(z, 2)).reshape(space.volume, -1).mean(axis=0)
         u_plain = (u[:, None] * plain).swapaxes(1, 2)
@@ -119,6 +120,7 @@ def best_mix(ways: Array, weights: Array) -> Array:
     """From blocks [block, way, …, t], those of the mix that scatters least.
 
     Each momentum has a real number to fit for each further way, on all blocks and times together.
+    Fitting them on the same blocks makes the errors too small by 1 to 2%.
     """
     scatter = ways - np.multiply.outer(weights, ways.sum(axis=0) / weights.sum())
     mixed = ways[:, 0].copy()

@@ -15,7 +15,10 @@ Pair = Sequence[Arrays]
 
 
 def merged(blocks: Arrays, count: int = BLOCKS) -> Arrays:
-    """At most so many blocks of about one length, so that more chains make them longer."""
+    """At most so many blocks of about one length, so that more chains make them longer.
+
+    The given ones differ by one sample at most, so there are exactly `count` if there were more.
+    """
     lengths = blocks["_samples"]
     if len(lengths) <= count:
         return blocks

@@ -3,7 +3,9 @@
 With the tangents J = ∂y/∂x and JᵀJ = L Lᵀ, the columns of Q = J L⁻ᵀ are orthonormal. A point's
 *own* frame builds them, which costs a pass through the map for each site. On a large lattice one
 *fixed* L, the mean, serves every point: then Q is only near to orthonormal, J is applied and never
-built, and conjugate gradients do the rest. The chain is the same either way.
+built, and conjugate gradients do the rest. To their tolerance, both give the same chain.
+
+`Metric` holds the fixed L. An own frame starts from it too, and corrects it for the point.
 """
 
 from typing import NamedTuple

@@ -53,7 +53,7 @@ GUARDS = {
     ),
     "memory": Guard(
         0.2,
-        "a block keeps {:.2g} of a sample's variance",
+        "a block keeps {:.2g} of a measurement's variance",
         "the blocks are too short",
         curable=True,
     ),
@@ -94,7 +94,8 @@ def want_more(found: Mapping[str, float]) -> bool:
 def hidden_variance(found: Mapping[str, float]) -> float:
     """The factor by which blocks that are too short may understate a variance.
 
-    It is 1/(1 − m)² for the share m that a block keeps, and at worst all blocks are one.
+    A block that keeps the share m of the variance is correlated with the next by about m, which
+    hides (1 + m)/(1 − m). We take 1/(1 − m)², which is a little more. At worst all blocks are one.
     """
     kept = [found[name] for name in SLOW if name in found and GUARDS[name].trips(found[name])]
     return 1 / max(1 - max(kept, default=0), BLOCKS**-0.5) ** 2
@@ -142,7 +143,7 @@ def figures(pair: Pair, weight: Weight) -> dict[str, float]:
     """What each of the `GUARDS` looks at, from the worse manifold."""
     found = {}
     unsolved = max(float(own["_unsolved"].mean()) for own in pair)
-    if not weight.damped:
+    if not weight.damped:  # then nothing bounds the energy, and a rare failed step is all we see
         found["barriers"] = unsolved
     if "_beyond" in pair[0]:
         found["wells"] = max(_wells(own, Wells.of(weight)) for own in pair)

@@ -3,12 +3,13 @@
     z ← z + h·A·conj(∇W_f) from z = x,    A = (R + μ)⁻¹,    W_f = W + c Σ d_i g_i U″(z_i)
 
 Here R = Re |M̃| and d = diag M̃⁻¹. By Cauchy's theorem the integral is the same on any such image,
-so the stages add no error as long as it is the discrete map that is differentiated. Their lengths h
-add up to T, and shrink as z grows. The term in c stands for the fluctuations that z has yet to
-gain, so c falls too.
+so the stages add no error as long as it is the discrete map that is differentiated. Each stage has
+its own h and c, the same for every x. The h add up to T, and later ones are shorter, since z is
+then larger. The term in c stands for the fluctuations that z has yet to gain, so c falls too.
 
 A stage that overshoots leaves a hole in Re W, from which a chain does not return. It overshoots
 where h·A·|∇∇W_f − M̃| is large, so a wall keeps that below `WALL`. More stages move it outwards.
+What lies past the wall is left out of the integral, so its weight has to be negligible.
 """
 
 import math
@@ -22,8 +23,10 @@ from csqlib.curved.tiles.lanes import TILE
 from csqlib.curved.tiles.layout import Blocks, Sparse, Tiling
 from csqlib.types import Array
 
+# Both were found by trial, and neither enters the weight. A stage starts to overshoot at 2, which
+# only bends the manifold; holes open further out, where the overshoots of several stages compound.
 WALL = 4.0
-_FIRST_C, _LAST_C = 0.35, 0.15
+_FIRST_C, _LAST_C = 0.35, 0.15  # ½ would be all of the Gaussian's fluctuations
 _SINGLE_CONDITION = 2e4  # of R. Past it, single precision would blur a tangent by over 10⁻⁴
 
 

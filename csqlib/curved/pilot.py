@@ -1,7 +1,8 @@
 """The pilot: short chains that choose two manifolds, and the step on each.
 
-It goes by counted work and by pure numbers, so it is the same in any units and on any machine. None
-of its choices can bias a result: they only set its cost, and how soon a guard trips.
+It goes by counted work and by pure numbers, so it is the same in any units and on any machine. Its
+choices set a result's cost and not its value, but for one: the stages place the wall, which cuts
+off the integral's far tail. The guard `wall` measures the weight there on the chains themselves.
 """
 
 import math
@@ -60,6 +61,7 @@ def pilot(
     best = min(sorted({top, *rungs}), key=price)
     while best > 0 and price(best - 1) <= price(best):
         best -= 1
+    # Should no chain move on either neighbour, the run says so: one manifold has no check.
     other = min((index for index in (best - 1, best + 1) if 0 <= index < len(ladder)), key=price)
     return [finished(rung(index).trial, samples) for index in sorted([best, other])]
 

@@ -23,8 +23,8 @@ from csqlib.types import Array
 # Lengths are in units of a mode's width.
 _TOLERANCE = 1e-4  # of the residual's rms over the modes, before a last step that is not tested
 _LAST_STEP = 30  # tolerances: a longer one is not to be trusted
-_CLOSE = 3e-3  # an rms residual from which a search does not go astray any more
-_SAME_POINT = 2.5 * _CLOSE
+_CLOSE = 3e-3  # an rms residual from which a search is taken to converge
+_SAME_POINT = 5e-2  # in all modes together, since a second solution may differ in a single one
 _LINEAR = 3e-2  # a step too short to feel a bend
 
 _PATIENCE_OWN, _PATIENCE_FIXED = 40, 160  # iterations to get close; as many again may follow
@@ -92,7 +92,7 @@ def solve(
             continue
 
         close |= distance < _CLOSE * modes
-        if returning and close and norm(search.miss) < _SAME_POINT * modes:
+        if returning and close and norm(search.miss) < _SAME_POINT:
             return True, iteration
         known = _remember(search, known)
         copy(search.next_residual, search.residual)

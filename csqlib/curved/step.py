@@ -3,6 +3,12 @@
 A step of length ε kicks for tan(ε/2) and drifts for sin ε, where leapfrog has ε/2 and ε. It is as
 reversible, and turns a mode of unit frequency exactly. So the many hard modes of a large lattice
 add next to nothing to the error in H.
+
+The test is Neal's (arXiv:2001.11950). Its uniform number is |level|, which is part of the state: a
+step divides it by the odds, so that level·e^{−H} stays as it is, and between steps it drifts.
+A new draw would scatter the rejections, and with them the reversals of p, all over the chain.
+
+p is never projected. The constraint's force takes up its normal part, which so has no effect.
 """
 
 from typing import NamedTuple
@@ -139,8 +145,7 @@ def advance(
 ) -> tuple[Array, float, Steps]:
     """From x, p and the level, measure after each row of steps. Gives the last p and level too.
 
-    The level of acceptance drifts, where a new draw would scatter the rejections, and with them the
-    reversals of p, all over the chain. A walker's kinetic energy is unknown until it is refreshed.
+    A walker's kinetic energy is unknown until it is refreshed.
     """
     x, p, level = start
     count, stride = draws.lengths.shape

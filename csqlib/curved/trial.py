@@ -108,7 +108,7 @@ def _whiten(trial: Trial, points: Array) -> None:
 def _adapt(trial: Trial) -> float:
     """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
     if trial.chain.wells.mirrors.size:
-        trial.tune(jumps=SETTINGS.jumps)
+        trial.tune(jumps=SETTINGS.jumps)  # as if every try were accepted, until `_jumps` knows
     rounds, points, reaches = SETTINGS.adapting_rounds, [], []
     for done in range(rounds):
         record = trial.walk(trial.affordable(SETTINGS.adapting_steps) // rounds)
@@ -170,7 +170,7 @@ def _farthest_reach(reach: Array, samples: int) -> float:
 
 
 def _jumps(trial: Trial, record: step.Steps) -> float:
-    """As many tries as give the accepted jumps aimed at, while they cost less than the steps."""
+    """As many tries as give the accepted jumps aimed at, at about the cost of the steps at most."""
     tuning, work = trial.tuning, trial.work
     if not tuning.jumps:
         return 0.0
