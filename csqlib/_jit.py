@@ -109,6 +109,9 @@ class _Cache(_FunctionCache):  # type: ignore[misc, valid-type]
 def kernel(function: Function) -> Function:
     """Compile at the first call, and cache the result on disk.
 
+    A kernel that runs for long has to return plain numbers: an interrupt that is pending while
+    numba builds a tuple of arrays crashes the process.
+
     numba only watches a kernel's own file, so the cache's name holds a hash of this file and of the
     kernel's folder, which is where its parts have to be. It holds the processor too, or nodes that
     fill one cold cache would write different code to the same file. For the same reason, call a

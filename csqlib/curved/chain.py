@@ -9,11 +9,10 @@ import numpy as np
 from numpy.random import Generator
 
 from csqlib.curved import guards, step
-from csqlib.curved.frame import Metric, point_of
+from csqlib.curved.frame import Metric, examine
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.manifold import Manifold, deform, fast_tiling
 from csqlib.curved.phase import NO_GUESS
-from csqlib.curved.point import Point
 from csqlib.curved.space import Space
 from csqlib.curved.tiles.layout import Tiling
 from csqlib.curved.tuning import Tuning
@@ -25,6 +24,13 @@ CHECK_WAY_BACK = True  # the calibration turns it off, to see whether that would
 SHORTEST_STEP = 0.3  # as a share of the longest. Short ones are for where the manifold bends most
 NEAR_WALL = 0.87  # a reach, which for a quartic potential is 7% of z from the wall
 _NOISE_NUMBERS = 2**19  # drawn at once
+
+
+class Examined(NamedTuple):
+    W: complex
+    reach: float  # 1 at the wall
+    force: Array
+    tangents: Array  # the complex dy for each row of the fixed L⁻¹, if asked for
 
 
 class Walk(NamedTuple):
@@ -90,15 +96,12 @@ class Chain:
             raise ValueError(f"x needs {self.manifold.slots.size} entries, one for a free site")
         return self._exact.vector(np.asarray(x, float) / self.manifold.unit)
 
-    def point(self, x: Array) -> Point:
-        return point_of(self.manifold, self.metric, self._tiled(x), False)[0]
-
-    def force(self, point: Point) -> Array:
-        return self._fast.sites(point.force)
-
-    def tangents(self, x: Array) -> Array:
-        """The complex dy for each row of the fixed L⁻¹."""
-        return self._fast.sites(point_of(self.manifold, self.metric, self._tiled(x), True)[1])
+    def point(self, x: Array, with_tangents: bool = False) -> Examined:
+        directions = self.metric.directions
+        force = np.empty_like(directions[0])
+        rows = np.empty_like(directions if with_tangents else directions[:0])
+        W, reach = examine(self.manifold, self.metric, self._tiled(x), force, rows)
+        return Examined(W, reach, self._fast.sites(force), self._fast.sites(rows))
 
     def _draws(self, count: int, rng: Generator) -> step.Draws:
         tuning = self.tuning
@@ -120,9 +123,8 @@ class Chain:
         parts, lengths, weighed = [], [], []
         for done in range(0, count, batch):
             draws = self._draws(min(batch, count - done), rng)
-            p, level, steps = step.advance(
-                m, self.metric, (x, p, level), draws, self._mirrors, CHECK_WAY_BACK
-            )
+            steps, start = step.room_for(m, draws), (x, p, level)
+            level = step.advance(m, self.metric, start, draws, self._mirrors, CHECK_WAY_BACK, steps)
             x = steps.x[-1]
             parts.append(steps)
             lengths.append(draws.lengths)

@@ -166,7 +166,12 @@ def determinant(m: Manifold, metric: Metric, frame: Frame) -> complex:
 
 
 @kernel
-def point_of(m: Manifold, metric: Metric, x: Array, spanned: bool) -> tuple[Point, Array]:
-    """For a caller outside the kernels: the point of x, and if asked its `tangents`."""
+def examine(
+    m: Manifold, metric: Metric, x: Array, force: Array, rows: Array
+) -> tuple[complex, float]:
+    """For a caller outside the kernels: W and the reach at x, its force, and any `tangents`."""
     point = place(m, x)
-    return point, tangents(m, metric, point) if spanned else metric.directions[:0]
+    copy(point.force, force)
+    for i in range(len(rows)):
+        push(m.fast, point.taylor, metric.directions[i], rows[i])
+    return point.W, point.reach

@@ -22,11 +22,11 @@ def bottom(chain: Chain) -> Array:
 
 def _lower(chain: Chain, x: Array) -> Array:
     """A part of Gauss and Newton's step, among the x that are the same at every place."""
-    weight, here = chain.gaussian.weight, chain.point(x)
+    weight, here = chain.gaussian.weight, chain.point(x, with_tangents=True)
     if not np.isfinite(here.reach):
         return x
-    tangents = chain.tangents(x).reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
-    force = chain.force(here)
+    tangents = here.tangents.reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
+    force = here.force
     u = np.linalg.lstsq(np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag])[0]
     move = np.tile(u @ chain.tuning.whitening[0], weight.space.volume)
     for length in 0.5 ** np.arange(1, SETTINGS.halvings + 1):

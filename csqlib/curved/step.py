@@ -134,6 +134,23 @@ def jump(
     return Walker(new, p, np.nan, walker.level), True
 
 
+def room_for(m: Manifold, draws: Draws) -> Steps:
+    count, stride = draws.lengths.shape
+    size = draws.noise.shape[2]
+    return Steps(
+        x=np.empty((count, size)),
+        z=np.empty((count, size)),
+        W=np.empty(count, complex),
+        kinetic=np.empty(count),
+        determinant=np.zeros(count, complex),
+        curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
+        jumped=np.zeros(count, bool),
+        outcome=np.empty((count, stride), np.int64),
+        reach=np.empty((count, stride)),
+        iterations=np.empty((count, stride), np.int64),
+    )
+
+
 @kernel
 def advance(
     m: Manifold,
@@ -142,25 +159,14 @@ def advance(
     draws: Draws,
     mirrors: Array,
     check_way_back: bool,
-) -> tuple[Array, float, Steps]:
-    """From x, p and the level, measure after each row of steps. Gives the last p and level too.
+    steps: Steps,
+) -> float:
+    """From x, p and the level, measure into `steps` after each row. Changes p, and gives the level.
 
     A walker's kinetic energy is unknown until it is refreshed.
     """
     x, p, level = start
     count, stride = draws.lengths.shape
-    steps = Steps(
-        x=np.empty((count, x.size)),
-        z=np.empty((count, x.size)),
-        W=np.empty(count, np.complex128),
-        kinetic=np.empty(count),
-        determinant=np.zeros(count, np.complex128),
-        curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
-        jumped=np.zeros(count, np.bool_),
-        outcome=np.empty((count, stride), np.int64),
-        reach=np.empty((count, stride)),
-        iterations=np.empty((count, stride), np.int64),
-    )
     search = new_search(metric)
     walker = Walker(frame_at(m, metric, place(m, x)), p, np.nan, level)
     for row in range(count):
@@ -184,4 +190,5 @@ def advance(
         sum_curvature(walker.frame.point, steps.curvature[row])
         if draws.weigh[row]:
             steps.determinant[row] = determinant(m, metric, walker.frame)
-    return walker.p, walker.level, steps
+    copy(walker.p, p)
+    return walker.level

@@ -94,7 +94,7 @@ def _whiten(trial: Trial, points: Array) -> None:
     points = points[:: math.ceil(len(points) / SETTINGS.metric_points)]
     overlaps = np.zeros(trial.tuning.whitening.shape)
     for x in points:
-        tangents = trial.chain.tangents(x)
+        tangents = trial.chain.point(x, with_tangents=True).tangents
         by_place = np.c_[tangents.real, tangents.imag].reshape(weight.space.volume, -1)
         rows = (weight.space.waves @ by_place).reshape(weight.space.volume, weight.n_t, -1)
         overlaps += weight.distinct(rows @ rows.swapaxes(1, 2)) / len(points)

@@ -1,5 +1,7 @@
 """Both compiled paths, with a point's own frame and with the fixed one, against the reference."""
 
+import signal
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -160,3 +162,19 @@ def test_the_guess_of_the_determinant_follows_its_phase_and_its_correction_has_n
     quarters = [np.arange(400) % 4 == n for n in range(4)]
     found = [guess.corrected(steps.curvature, steps.determinant, known) for known in quarters]
     assert_allclose(np.mean(found, axis=0), [steps.determinant, abs(steps.determinant)])
+
+
+def test_an_interrupt_during_a_walk_is_raised():
+    def interrupt(*_):
+        raise TimeoutError
+
+    chain, rng = chain_of(ACTIONS["ring"], stride=40), np.random.default_rng(1)
+    state = chain.walk(chain.start(rng), 1, rng).end
+    before = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        with pytest.raises(TimeoutError):
+            signal.setitimer(signal.ITIMER_REAL, 0.05)
+            while True:
+                chain.walk(state, 50, rng)
+    finally:
+        signal.signal(signal.SIGALRM, before)

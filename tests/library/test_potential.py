@@ -69,7 +69,7 @@ def test_the_triangle_goes_straight_to_minus_i_beta_hbar():
         (lambda: Oscillator(omega=0, potential={4: 1}).vacuum(4), "no harmonic ground state"),
         (lambda: Oscillator().thermal(4, 1, "square"), "'keldysh' or 'triangle'"),
         (lambda: thermal_field(mass=0), "not bounded below"),
-        (lambda: csqlib.expectation(thermal_field(n_x=64, potential=U), np.square), "limit of"),
+        (lambda: csqlib.expectation(thermal_field(n_x=128, potential=U), np.square), "limit of"),
     ],
 )
 def test_bad_potentials_are_refused_by_name(build, cause):
