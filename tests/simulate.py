@@ -1,5 +1,7 @@
 """The stages of a run in one process, without files."""
 
+import math
+import time
 from collections import defaultdict
 
 import numpy as np
@@ -35,8 +37,11 @@ def compared(run, modes, curves):
     return {c.check: c for c in kinds.stage(run.kind, "compare").compare(run, modes, curves)}
 
 
-def grown(run, modes, state=None):
-    """The chains of a run's last round, and the run with that many."""
+def grown(run, modes, state=None, deadline=math.inf):
+    """The chains of a run's last round, and the run with that many.
+
+    No round after the first starts past the `deadline`, in the process's CPU time.
+    """
     chains, retunes = [], rounds.first_round(run)
     while retunes:
         for index in range(len(chains), len(retunes)):
@@ -44,6 +49,8 @@ def grown(run, modes, state=None):
             chains.append(sampled(run, modes | retuned, index, state))
         if not getattr(run, "precision", None):
             return run, chains
+        if time.process_time() > deadline:
+            break
         review = kinds.stage(run.kind, "measure").review(run, modes, chains)
         retunes = rounds.next_round(run, retunes, review)
     return run.model_copy(update={"chains": len(chains)}), chains

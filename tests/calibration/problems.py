@@ -10,7 +10,7 @@ from tests.simulate import make
 
 SPACING = 0.2
 SAMPLES = 4096  # of the first round
-MAX_SAMPLES = 16 * SAMPLES  # an eighth of the default, so that no problem takes all the hour
+MAX_SAMPLES = 16 * SAMPLES  # an eighth of the default
 PRECISION = 0.05
 # A fixed frame has to be forced on lattices so small, and on a longer one it costs ten times more.
 LONGEST_FIXED = 3.0

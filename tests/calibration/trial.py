@@ -12,6 +12,8 @@ from csqlib.curved.guards import GUARDS
 from tests.calibration.bugs import BUGS
 from tests.simulate import compared, grown, make, measured, quiet
 
+PATIENCE = 180  # CPU-seconds, after which a problem stays as it is: retunes can make one very dear
+
 
 def pulls_of(curve):
     """Those of the parts that have an error."""
@@ -29,7 +31,7 @@ def attempt(problem, bug=None, **changes):
     with mock.patch.object(Work, "own_frames", problem.own_frames):
         modes = sampling.decompose(run, quiet)
     with BUGS[bug]() if bug else nullcontext():
-        run, chains = grown(run, modes)
+        run, chains = grown(run, modes, deadline=start + PATIENCE)
     curves = measured(run, modes, chains)
     checks = compared(run, modes, curves)
 

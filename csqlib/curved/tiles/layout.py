@@ -81,7 +81,8 @@ class Tiling:
 
     def sites(self, vector: Array) -> Array:
         """The complex numbers in the tiles of the last axis."""
-        return vector[..., self.slots] + 1j * vector[..., self.slots + LANES]
+        with np.errstate(invalid="ignore"):  # far past the wall, single precision overflows
+            return vector[..., self.slots] + 1j * vector[..., self.slots + LANES]
 
     def sparse(self, matrix: Matrix) -> Sparse:
         coo = matrix.tocoo()
