@@ -25,6 +25,7 @@ Item = TypeVar("Item")
 _MARKERS = "osD^v<>"
 MOST_SERIES = len(_MARKERS)  # the style has as many colours
 INK = "0.15"  # of what is exact
+_ROUND_OFF = 1e-9  # of a value: a smaller error is no noise
 _CROWDED, _PACKED = 100, 400  # points in a frame
 _SPLINE_MISS = 0.1  # of the peak, through half of the points; through all it is 16 times less
 
@@ -74,8 +75,11 @@ def omitted(panel: SubFigure, shown: int, total: int, what: str) -> None:
 
 
 def quote(rows: Rows) -> str:
-    """The first row's real part, with its error."""
-    return plus_minus(rows.value[0].real, rows.uncertainty[0].real)
+    """The first row's real part, with its error unless that is round-off."""
+    value, error = rows.value[0].real, rows.uncertainty[0].real
+    if error < _ROUND_OFF * abs(value):
+        return f"{value:.6g}"
+    return plus_minus(value, error)
 
 
 def colour(index: int) -> str:
@@ -197,7 +201,7 @@ def compared(
 def coincide(series: Sequence[Series]) -> bool:
     """Whether several runs should all give one exact curve."""
     first, *others = series
-    round_off = 1e-9 * abs(first.exact).max()
+    round_off = _ROUND_OFF * abs(first.exact).max()
     return bool(others) and all(
         np.array_equal(one.x, first.x) and (abs(one.exact - first.exact) <= round_off).all()
         for one in others
