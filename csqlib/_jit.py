@@ -40,6 +40,9 @@ _FunctionCache = _internal("numba.core.caching:FunctionCache")
 for _method in "load_overload", "save_overload", "flush":
     _internal(f"numba.core.caching:FunctionCache.{_method}")
 _internal("numba.core.cpu:CPUTargetOptions._nrt")
+_Compiler = _internal("numba.core.compiler:Compiler")
+_CodeLibrary = _internal("numba.core.codegen:JITCodeLibrary")
+_internal("numba.core.codegen:JITCodeLibrary._optimize_final_module")
 
 
 def inline(function: Function) -> Function:
@@ -106,6 +109,28 @@ class _Cache(_FunctionCache):  # type: ignore[misc, valid-type]
             super().save_overload(signature, result)
 
 
+class _WithOwnParts(_CodeLibrary):  # type: ignore[misc, valid-type]
+    """A kernel's machine code, which calls its own copy of each part.
+
+    numba would call the first copy that the process has met. Each is optimised differently, so a
+    kernel would round otherwise when just compiled than when loaded from the cache.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(_Compiler):  # type: ignore[misc, valid-type]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _WithOwnParts(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
 def kernel(function: Function) -> Function:
     """Compile at the first call, and cache the result on disk.
 
@@ -120,7 +145,7 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     function.__qualname__ += f"_{_sources(Path(inspect.getfile(function)).parent)}_{_processor()}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=_KernelCompiler, **_OPTIONS)(function)
     _require(hasattr(dispatcher, "_cache"), "a dispatcher's _cache")
     with suppress(RuntimeError, OSError):  # nowhere to keep a cache
         dispatcher._cache = _Cache(function)

@@ -1,5 +1,6 @@
 """Kernels on a cluster of mixed processors, and under a numba that has changed."""
 
+import re
 import runpy
 
 import numba.core.caching
@@ -33,6 +34,23 @@ def test_each_processor_has_its_own_files_in_the_cache(tmp_path, monkeypatch):
     assert [files_after_a_job_on("old"), files_after_a_job_on("old")] == [1, 1]
     assert files_after_a_job_on("new") == 2
     assert files_after_a_job_on("new", wider=True) == 3
+
+
+@_jit.part
+def fibonacci(n):  # the recursion keeps it from being pasted into its caller
+    if n < 2:
+        return n
+    return fibonacci(n - 1) + fibonacci(n - 2)
+
+
+def test_a_kernel_calls_its_own_copy_of_a_part_and_so_rounds_as_it_does_from_the_cache(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    kernel = _jit.kernel(lambda n: fibonacci(n))
+    assert kernel(10) == 55
+    (code,) = kernel.inspect_llvm().values()
+    assert re.findall(r"define (\w+) [^(]*fibonacci", code) == ["internal"]
 
 
 def test_a_numba_without_the_internals_that_we_use_is_named(monkeypatch):
