@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 
 from csq.store.layout import WORKFLOW
+from tests import warm
 
 SCAN = """studies:
   scan:
@@ -20,9 +21,9 @@ SCAN = """studies:
 """
 
 
-def command(*words, source=WORKFLOW, file="study.yaml"):
+def command(*words, source=WORKFLOW, file="study.yaml", python=sys.executable):
     snakefile = ["-m", "snakemake", "-s", source / "Snakefile", "--configfile", file]
-    return [sys.executable, *snakefile, "--cores", "2", *words]
+    return [python, *snakefile, "--cores", "2", *words]
 
 
 def run(words, folder, status=0, env=None):
@@ -34,7 +35,7 @@ def run(words, folder, status=0, env=None):
 
 
 def snakemake(folder, *words, status=0, env=None, **options):
-    return run(command(*words, **options), folder, status, env)
+    return run(command(*words, python=warm.python(), **options), folder, status, env)
 
 
 def jobs(output):

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from csq.engine.records import Tasks
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import config, identity
+from tests import warm
 from tests.commands import copy_project, jobs, run, snakemake
 from tests.simulate import simulate
 
@@ -91,7 +91,7 @@ def test_a_retuned_chain_has_files_of_its_own_also_in_a_module(folder):
         "use rule * from csq as csq_*\n"
     )
     env = {"PYTHONPATH": f"{folder}/source:{folder}/source/workflow"}
-    run([sys.executable, "-m", "snakemake", "-c2", "p/results/tables/s.csv"], folder, env=env)
+    run([warm.python(), "-m", "snakemake", "-c2", "p/results/tables/s.csv"], folder, env=env)
 
     told = sorted(Path("told.txt").read_text().splitlines())
     assert told == sorted(2 * ["0 None", "1 None", "2 None", "3 1"])

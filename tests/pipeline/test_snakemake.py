@@ -12,10 +12,11 @@ import pytest
 import csq
 from csq.store import hdf5
 from csq.store.layout import WORKFLOW
+from tests import warm
 from tests.commands import SCAN, copy_project, jobs, products, run, snakemake
 
 pytestmark = pytest.mark.xdist_group("snakemake")
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
+SNAKEMAKE = "-m", "snakemake", "--cores", "2"
 CSQ = Path(sys.executable).with_name("csq")
 
 
@@ -57,7 +58,9 @@ def test_a_run_prints_a_line_a_job_and_the_verdicts_also_with_nothing_to_do(fini
 def test_a_folder_with_its_own_config_gets_its_own_studies(tmp_path, snakefile):
     (tmp_path / "config").mkdir()
     (tmp_path / "config" / "config.yaml").write_text(SCAN)
-    output = run([*SNAKEMAKE, "-n", "-s", snakefile, "--directory", tmp_path], WORKFLOW)
+    output = run(
+        [warm.python(), *SNAKEMAKE, "-n", "-s", snakefile, "--directory", tmp_path], WORKFLOW
+    )
     assert "study=scan" in output and jobs(output)["figure"] == jobs(output)["judge"] == 1
 
 
@@ -72,9 +75,9 @@ def test_it_can_be_imported_as_a_module(finished, tmp_path, given, results):
     (tmp_path / "mine.yaml").write_text(SCAN + "results: 2026_12_20\n")
     module = f"module csq:\n    snakefile: '{WORKFLOW}/workflow/Snakefile'\n    {given}\n"
     (tmp_path / "Snakefile").write_text(f"configfile: 'mine.yaml'\n{module}use rule * from csq\n")
-    assert "scan   4     0             0" in run(SNAKEMAKE, tmp_path)
+    assert "scan   4     0             0" in run([warm.python(), *SNAKEMAKE], tmp_path)
     assert products(tmp_path / results) == products(finished[0] / "results")
-    assert "Nothing to be done" in run(SNAKEMAKE, tmp_path)
+    assert "Nothing to be done" in run([warm.python(), *SNAKEMAKE], tmp_path)
 
 
 def test_results_dated_in_the_future_follow_a_parameter(folder):
