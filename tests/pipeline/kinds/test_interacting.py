@@ -9,11 +9,13 @@ from numpy.testing import assert_allclose
 from csq import cli
 from csq.kinds.thermal_field import sample as field
 from csq.stages.thermal import keys as thermal
-from csq.stages.thermal.compare import theory_of
+from csq.stages.thermal.compare import beyond_hartree, theory_of
 from csq.store.curves import Curves
 from csq.studies import identity, sampling
 from csqlib.actions import fields
 from csqlib.curved import guards
+from csqlib.curved.correlator import gaussian_two_point
+from csqlib.curved.gaussian import best_gaussian
 from tests.calibration.bugs import BUGS
 from tests.simulate import compared, grown, make, measured, quiet, simulate, verdicts
 
@@ -179,6 +181,16 @@ def test_the_lattices_difference_in_a_double_well_is_no_fail():
     curves, checks = simulate("thermal_field", samples=4096, **keys)
     assert curves.one("euclidean_difference").bias == pytest.approx(-0.028, abs=0.001)
     assert checks["euclidean"].statistic < checks["euclidean"].limit
+
+
+def test_what_hartree_misses_of_the_lattices_difference_is_allowed_for_at_a_fine_a_x():
+    run = make("thermal_field", n_x=2, a_x=0.22, a=0.1, t_max=1.1, beta=1.6, potential="phi^4/5")
+    exact, hartree = [], []
+    for n_t in run.n_t, 0:
+        exact.append(theory_of(run).equilibrium(n_t, run.a, run.beta, run.path).two_point[:, 0])
+        hartree.append(run.a_x * gaussian_two_point(best_gaussian(run.weight(n_t)), n_t)[:, 0])
+    missed = abs((np.subtract(*exact) - np.subtract(*hartree)).real).max() / abs(exact[0]).max()
+    assert 0.5 < missed / beyond_hartree(run, exact[1]) < 1
 
 
 def test_a_quench_passes_and_a_weight_without_its_phase_fails_a_check_that_needs_no_answer():

@@ -144,10 +144,7 @@ def _by_the_best_gaussian(keys: ThermalKeys, curves: Curves) -> list[Check]:
     sloping = free.free(keys.n_t, keys.a, keys.beta, keys.path).two_point
     _expect(keys, curves, in_real_time[:, 0] - euclidean[:, 0], sloping)
 
-    # On one site, the transfer matrices leave a rest under a²|U″|/8m at the rms field.
-    curvature = Polynomial(np.abs(polynomial(keys.U).deriv(2).coef))
-    square = abs(curves.one("euclidean").estimate.value).mean() / field.cell
-    rest = keys.a**2 / (8 * field.inertia) * float(curvature(square**0.5))
+    rest = beyond_hartree(keys, curves.one("euclidean").estimate.value)
     peak, quantum = abs(C).max(), keys.hbar / (2 * field.inertia)
     slopes = abs(np.diff(C[: keys.n_t + 1])).max() / keys.a  # what ħ is small beside, if classical
     difference, commutator = curves.one("euclidean_difference"), curves.one("commutator")
@@ -157,6 +154,17 @@ def _by_the_best_gaussian(keys: ThermalKeys, curves: Curves) -> list[Check]:
             keys, curves, "commutator", commutator, rest * quantum, peak=2 * max(quantum, slopes)
         ),
     ]
+
+
+def beyond_hartree(keys: ThermalKeys, equal_time: Array) -> float:
+    """The share of the whole by which Hartree's terms in a² may be off, for this C(0,k).
+
+    It is a²|U″|/4m at the rms field. The transfer matrices of one and two sites stay under that,
+    and come nearest to it where a_x is not much more than a.
+    """
+    curvature = Polynomial(np.abs(polynomial(keys.U).deriv(2).coef))
+    square = abs(equal_time).mean() / keys.field.cell
+    return keys.a**2 / (4 * keys.field.inertia) * float(curvature(square**0.5))
 
 
 def _up_to(
