@@ -16,9 +16,8 @@ import numpy as np
 from csqlib.curved.gaussian import Gaussian, diagonal
 from csqlib.types import Array
 
-Reduction = Callable[
-    [Array], Array
-]  # linear over the reals, from [..., i, j] among the forward sites to [..., t]
+# Linear over the reals, from [..., i, j] among the forward sites to [..., t].
+Reduction = Callable[[Array], Array]
 
 
 def over_all_pairs(pairs: Array) -> Array:

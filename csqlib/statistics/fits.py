@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
+from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Array
 
 _DECAYS = 0.0, 1.0, 3.0, 9.0  # the first guesses of γ·t_max
@@ -14,6 +16,25 @@ _NEWTON_STEPS = 12
 _CONVERGED = 1e-5  # a step this small, as a share of the largest that is allowed, is the last
 _ALIASED = 1e-8  # lines that differ by less than this singular value share their amplitude
 _FINE = 16  # guesses of a frequency for each one that the signal's length resolves
+_PARTS = 8  # of the blocks. The mean of each lies √7 errors from that of all
+
+Fit = Callable[[Array], Array]  # reads its numbers off data near those that it was made for
+
+
+def fitted(blocks: Array, fit_to: Callable[[Array], Fit]) -> Estimate:
+    """The jackknife of a fit to the blocks' mean, with a wider error where the fit is unstable.
+
+    The jackknife sees the fit's slope alone, and no bend or second minimum. So the fit is also made
+    afresh to data that are some errors away. No error is under what it then departs by, per error.
+    """
+    mean = blocks.mean(axis=0)
+    fit = fit_to(mean)
+    found = jackknife(blocks, fit)
+    parts = np.array_split(blocks, min(_PARTS, len(blocks)))
+    shifts = [part.mean(axis=0) - mean for part in parts]
+    moved = [mean + sign * shift for shift in shifts for sign in (1, -1)]
+    departure = np.max([abs(fit_to(data)(data) - fit(data)) for data in moved], axis=0)
+    return replace(found, error=np.maximum(found.error, departure / math.sqrt(len(parts) - 1)))
 
 
 def curvature(correlator: Array, a: float) -> complex:
@@ -98,17 +119,26 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
     return guesses[np.argmax(residuals <= 4 * residuals.min())]
 
 
+def _best_guess(signal: Array, phases: Array) -> int:
+    """Which set of waves e^{i·phases[guess, t, line]} leaves the least of the signal."""
+    basis = np.linalg.qr(np.exp(1j * phases))[0]
+    amplitudes = basis.conj().swapaxes(1, 2) @ signal[:, None]
+    return int(np.argmin(np.linalg.norm(signal - (basis @ amplitudes)[..., 0], axis=1)))
+
+
 def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Array], float]:
-    """Fit A e^{−iωt} + B e^{iωt}, and a constant if asked. The result reads ω off nearby data."""
+    """Fit A e^{−iωt} + B e^{iωt}, and a constant if asked. The result reads ω off nearby data.
+
+    It is 0 for a signal that is best fitted with no oscillation at all.
+    """
     ties = np.array([-1.0, 1.0, 0.0] if constant else [-1.0, 1.0])
     t = a * np.arange(signal.size)
-
-    def residual(omega: float) -> float:
-        waves = np.exp(1j * omega * np.outer(t, ties))
-        return float(np.linalg.norm(signal - waves @ np.linalg.lstsq(waves, signal)[0]))
-
-    guess = min(np.linspace(0, np.pi / a, _FINE * signal.size)[1:-1], key=residual)
-    lines = Lines(signal, a, ties[:, None], np.array([guess]))
+    guesses = np.linspace(0, np.pi / a, _FINE * signal.size)[1:-1]
+    best = _best_guess(signal, np.multiply.outer(guesses, np.outer(t, ties)))
+    lines = Lines(signal, a, ties[:, None], guesses[[best]])
+    if abs(lines(signal)[0][0] - guesses[best]) > guesses[0]:
+        # Newton's method has left the minimum, which near ω = 0 is too flat for it.
+        return lambda nearby: float(guesses[best]) if best else 0.0
     return lambda nearby: abs(float(lines(nearby)[0][0]))
 
 
@@ -135,8 +165,8 @@ def damped_oscillation(
         return np.r_[miss.real, miss.imag]
 
     phases = np.linspace(0, np.pi, 4 * signal.size)[1:-1]
-    guesses = [np.array([phase, decay / links[-1]]) for phase in phases for decay in _DECAYS]
-    guess = min(guesses, key=lambda each: float(np.linalg.norm(residuals(each))))
+    guesses = np.array([[phase, decay / links[-1]] for phase in phases for decay in _DECAYS])
+    guess = guesses[_best_guess(shape, links[:, None] * (guesses @ ties.T)[:, None])]
     bounds = [0, -_MOST_GROWTH / links[-1]], [np.pi, np.inf]
     best = scipy.optimize.least_squares(residuals, guess, bounds=bounds).x
     lines = Lines(signal, a, ties, best / a)

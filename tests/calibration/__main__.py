@@ -31,7 +31,7 @@ def planted(task):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
-    parser.add_argument("--seed", type=int, default=2, help="of the draw")
+    parser.add_argument("--seed", type=int, default=3, help="of the draw")
     parser.add_argument("--problems", type=int, default=100)
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
     parser.add_argument("--cores", type=int, default=os.cpu_count())

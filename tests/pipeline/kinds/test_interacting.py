@@ -1,21 +1,25 @@
 """The kinds on the curved flow pass on right physics, and fail on wrong physics."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from csq import cli
 from csq.kinds.thermal_field import sample as field
 from csq.stages.thermal import keys as thermal
 from csq.stages.thermal.compare import beyond_hartree, theory_of
+from csq.stages.thermal.measure import frequency_fit
 from csq.store.curves import Curves
 from csq.studies import identity, sampling
 from csqlib.actions import fields
 from csqlib.curved import guards
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import best_gaussian
+from csqlib.statistics.fits import fitted
 from tests.calibration.bugs import BUGS
 from tests.simulate import compared, grown, make, measured, quiet, simulate, verdicts
 
@@ -138,6 +142,22 @@ def test_the_gap_and_the_damping_are_fitted_where_they_show():
     curves, checks = simulate("anharmonic", t_max=3.25, a=0.25, beta=3, coupling=1, samples=2048)
     assert checks["gap"].verdict == checks["damping"].verdict == "pass"
     assert curves.one("gap").exact == pytest.approx(1.98, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("potential", "beta"), [("0.17*q^4 - 1.13*q^2", 1.09), ("0.104*q^4 - 0.809*q^2", 2.79)]
+)
+def test_a_frequency_that_the_data_do_not_settle_has_an_error_that_says_so(potential, beta):
+    """In a double well the fit's minimum is a flat one, at 0 or near it."""
+    run = make("anharmonic", potential=potential, omega=0, beta=beta, t_max=2.6)
+    C = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path).two_point
+    fit_to, rng = partial(frequency_fit, run), default_rng(1)
+    exact = fit_to(C)(C)
+    assert 0 <= exact < 0.2
+    for _ in range(20):
+        walks = rng.standard_normal((64, *C.shape, 2)).view(complex)[..., 0].cumsum(axis=-1)
+        found = fitted(C + 0.08 * walks, fit_to)
+        assert abs(found.value - exact) <= 4 * found.error
 
 
 @pytest.mark.parametrize("keys", [FIELD, PLANE])

@@ -84,6 +84,8 @@ def against(
         ax.set_xlabel(symbols.key(key))
         if min(values) > 0 and max(values) >= _WIDE * min(values):
             ax.set_xscale("log")
+        elif all(isinstance(value, int) for value in values):
+            ax.locator_params("x", integer=True)
 
     return _frames("", [partial(draw, *found) for found in _single_numbers(runs, values)], 2)
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,10 @@ from csqlib.curved.gaussian import Gaussian
 from csqlib.real import classical, euclidean, hartree
 from csqlib.real.field import Runaway
 from csqlib.statistics import fits
+from csqlib.statistics.fits import Fit, fitted
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
 
-Fit = Callable[
-    [Array], Array
-]  # reads its numbers off a C[k, t] that is near the one it was made for
 Extras = Callable[[Array], list[Curve]]  # a kind's own curves, from the blocks of C[k, t]
 
 FEWEST_LINKS = 4  # for a frequency
@@ -95,7 +94,7 @@ def _in_equilibrium(keys: ThermalKeys, gaussian: Gaussian, blocks: Arrays) -> li
     ]
     if "mean" in blocks:
         curves.append(Curve("mean", jackknife(blocks["mean"][:, 0])))
-    return curves + _classical(keys, best_gaussian) + _fitted(keys, two_point, best_gaussian)
+    return curves + _classical(keys, best_gaussian) + _rates(keys, two_point, best_gaussian)
 
 
 def spectral(keys: ThermalKeys, two_point: Array) -> Array:
@@ -151,16 +150,15 @@ def long_enough(keys: ThermalKeys, frequencies: Array) -> Array:
     return np.flatnonzero((frequencies * keys.t_max >= 2 * np.pi) & (keys.n_t >= _FEWEST_DAMPED))
 
 
-def _fitted(keys: ThermalKeys, two_point: Array, best_gaussian: Array) -> list[Curve]:
+def _rates(keys: ThermalKeys, two_point: Array, best_gaussian: Array) -> list[Curve]:
     if keys.n_t < FEWEST_LINKS:
         return []
-    mean = two_point.mean(axis=0)
-    frequency = Curve("frequency", jackknife(two_point, frequency_fit(keys, mean)), x=keys.momenta)
+    frequency = Curve("frequency", fitted(two_point, partial(frequency_fit, keys)), x=keys.momenta)
     frequency.reference = frequency_fit(keys, best_gaussian)(best_gaussian)
     which = long_enough(keys, frequency.estimate.value)
     if not which.size:
         return [frequency]
-    rates = jackknife(two_point, damping_fit(keys, mean, which))
+    rates = fitted(two_point, partial(damping_fit, keys, which=which))
     return [frequency, Curve("damping", rates, x=keys.momenta[which])]
 
 
