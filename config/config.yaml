@@ -57,7 +57,8 @@ studies:
   # Interacting theories in real time.
   anharmonic: # V = q²/2 + q⁴ at β = 1
     kind: anharmonic
-    samples: 50000
+    samples: 16384
+    precision: 0.015
   anharmonic_coupling:
     kind: anharmonic
     t_max: 3
@@ -88,7 +89,7 @@ studies:
     a: 0.2
     beta: 0.6
     potential: phi^4/2
-    precision: 0.025
+    precision: 0.01
 
   # Out of equilibrium.
   quench: # held by a force, and let go

@@ -19,13 +19,17 @@ RING = {"n_x": 8, "a_x": 1, "t_max": 3, "a": 0.2, "beta": 1, "potential": "phi^4
 STUDIES = {"ring": ("thermal_field", RING), "standard test": ("anharmonic", {"samples": 16_384})}
 
 TIMED = """import json, sys, time
-from tests.simulate import make, measured, quiet, sampled, sampling
+import tests.simulate
+from tests.simulate import make, measured, quiet, sampled
+
+stages = getattr(tests.simulate, "sampling", None) or tests.simulate.stages  # as in the release
 
 def simulate(kind, keys):
     start, run = time.process_time(), make(kind, **keys)
-    modes = sampling.decompose(run, quiet)
+    modes = stages.decompose(run, quiet)
     pilot = time.process_time() - start
-    found = measured(run, modes, [sampled(run, modes, n) for n in range(2)])[0].estimate
+    curves = measured(run, modes, [sampled(run, modes, n) for n in range(2)])
+    found = curves.one("two_point").estimate
     errors = abs(found.error) / abs(found.value).max()
     times = {"seconds": time.process_time() - start, "pilot": pilot}
     return times | {"rms_error": (errors**2).mean() ** 0.5, "largest_error": errors.max()}
