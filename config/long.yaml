@@ -60,20 +60,20 @@ studies:
   heavy: {<<: *variation, mass: 1000, hbar: 0.01}
   soft: {<<: *variation, omega: 0.1, coupling: 1e-4}
 
-  # Hard quenches.
+  # Hard quenches. Each retune makes a chain dearer, so they give up early.
   hilltop: # ω² goes from 1 to −3
     <<: *variation
     potential: 0.064*q^4 - 1.5*q^2
     omega: 0
     quench: 2*q^2
     beta: 0.4
-    t_max: 3.8
-    max_samples: 2e5
-  two_wells_to_one: {<<: *variation, coupling: 1/4, quench: -1.5*q^2, max_samples: 2e5}
+    max_samples: 32768
+    sweep: {t_max: [1, 2, 3.8]}
+  two_wells_to_one: {<<: *variation, coupling: 1/4, quench: -1.5*q^2, max_samples: 65536}
   packet: # exp(−(q − 1)²/2), as the cold state of (q − 1)²/2
     <<: *variation
     quench: -q^4 - q
     beta: 6
     a: 0.1
-    max_samples: 2e5
+    max_samples: 32768
     sweep: {t_max: [0.5, 1, 2]}
