@@ -13,6 +13,9 @@ from csqlib.curved.space import Space
 _ITERATIONS_OWN, _ITERATIONS_FIXED = 11, 60  # of a typical step
 _TYPICAL_STAGES, _TYPICAL_STRIDE = 6, 2
 _WITH_DETERMINANTS = 1.3  # a fixed frame's cost, over that of its steps
+# A larger lattice gets more stages and shorter steps. With a fixed frame and at strong coupling,
+# that multiplies the work by about its sites over these.
+_TYPICAL_SITES = 100
 _PILOT_PARTS, _PILOT_STEPS = 6, (3500, 20_000)
 
 
@@ -70,6 +73,7 @@ def typical(n_t: int, space: Space) -> Typical:
     if own:
         sample = SETTINGS.measurements_own * (_TYPICAL_STRIDE * step + work.determinant(own))
     else:
+        step *= work.sites / _TYPICAL_SITES
         sample = SETTINGS.measurements_fixed * _TYPICAL_STRIDE * step * _WITH_DETERMINANTS
     pilot = min(max(_PILOT_PARTS * SETTINGS.work, _PILOT_STEPS[0] * step), _PILOT_STEPS[1] * step)
     return Typical(1e-9 * sample, 1e-9 * pilot, 3e8 + 80 * work.sites**2)

@@ -16,7 +16,7 @@ import psutil
 import pytest
 from packaging.requirements import Requirement
 
-from csq.engine import gaps, slurm
+from csq.engine import gaps, resources, slurm
 from csq.inputs.text import ConfigError
 from csq.stages.journal import SAVE_VARIABLE
 from csq.store import hdf5
@@ -162,6 +162,14 @@ def test_resources_grow_with_the_parameters(folder):
 
     small, longer, larger = declared(1024, 1e6), declared(1024, 1e8), declared(2**20, 1e6)
     assert small[0] == longer[0] < larger[0] / 2 and small[1] < longer[1] / 10
+
+
+def test_a_large_fields_pilot_gets_the_time_that_it_takes():
+    """It cannot resume, so a time limit that is too short would stop the run for good."""
+    keys = {"dimensions": 2, "n_x": 6, "a_x": 1 / 3, "a": 0.15, "t_max": 2.4, "beta": 0.6}
+    plane = identity.restore({"kind": "thermal_field", "potential": "phi^4/2", **keys})
+    taken = 6  # minutes, in the study `plane_6`
+    assert resources.minutes("decompose", [plane], chains=2) > 3 * taken
 
 
 def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_path_factory):
