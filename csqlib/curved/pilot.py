@@ -16,7 +16,7 @@ from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.settings import SETTINGS
-from csqlib.curved.trial import Trial, finished, first_guess, fitted_guess, last_walk, warmed_up
+from csqlib.curved.trial import Trial, finished, first_guess, moved, warmed_up
 from csqlib.curved.tuning import Tuning
 from csqlib.types import Array, Progress
 
@@ -93,14 +93,17 @@ def _lower_sign(u: Array) -> float:
 
 
 def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
-    """The same flow in more stages, which moves the wall and its holes out; and shorter steps."""
+    """With shorter stages, which move the wall and its holes out; and with shorter steps.
+
+    The stages get shorter half by their number and half by less flow time. More stages alone would
+    bend the manifold more, and in a double well leave more steps unsolved than before.
+    """
     if not retunes:
         return tuning
     factor, chain = SETTINGS.refinement**retunes, Chain(gaussian, tuning)
     rng = np.random.default_rng(retunes)  # the tuning is the same for every chain, and biases none
     trial = Trial(chain, chain.start(rng), rng)
     trial.tune(eps=tuning.eps / factor, stride=round(tuning.stride * factor), retunes=retunes)
-    trial.restart(tuning.shape._replace(stages=math.ceil(factor * tuning.shape.stages)))
-    record = last_walk(trial, SETTINGS.adapting_steps.least)
-    trial.tune(guess=fitted_guess(trial, record))
-    return trial.tuning
+    shape, half = tuning.shape, math.sqrt(factor)
+    finer = shape._replace(time=shape.time / half, stages=math.ceil(half * shape.stages))
+    return moved(trial, finer)

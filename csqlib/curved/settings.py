@@ -26,10 +26,10 @@ class Settings(NamedTuple):
     decade: float = 1.45  # the reach's tail falls tenfold in so many times its 90% less 50% point
     wall_margin: float = 3.0  # on the guard's limit, since the tail is extrapolated
     most_refinement: float = 2.0  # at one go, since a reach far outside says little
-    refinement: float = 1.3  # of a retune
+    refinement: float = 1.3  # by which a retune shortens the stages and the steps
 
     # The start.
-    rises: int = 8  # of T from 0, while the bottom of Re W is followed
+    rises: int = 8  # of T from 0, at least, while the bottom of Re W is followed
     descents: int = 4  # at each
     halvings: int = 7  # of a descent that does not go down
 

@@ -13,7 +13,8 @@ def bottom(chain: Chain) -> Array:
     shape = chain.tuning.shape
     if not chain.gaussian.mean.any():
         return x
-    for share in np.linspace(0, 1, SETTINGS.rises + 1)[1:]:
+    rises = max(SETTINGS.rises, shape.stages)  # more stages pull harder on a point that is off it
+    for share in np.linspace(0, 1, rises + 1)[1:]:
         chain = chain.changed(shape=shape._replace(time=share * shape.time))
         for _ in range(SETTINGS.descents):
             x = _lower(chain, x)

@@ -134,10 +134,10 @@ def _steer(trial: Trial, record: step.Steps, gain: float) -> None:
 def finished(trial: Trial, samples: int) -> Tuning:
     """With the wall far enough out for so many samples, and all else set from one longer walk."""
     gaussian = trial.chain.gaussian
-    record = last_walk(trial, trial.affordable(SETTINGS.final_steps))
+    record = _last_walk(trial, trial.affordable(SETTINGS.final_steps))
     if (excess := _farthest_reach(record.reach, samples) / NEAR_WALL) > 1:
         trial.restart(_finer(trial.tuning.shape, excess))
-        record = last_walk(trial, trial.affordable(SETTINGS.final_steps))
+        record = _last_walk(trial, trial.affordable(SETTINGS.final_steps))
     _steer(trial, record, gain=SETTINGS.last_gain)
     _whiten(trial, record.x)
     own_frames = trial.tuning.own_frames
@@ -145,12 +145,23 @@ def finished(trial: Trial, samples: int) -> Tuning:
         measurements=SETTINGS.measurements_own if own_frames else SETTINGS.measurements_fixed,
         response=correlator.response(gaussian, record.z),
         jumps=_jumps(trial, record),
-        guess=fitted_guess(trial, record),
+        guess=_fitted_guess(trial, record),
     )
     return trial.tuning
 
 
-def last_walk(trial: Trial, steps: int) -> step.Steps:
+def moved(trial: Trial, shape: Shape) -> Tuning:
+    """A finished tuning on a manifold nearby, with a new start, fixed frame and guess of det Q."""
+    trial.restart(shape)
+    if trial.inside:
+        _whiten(trial, trial.state.x[None])
+    record = _last_walk(trial, SETTINGS.final_steps.least)
+    _whiten(trial, record.x)
+    trial.tune(guess=_fitted_guess(trial, record))
+    return trial.tuning
+
+
+def _last_walk(trial: Trial, steps: int) -> step.Steps:
     """One that ends where the chains will start."""
     if not trial.inside:
         raise ValueError(
@@ -180,7 +191,7 @@ def _jumps(trial: Trial, record: step.Steps) -> float:
     return min(1.0, wanted, tuning.stride * work.step(False) / work.determinant(False))
 
 
-def fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
+def _fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
     """Its factor, and the share of exact determinants at which cost × variance is least."""
     if trial.tuning.own_frames:  # these bring det Q with them
         return phase.NO_GUESS

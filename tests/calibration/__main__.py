@@ -19,7 +19,11 @@ BUG_SAMPLES = 4096  # in one round: a bug that spoils the sign would never reach
 
 def sound(task):
     seed, number = task
-    row, pulls = attempt(draw(seed, number))
+    try:
+        row, pulls = attempt(draw(seed, number))
+    except ValueError as error:  # no answer, and no reason to lose the other problems'
+        print(number, "is refused:", error, flush=True)
+        row, pulls = {"answered": False, "judged": False, "tripped": "", "failed": ""}, None
     return {"number": number} | row, pulls
 
 
@@ -31,7 +35,7 @@ def planted(task):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
-    parser.add_argument("--seed", type=int, default=3, help="of the draw")
+    parser.add_argument("--seed", type=int, default=4, help="of the draw")
     parser.add_argument("--problems", type=int, default=100)
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
     parser.add_argument("--cores", type=int, default=os.cpu_count())

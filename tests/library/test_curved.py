@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose
 
 import csqlib
 from csqlib import Action, Oscillator, expectation, thermal_field
-from csqlib.curved import estimate, guards, pilot
+from csqlib.curved import estimate, guards, pilot, start, step, trial
 from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import best_gaussian
+from csqlib.curved.manifold import Shape
+from csqlib.curved.tuning import Tuning
 from csqlib.curved.weight import Weight
 from csqlib.exact.transfer import Ring
 from tests.library.test_curved_steps import ACTIONS, TWO_WELLS, U, chain_of
@@ -169,6 +171,32 @@ def test_a_retune_starts_inside_the_wall_whatever_the_last_point_was():
     assert chain.point(chain.tuning.start).reach > 1
     finer = Chain(chain.gaussian, pilot.retuned(chain.gaussian, chain.tuning, 1))
     assert finer.point(finer.tuning.start).reach < 1
+
+
+def hot_wells(potential, n_t, beta, contour):
+    action = Oscillator(0.2, 1, 0, potential=potential).thermal(n_t, beta, contour)
+    return best_gaussian(Weight.of(action, 1, ()))
+
+
+@pytest.mark.parametrize("stages", [16, 28, 46])
+def test_the_bottom_is_found_in_any_number_of_stages(stages):
+    gaussian = hot_wells({4: 0.411, 3: -0.365, 2: -1.3}, 22, 0.314, "triangle")
+    chain = Chain(gaussian, Tuning.first(gaussian, Shape(4.5, 3.4, stages), True))
+    found = chain.point(start.bottom(chain))
+    assert found.reach < 0.5 and found.W.real < 0
+
+
+def test_a_retune_leaves_fewer_steps_unsolved_between_two_wells():
+    gaussian = hot_wells({4: 0.123, 2: -1.2}, 14, 0.529, "keldysh")
+    rng = np.random.default_rng(1)
+    first = trial.warmed_up(gaussian, Shape(4.5, 4.5, 16), rng).tuning._replace(eps=0.3, stride=4)
+    shares = []
+    for retunes in 0, 2:
+        chain = Chain(gaussian, pilot.retuned(gaussian, first, retunes))
+        shares.append(
+            np.mean(chain.walk(chain.start(rng), 500, rng).steps.outcome >= step.UNSOLVED)
+        )
+    assert shares[1] < shares[0] / 3
 
 
 def test_a_small_i_epsilon_is_no_damping():
