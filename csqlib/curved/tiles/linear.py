@@ -145,22 +145,21 @@ def _by_momentum(matrix: Blocks, v: Array, out: Array) -> None:
 
 @in_place
 def _along_axis(waves: Array, n: int, stride: int, v: Array, out: Array) -> None:
-    """Hartley's transform of n places that lie `stride` numbers apart, four momenta at a time."""
-    for k in range(0, n, 4):
-        k_a, k_b, k_c, k_d = k, min(k + 1, n - 1), min(k + 2, n - 1), min(k + 3, n - 1)
+    """Hartley's transform of n places that lie `stride` numbers apart.
+
+    It takes two momenta at a time. The sums of more would not fit into the registers of AVX2.
+    """
+    for k_a in range(0, n, 2):
+        k_b = min(k_a + 1, n - 1)
         for line in range(0, v.size, n * stride):
             for i in range(line, line + stride, TILE):
-                a = b = c = d = zero(v)
+                a = b = zero(v)
                 for x in range(n):
                     tile = load(v, i + x * stride)
                     a = a + waves[np.uint64(k_a), np.uint64(x)] * tile
                     b = b + waves[np.uint64(k_b), np.uint64(x)] * tile
-                    c = c + waves[np.uint64(k_c), np.uint64(x)] * tile
-                    d = d + waves[np.uint64(k_d), np.uint64(x)] * tile
                 store(out, i + k_a * stride, a)
                 store(out, i + k_b * stride, b)
-                store(out, i + k_c * stride, c)
-                store(out, i + k_d * stride, d)
 
 
 @inline
