@@ -138,6 +138,26 @@ def test_a_step_that_gains_too_much_energy_is_refused_and_reverses_p(own, monkey
 
 
 @FRAMES
+def test_a_step_is_taken_only_if_the_reverse_step_comes_back(own, monkeypatch):
+    """Even with a steep potential, long steps and a hot p, only one in a hundred does not."""
+    steep = Oscillator(0.2, 1, 1, potential={6: 2.0}).fixed(5, 0.4, -0.2)
+    pair, rng = Beside(steep, own), np.random.default_rng(2)
+    here, eps, seen = pair.state, 1.2, set()
+    for _ in range(1000):
+        pair.state, p = here, np.dot([3, 3j], rng.standard_normal((2, here.x.size)))
+        outcome = pair.moved(monkeypatch, p, eps).steps.outcome[0, 0]
+        if outcome not in (step.ACCEPTED, step.ONE_WAY):
+            continue
+        with monkeypatch.context() as unchecked:
+            unchecked.setattr("csqlib.curved.chain.CHECK_WAY_BACK", False)
+            pair.state = pair.moved(monkeypatch, p, eps).end
+            back = pair.moved(monkeypatch, -momentum(pair.state), eps).end
+        assert np.allclose(back.x, here.x, atol=1e-2) == (outcome == step.ACCEPTED)
+        seen.add(outcome)
+    assert seen == {step.ACCEPTED, step.ONE_WAY}
+
+
+@FRAMES
 def test_a_jump_has_the_odds_of_the_manifolds_own_volume(own, monkeypatch):
     pair = Beside(TWO_WELLS, own)
     (mirror,) = pair.chain.wells.mirrors
