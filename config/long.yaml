@@ -18,7 +18,7 @@ studies:
     a_x: 1/2
     precision: 0.02
   plane_4_again: {<<: *box, n_x: 4, a_x: 1/2, precision: 0.02, seed: 2}
-  plane_4_finer: {<<: *box, n_x: 4, a_x: 1/2, a: 0.12, precision: 0.03}
+  plane_4_finer: {<<: *box, n_x: 4, a_x: 1/2, a: 0.12, precision: 0.02}
   plane_6: {<<: *box, n_x: 6, a_x: 1/3, a: 0.15, samples: 512, precision: 0.05}
   plane_8: {<<: *box, n_x: 8, a_x: 1/4, a: 0.15, samples: 512, precision: 0.02}
   cube_4: {<<: *box, dimensions: 3, n_x: 4, a_x: 1/2, a: 0.15, samples: 512, precision: 0.05}
