@@ -53,6 +53,6 @@ def test_private_members_stay_in_their_module():
         }
         private = {name for name in used if name[0] == "_" and not name.endswith("__")}
         allowed = {"_replace", "_asdict", "_fields", "_exit"}  # the standard library's
-        assert private <= allowed | ({"_cache", "_known"} if file.name == "_jit.py" else set()), (
-            file
-        )
+        if file.name == "_jit.py":
+            allowed |= {"_cache", "_known", "_optimize_final_module"}  # numba's and llvmlite's
+        assert private <= allowed, file

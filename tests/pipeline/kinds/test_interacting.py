@@ -168,9 +168,10 @@ def test_a_field_without_an_exact_answer_passes_the_checks_that_need_none(keys):
 
 
 def test_a_wrong_gradient_term_fails(monkeypatch):
+    """At a = 0.2, an O(a²) term could explain a miss of this size."""
     right = fields._stiffness
     monkeypatch.setattr(fields, "_stiffness", lambda n: 1.2 * right(n))
-    assert verdicts("thermal_field", **PLANE)["euclidean"] == "fail"
+    assert verdicts("thermal_field", **PLANE | {"a": 0.1, "t_max": 0.4})["euclidean"] == "fail"
 
 
 @pytest.mark.parametrize("quench", [{}, {"quench": "phi^2/4", "t_max": 0.5}])
