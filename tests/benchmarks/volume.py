@@ -1,7 +1,8 @@
 """The cost of an independent sample against the sites in space, in a box of side 2 in 2+1.
 
 It is seconds × error², for the rms error of C(t,0) over its peak, on one manifold at a fixed flow
-time. Beside it are a measurement's steps, and what an exact determinant would add to each.
+time. Beside it are a measurement's steps, and what an exact determinant would add to each. An error
+near 1 means that the sign is lost, and the cost is then no more than a bound.
 """
 
 import resource
@@ -42,16 +43,18 @@ def measured(n_x):
     start = time.process_time()
     blocks = [b.means for b in csqlib.blocks(chain, chain.start(rng), rng, observe, SAMPLES)]
     seconds = time.process_time() - start
-    weights, rows = (np.array([block[name] for block in blocks]) for name in ("_weight", "ways"))
-    found = csqlib.jackknife(
-        estimate.reweighted({"_weight": weights, "C": best_mix(rows, weights)})["C"]
-    )
+    own = {name: np.array([block[name] for block in blocks]) for name in blocks[0]}
+    own["C"] = best_mix(own.pop("ways"), own["_weight"])
+    found = csqlib.jackknife(estimate.reweighted(own)["C"])
     variance = np.mean(abs(found.error) ** 2) / abs(found.value).max() ** 2
     return {
         "places": n_x**2,
         "sites": action.source.size,
         "eps": chain.tuning.eps,
         "iterations": steps.iterations.mean(),
+        "unsolved": own["_unsolved"].mean(),
+        "sign": estimate.signs(own).mean(),
+        "error": np.sqrt(variance),
         "steps_ms": 1e3 * without,
         "determinant_ms": 1e3 * determinant,
         "share": chain.tuning.guess.share,
