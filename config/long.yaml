@@ -34,10 +34,10 @@ studies:
     <<: {kind: thermal_field, n_x: 8, a_x: 1, t_max: 3, a: 0.2, beta: 1, potential: phi^4}
     sweep: {seed: [1, 2, 3, 4]}
 
-  # The standard test, V = q²/2 + q⁴ at β = 1: sharply, and near the end of its reach.
+  # The standard test, V = q²/2 + q⁴ at β = 1: sharply, near the end of its reach, and past it.
   sharp: {kind: anharmonic, samples: 100000, precision: 0.004}
   reach_8: {kind: anharmonic, t_max: 8, samples: 30000, precision: 0.03}
-  reach_10: {kind: anharmonic, t_max: 10, samples: 30000, precision: 0.1}
+  reach_10: {kind: anharmonic, t_max: 10, samples: 30000, precision: 0.1, max_samples: 60000}
 
   # The standard test with one thing changed.
   hot_and_cold:
