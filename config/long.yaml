@@ -37,6 +37,7 @@ studies:
   # The standard test, V = q²/2 + q⁴ at β = 1: sharply, near the end of its reach, and past it.
   sharp: {kind: anharmonic, samples: 100000, precision: 0.004}
   reach_8: {kind: anharmonic, t_max: 8, samples: 30000, precision: 0.03}
+  # Held to its first two chains: one sticks, and 10% would take hours more.
   reach_10: {kind: anharmonic, t_max: 10, samples: 30000, precision: 0.1, max_samples: 60000}
 
   # The standard test with one thing changed.
