@@ -1,5 +1,7 @@
 """The action: a kernel K, a source J and a polynomial potential U."""
 
+from __future__ import annotations
+
 import hashlib
 import warnings
 from collections.abc import Mapping
