@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate --quiet
 
-.PHONY: all env test test-slurm lint calibrate bench bench-env lock
+.PHONY: all env test test-lowest test-slurm smoke-installed lint calibrate bench bench-env lock
 
 all: env
 	$(BIN)/snakemake --cores $(CORES) all
@@ -14,8 +14,20 @@ env: .venv/.built
 test: env
 	$(BIN)/pytest -n 2 --dist loadgroup
 
+# Needs uv. The tests on the lowest versions that pyproject.toml declares, in .venv-lowest.
+test-lowest:
+	uv venv --quiet --clear --seed --python $(PYTHON) .venv-lowest
+	uv pip compile pyproject.toml --quiet --python .venv-lowest --resolution lowest-direct \
+		-o .venv-lowest/lowest.txt
+	uv pip install --quiet --python .venv-lowest -r .venv-lowest/lowest.txt --group test -e .
+	.venv-lowest/bin/pytest -n 2 --dist loadgroup
+
 test-slurm: env
 	$(BIN)/pytest -m slurm
+
+# The smoke configuration, from a wheel that is built from the sdist, with SMOKE_PYTHON.
+smoke-installed: env
+	.ci/smoke-installed $(SMOKE_PYTHON)
 
 lint: env
 	$(BIN)/ruff check .

@@ -1,7 +1,9 @@
 # Constrained symplectic quantization: `snakemake --cores N all`. Keys: config/README.md.
 
 
-include: "workflow/Snakefile"
+include: "workflow/plan.smk"
 
 
-workflow.default_target = "all"  # an included file's default does not carry over
+rule all:
+    input:
+        plan.everything(),

@@ -3,8 +3,14 @@
 Jobs run in Snakemake's own environment, which is the one that has csqlib.
 """
 
-from snakemake.cli import main
-from snakemake.linting.rules import RuleLinter
+import re
+import subprocess
+import sys
 
-del RuleLinter.lint_missing_software_definition
-main(["--lint"])
+command = [sys.executable, "-m", "snakemake", "--lint"]
+said = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True).stdout
+# Also if the Snakefile cannot be read, which gives no lint at all.
+if set(re.findall(r"(?m)^ +\* (.*)", said)) != {
+    "Specify a conda environment or container for each rule.:"
+}:
+    sys.exit(said)

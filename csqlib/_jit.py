@@ -1,4 +1,7 @@
-"""How kernels are compiled."""
+"""How kernels are compiled.
+
+numba may move or drop its internals in any release, so each use of one falls back to plain numba.
+"""
 
 import hashlib
 import inspect
@@ -19,30 +22,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
-def _require(found: bool, name: str) -> None:
-    """numba may move or drop its internals in any release."""
-    if not found:
-        raise ImportError(
-            f"csqlib needs {name}, which numba {numba.__version__} does not have; install csqlib "
-            "again, so that pip takes a numba that it was tested with"
-        )
-
-
-def _internal(name: str) -> Any:
-    found = None
-    with suppress(ImportError, AttributeError):
+def _internal(name: str, *members: str) -> Any:
+    """One of numba's classes, or `object` if it is gone or lacks any of these members."""
+    try:
         found = pkgutil.resolve_name(name)
-    _require(found is not None, name)
-    return found
+    except (ImportError, AttributeError):
+        return object
+    return found if all(hasattr(found, member) for member in members) else object
 
 
-_FunctionCache = _internal("numba.core.caching:FunctionCache")
-for _method in "load_overload", "save_overload", "flush":
-    _internal(f"numba.core.caching:FunctionCache.{_method}")
-_internal("numba.core.cpu:CPUTargetOptions._nrt")
-_Compiler = _internal("numba.core.compiler:Compiler")
-_CodeLibrary = _internal("numba.core.codegen:JITCodeLibrary")
-_internal("numba.core.codegen:JITCodeLibrary._optimize_final_module")
+_FunctionCache = _internal(
+    "numba.core.caching:FunctionCache", "load_overload", "save_overload", "flush"
+)
+_Compiler = _internal("numba.core.compiler:Compiler", "define_pipelines")
+_CodeLibrary = _internal("numba.core.codegen:JITCodeLibrary", "_optimize_final_module")
+_CAN_SKIP_COUNTING = _internal("numba.core.cpu:CPUTargetOptions", "_nrt") is not object
 
 
 def inline(function: Function) -> Function:
@@ -57,6 +51,8 @@ def part(function: Function) -> Function:
 
 def in_place(function: Function) -> Function:
     """A part that allocates nothing, and so is spared numba's counting of references."""
+    if not _CAN_SKIP_COUNTING:
+        return part(function)
     return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
 
 
@@ -117,17 +113,20 @@ class _WithOwnParts(_CodeLibrary):  # type: ignore[misc, valid-type]
     """
 
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == binding.Linkage.linkonce_odr:
-                function.linkage = binding.Linkage.internal
+        with suppress(AttributeError):
+            for function in self._final_module.functions:
+                if function.linkage == binding.Linkage.linkonce_odr:
+                    function.linkage = binding.Linkage.internal
         super()._optimize_final_module()
 
 
 class _KernelCompiler(_Compiler):  # type: ignore[misc, valid-type]
     def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = _WithOwnParts(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
+        with suppress(AttributeError, TypeError):
+            state = self.state
+            library = _WithOwnParts(state.targetctx.codegen(), state.func_id.func_qualname)
+            library.enable_object_caching()
+            state.library = library
         return super().define_pipelines()
 
 
@@ -145,8 +144,10 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     function.__qualname__ += f"_{_sources(Path(inspect.getfile(function)).parent)}_{_processor()}"
-    dispatcher = numba.njit(pipeline_class=_KernelCompiler, **_OPTIONS)(function)
-    _require(hasattr(dispatcher, "_cache"), "a dispatcher's _cache")
+    compiler = {} if _Compiler is object else {"pipeline_class": _KernelCompiler}
+    dispatcher = numba.njit(**compiler, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # nowhere to keep a cache
-        dispatcher._cache = _Cache(function)
+        dispatcher.enable_caching()
+        with suppress(TypeError):  # from `object`, or from a class that takes other arguments
+            dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

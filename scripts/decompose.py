@@ -1,17 +1,21 @@
 """A run's dense decomposition or its pilot, made once for all its chains and stages."""
 
+from pathlib import Path
+
 from csq.engine.job import Job, main
 from csq.store import hdf5
+from csq.store.unfinished import Unfinished
 from csq.studies import sampling
 
 
 def decompose(job: Job) -> None:
-    # LAPACK tells nothing of its progress, so give the time beforehand.
-    if (seconds := sampling.cost(job.run).preparation) > 10:
-        job.say(f"about {seconds:.0f} s left, on a current core")
-    hdf5.write_arrays(
-        job.layout.modes(job.name), job.about, sampling.decompose(job.run, job.progress)
-    )
+    def write(path: Path, _: Unfinished) -> None:
+        # LAPACK tells nothing of its progress, so give the time beforehand.
+        if (seconds := sampling.cost(job.run).preparation) > 10:
+            job.say(f"about {seconds:.0f} s left, on a current core")
+        hdf5.write_arrays(path, job.about, sampling.decompose(job.run, job.progress))
+
+    job.sample_once(job.layout.modes(job.name), write)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,20 @@
 """One chain's block averages, thinned configurations and energies."""
 
+from pathlib import Path
+
 from csq.engine.job import Job, main
 from csq.store import hdf5
+from csq.store.unfinished import Unfinished
 from csq.studies import sampling
 
 
 def sample(job: Job) -> None:
-    start = hdf5.read_arrays(job.layout.state(job.name, job.chain_label))
-    chain = job.layout.chain(job.name, job.chain_label)
-    with job.resuming(chain) as unfinished:
+    def write(path: Path, unfinished: Unfinished) -> None:
+        start = hdf5.read_arrays(job.layout.state(job.name, job.chain_label))
         rows = sampling.sample(job.run, job.modes(), job.chain, start, job.progress, unfinished)
-        hdf5.write_chain(chain, job.about, rows)
+        hdf5.write_chain(path, job.about, rows)
+
+    job.sample_once(job.layout.chain(job.name, job.chain_label), write)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from csq.studies.study import label
 def tabulate(job: Job) -> None:
     layout, study = job.layout, of_task(job.task).studies[job.study]
     results = results_of(study, layout)
+    for file in layout.summary_files():  # they would vouch for verdicts that are gone
+        Path(file).unlink(missing_ok=True)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
     checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]
     tables.write_checks(layout.checks(job.study), job.study, checks)
@@ -27,9 +29,7 @@ def tabulate(job: Job) -> None:
         for point in study.points
         if growth.grows(point.run)
     }
-    Path(layout.chain_list(job.study)).unlink(missing_ok=True)
-    if last_rounds:
-        write_text(layout.chain_list(job.study), json.dumps(last_rounds, indent=2) + "\n")
+    write_text(layout.chain_list(job.study), json.dumps(last_rounds, indent=2) + "\n")
 
 
 if __name__ == "__main__":

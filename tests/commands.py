@@ -40,9 +40,18 @@ def snakemake(folder, *words, status=0, env=None, **options):
 
 def jobs(output):
     """How many jobs of each rule were run, or would be."""
-    rules = "decompose|thermalize|sample|review|measure|compare_to_exact|tabulate|figure"
-    line = rf"^(?:(?:local)?rule (\w+):|({rules}) [^\s:]+|(summarize|judge|all))$"
-    return Counter(map("".join, re.findall(line, output, re.MULTILINE)))
+    return Counter(re.findall(r"(?m)^(?:local)?(?:rule|checkpoint) (\w+):$", output))
+
+
+def chains_in(results):
+    """The bytes of every chain that a results folder holds, under any name."""
+    return {file.read_bytes() for file in results.rglob("chain-*.h5")}
+
+
+def edit(file, old, new):
+    text = file.read_text(encoding="utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new), encoding="utf-8")
 
 
 def products(results):

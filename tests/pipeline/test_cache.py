@@ -1,12 +1,13 @@
 """What runs again after a change, on a copy of the project."""
 
 import json
+import re
 import shutil
 
 import h5py
 import pytest
 
-from tests.commands import SCAN, copy_project, jobs, products, snakemake
+from tests.commands import SCAN, chains_in, copy_project, edit, jobs, products, snakemake
 
 pytestmark = pytest.mark.xdist_group("cache")
 AFTER = ["thermalize", "sample", "measure", "compare_to_exact", "tabulate", "figure"]
@@ -26,12 +27,6 @@ def folder(finished, tmp_path):
     return shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
 
 
-def edit(file, old, new):
-    text = file.read_text(encoding="utf-8")
-    assert old in text
-    file.write_text(text.replace(old, new), encoding="utf-8")
-
-
 def pending(folder):
     counts = jobs(snakemake(folder, "all", "--dry-run", source=folder / "source"))
     return {rule: counts[rule] for rule in AFTER if counts[rule]}
@@ -45,6 +40,37 @@ def test_a_comment_a_touch_or_another_spelling_does_nothing(folder):
         text = file.read_text("utf-8").replace('    """', '    """Reworded. ', 1)
         file.write_text(f"# a comment\n{text}", "utf-8")
     assert pending(folder) == {}
+
+
+def test_a_reworded_message_or_a_change_to_the_engine_does_nothing(folder):
+    source = folder / "source"
+    edit(source / "workflow/csq/engine/job.py", "take a smaller lattice", "use a smaller lattice")
+    edit(source / "csqlib/checks.py", "must be positive and finite", "has to be positive")
+    assert pending(folder) == {}
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        *("tables/scan.csv", "checks/scan.txt", "figures/scan.png", "rounds/scan.json"),
+        *("summary.csv", "summary.txt", "provenance.json", "definitions.tex"),
+    ],
+)
+def test_a_deleted_product_comes_back(folder, finished, file):
+    (folder / "results" / file).unlink()
+    assert not jobs(snakemake(folder, "all"))["measure"]
+    assert (folder / "results" / file).read_bytes() == (finished / "results" / file).read_bytes()
+
+
+def test_the_trigger_mtime_ignores_the_code_but_not_the_config(folder):
+    options = {"source": folder / "source"}
+    edit(folder / "source" / "csqlib" / "flat" / "kernels.py", "_TILE = ", "_TILE = 8 + ")
+    output = snakemake(folder, "all", "--rerun-triggers", "mtime", **options)
+    assert "Nothing to be done" in output and "scan   4     0             0" in output
+    assert list(pending(folder)) == AFTER
+    edit(folder / "study.yaml", "[2]", "[2, 3]")
+    counts = jobs(snakemake(folder, "all", "-n", "--rerun-triggers", "mtime", **options))
+    assert (counts["sample"], counts["tabulate"]) == (1, 1)
 
 
 @pytest.mark.parametrize("change", [("[2]", "[2.0000001, 2]"), ("chains: 1", "chains: 2")])
@@ -70,26 +96,24 @@ def test_an_edit_reruns_from_the_first_stage_that_it_touches(folder, file, old, 
 def test_an_edited_kernel_resamples_beside_the_old_chains_and_the_fail_is_named(folder, finished):
     source, results = folder / "source", folder / "results"
     (chain,) = results.glob("runs/*/chain-0.h5")
-    shutil.copy(chain, chain.with_name("chain-1.h5"))  # from when there were more
-    sampled = "chain-0.h5", "chain-1.h5", "modes.h5", "state-0.h5"
-    old = {name: chain.with_name(name).read_bytes() for name in sampled}
+    first = chain.read_bytes()
 
-    def set_aside(number):
-        files = results.glob(f"set-aside/{number}/runs/{chain.parent.name}/*")
-        return {file.name: file.read_bytes() for file in files}
-
-    # The first run also warms numba's cache, which the edit then has to get past.
-    snakemake(folder, "all", "--forceall", "--cores", "1", source=source)
+    # This warms numba's cache, which the edit then has to get past.
+    edit(folder / "study.yaml", "chains: 1", "chains: 2")
+    snakemake(folder, "scan", source=source)
+    edit(folder / "study.yaml", "chains: 2", "chains: 1")
+    output = snakemake(folder, "all", "--forceall", "--cores", "1", source=source)
     now, before = products(results), products(finished / "results")
     assert [name for name in now if now[name] != before[name]] in ([], ["provenance.json"])
-    assert set_aside(1) == old
-    second = chain.read_bytes()
+    assert jobs(output)["sample"] == 1 and chain.read_bytes() == first
+    old = chains_in(results)
 
     kernels = source / "csqlib" / "flat" / "kernels.py"
-    edit(kernels, "if average else x[n]", "if average else 2 * x[n]")
-    output = snakemake(folder, "scan", "--rerun-triggers", "mtime", source=source)
-    assert f"set aside in results/set-aside/2/runs/{chain.parent.name}" in output
-    assert set_aside(2)["chain-0.h5"] == second != chain.read_bytes()
+    change = "if average else x[n]", "if average else 2 * x[n]"
+    edit(kernels, *change)
+    output = snakemake(folder, "scan", source=source)
+    assert len(old) == 2 and chain.read_bytes() not in old
+    assert chains_in(results) == {*old, chain.read_bytes()}
     assert "fail: scan (omega = 2.0), two_point: largest pull" in output
     assert "The old summary, macros and provenance are removed" in output
     assert {file.name for file in results.iterdir() if file.is_file()} == {".lock"}
@@ -100,6 +124,10 @@ def test_an_edited_kernel_resamples_beside_the_old_chains_and_the_fail_is_named(
     (maker,) = json.loads((results / "provenance.json").read_text())["chains"].values()
     assert maker["is_present_code"] and maker["version"]
 
+    edit(kernels, *reversed(change))
+    assert not jobs(snakemake(folder, "all", source=source))["sample"]
+    assert chain.read_bytes() == first and products(results) == now
+
 
 def test_a_truncated_chain_is_named_and_made_again(folder, finished):
     (chain,) = folder.glob("results/runs/*/chain-0.h5")
@@ -108,6 +136,18 @@ def test_a_truncated_chain_is_named_and_made_again(folder, finished):
     assert f"{chain.relative_to(folder)} is truncated" in output and "Traceback" not in output
     chain.unlink()
     assert jobs(snakemake(folder, "all"))["thermalize"] == 0
+    assert products(folder / "results") == products(finished / "results")
+
+
+def test_a_chain_that_lacks_blocks_is_never_measured(folder, finished):
+    (chain,) = folder.glob("results/runs/*/chain-0.h5")
+    shutil.rmtree(chain.parent / "archive")
+    with h5py.File(chain, "a") as file:
+        file["block_size"].resize(60, axis=0)
+    output = snakemake(folder, "all", status=1)
+    assert re.search(r"chain-0.h5 has 28\d+ samples, and should have 30000; delete it", output)
+    chain.unlink()
+    assert jobs(snakemake(folder, "all", "--forcerun", "measure"))["sample"] == 1
     assert products(folder / "results") == products(finished / "results")
 
 

@@ -1,74 +1,48 @@
-"""The lists of each stage's code, and their hash."""
+"""Each stage's code, and its hash."""
 
-import ast
+import subprocess
 import sys
-from functools import cache
-from importlib import import_module
-from importlib.util import resolve_name
-from types import ModuleType
 
 import pytest
 
 from csq import kinds
-from csq.engine import edits
+from csq.engine.job import Job
 from csq.store import code
 from csq.store.files import FileProblem
+from csq.store.layout import WORKFLOW
 
 STAGES = ["sample", "measure", "compare", "tabulate", "figure", "summarize"]
 
+# Prints the files of ours whose functions a short run calls while it samples.
+TRACED = """import sys
+from tests.pipeline.test_resuming import CURVED, KEYS
+from tests.simulate import make, quiet, sampled, sampling
 
-def file_of(module):
-    stem = module.replace(".", "/")
-    return next(name for name in (f"{stem}.py", f"{stem}/__init__.py") if name in code.sources())
-
-
-def home_of(module, name):
-    """The file behind `from module import name`."""
-    if f"{module}.{name}".replace(".", "/") + ".py" in code.sources():
-        return file_of(f"{module}.{name}")
-    if module != "csqlib" and not file_of(module).endswith("__init__.py"):
-        return file_of(module)
-    found = getattr(import_module(module), name, None) or import_module(f"{module}.{name}")
-    if isinstance(found, ModuleType):
-        return file_of(found.__name__)
-    return file_of(found.__module__ if module == "csqlib" else module)
+for kind in sys.argv[1:]:
+    run, called = make(kind, **KEYS.get(kind, CURVED)), set()
+    sys.setprofile(lambda frame, *_: frame.f_code.co_flags & 1 and called.add(frame.f_code))
+    sampled(run, sampling.decompose(run, quiet), 0)
+    sys.setprofile(None)
+    print(kind, *{function.co_filename for function in called}, sep="|")
+"""
 
 
-@cache
-def imports_of(name):
-    found, package = set(), name.rpartition("/")[0].replace("/", ".")
-    for node in ast.walk(ast.parse(code.sources()[name].read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            if module.startswith("csq"):
-                found |= {home_of(module, alias.name) for alias in node.names}
-        elif isinstance(node, ast.Import):
-            found |= {file_of(alias.name) for alias in node.names if alias.name.startswith("csq")}
-    return found
-
-
-def reached_from(names):
-    reached = list(names)
-    for name in reached:
-        reached += imports_of(name) - set(reached)
-    return set(reached)
-
-
-@pytest.mark.parametrize("kind", kinds.KINDS)
-def test_a_stage_imports_nothing_outside_its_list(kind):
-    starts = ["scripts/decompose.py", "scripts/thermalize.py"]
-    for stage in STAGES:
-        own = f"scripts/{stage}.py", f"csq/kinds/{kind}/{stage}.py"
-        starts += [name for name in own if name in code.sources()]
-        if stage == "measure":
-            starts.append("scripts/review.py")
-        listed = code.files_of(stage, None if stage == "summarize" else kind)
-        unlisted = reached_from(starts) - listed.keys()
-        assert not unlisted, f"{stage} imports these; move what it needs, or mend store/code.py"
+@pytest.mark.xdist_group("curved")
+def test_all_that_sampling_calls_counts_but_its_plumbing():
+    """Seen by running it, so that an import which the parsing misses would show."""
+    shown = [kind for kind in kinds.KINDS if kind != "thermal_field"]  # it is `anharmonic`'s twin
+    lines = subprocess.check_output([sys.executable, "-c", TRACED, *shown], cwd=WORKFLOW, text=True)
+    source = code.present()
+    for kind, line in zip(shown, lines.splitlines(), strict=True):
+        called = {name for name in source.texts if f"/{name}|" in f"{line}|"}
+        left_out = called - source.files_of("sample", kind)
+        assert len(called) > 8 and "csq/stages/journal.py" in left_out
+        for name in left_out - {"csq/stages/journal.py"}:
+            assert name.startswith(("csq/inputs/", "csq/kinds/custom/")), (kind, name)
 
 
 def first_stage(name, kind):
-    return next((stage for stage in STAGES if name in code.files_of(stage, kind)), None)
+    return next((stage for stage in STAGES if name in code.present().files_of(stage, kind)), None)
 
 
 @pytest.mark.parametrize(
@@ -86,44 +60,43 @@ def first_stage(name, kind):
         ("csqlib/curved/pilot.py", "propagator", None),
         ("csqlib/real/stencil.py", "propagator", None),
         ("csq/cli.py", "propagator", None),
-        ("csqlib/curved/pilot.py", "a_new_kind", "sample"),
-        ("csq/kinds/density/sample.py", "a_new_kind", "sample"),
+        ("csq/engine/job.py", "anharmonic", None),
+        ("csq/store/hdf5.py", "anharmonic", "measure"),
+        ("csqlib/real/euclidean.py", "anharmonic", "measure"),
+        ("csqlib/curved/tiles/lanes.py", "anharmonic", "sample"),
     ],
 )
 def test_a_file_counts_from_the_first_stage_that_can_use_it(name, kind, first):
     assert first_stage(name, kind) == first
 
 
-@pytest.fixture
-def new_file(tmp_path, monkeypatch):
-    """One that no list names, in a package of ours."""
-    file = tmp_path / "new.py"
-    file.write_text("SHIFT = 1\n")
-    known = code.sources()
-    monkeypatch.setattr(code, "sources", lambda: known | {"csq/stages/new.py": file})
-    monkeypatch.setattr(code, "files_of", code.files_of.__wrapped__)
-    stages = import_module("csq.stages")
-    monkeypatch.setattr(stages, "__path__", [*stages.__path__, str(tmp_path)])
-    monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
-    yield file
-    sys.modules.pop("csq.stages.new", None)
+@pytest.mark.parametrize(
+    "statement", ["import csq.stages.new", "from csq.stages import new", "from .new import SHIFT"]
+)
+def test_a_new_file_counts_once_it_is_imported_even_inside_a_function(statement):
+    source = code.Source()
+    source.texts["csq/stages/new.py"] = b"SHIFT = 1"
+    assert "csq/stages/new.py" not in source.files_of("sample", "field")
+    source.texts["csq/stages/keys.py"] += f"def late():\n    {statement}\n".encode()
+    assert "csq/stages/new.py" in source.files_of("sample", "field")
 
 
-def test_a_file_that_no_list_names_counts_for_sampling(new_file):
-    assert {first_stage("csq/stages/new.py", kind) for kind in kinds.KINDS} == {"sample"}
+def test_a_job_stops_if_its_code_was_edited_while_it_waited_or_started(tmp_path, monkeypatch):
+    def edit(addition):
+        source = fresh()
+        source.texts["csqlib/flat/kernels.py"] += addition
+        monkeypatch.setattr(code, "Source", lambda: source)
 
-
-def test_a_job_stops_if_its_code_was_edited_while_it_waited(new_file):
-    planned = code.Code("sample", "field").fingerprint
-    new_file.write_text("SHIFT = 1  # reworded\n")
-    edits.hold("sample", "field", planned)
-    new_file.write_text("SHIFT = 2\n")
-    with pytest.raises(FileProblem, match=r"new\.py has changed since this run began"):
-        import_module("csq.stages.new")
-    with pytest.raises(FileProblem, match="the code of csqlib has changed"):
-        edits.hold("sample", "field", planned)
-    new_file.write_text("SHIFT = 1  # as it was\n")
-    assert import_module("csq.stages.new").SHIFT == 1
+    fresh = code.Source
+    task = {"kind": "field", "code": fresh().fingerprint("sample", "field")}
+    monkeypatch.setattr("logging.Logger.addHandler", lambda *_: None)
+    job = Job("sample", task, tmp_path / "logs" / "sample" / "run-0.log")
+    edit(b"# reworded")
+    job.require_planned_code()
+    edit(b"SHIFT = 2")
+    for moment in job.require_planned_code, lambda: job.progress(0.1):
+        with pytest.raises(FileProblem, match="the code of csqlib has changed"):
+            moment()
 
 
 def test_only_comments_docstrings_and_layout_mean_nothing():

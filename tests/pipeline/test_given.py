@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from csq import cli
-from csq.engine.finding import find_runs
-from csq.engine.given import Givens, differences
 from csq.engine.job import Job
-from csq.engine.records import Tasks
+from csq.engine.tasks import Tasks
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import config, identity
+from csq.studies.finding import find_runs
+from csq.studies.given import Givens, differences
 from csqlib.actions import fields
 
 RESULTS = Layout("results")
@@ -82,8 +82,11 @@ def stored(*models):
 
 
 def first_change(before, *models):
+    def known_by(task):
+        return task["run"]["source"], task["given"]
+
     now = tasks(*models)
-    return next((stage for stage in STAGES if now[stage] != before[stage]), None)
+    return next((one for one in STAGES if known_by(now[one]) != known_by(before[one])), None)
 
 
 @pytest.mark.parametrize(
@@ -180,8 +183,6 @@ def test_two_models_of_one_name_have_two_runs_and_the_first_keeps_its_own(folder
 
 def test_a_job_stops_if_its_model_was_edited_while_it_waited(monkeypatch):
     task = stored()["sample"]
-    for variable, value in planned().runs[0].environment().items():
-        monkeypatch.setenv(variable, value)
     monkeypatch.setattr("logging.Logger.addHandler", lambda *_: None)
     log = Path(RESULTS.log("sample", "run-0"))
     Job("sample", task, log).require_planned_model()

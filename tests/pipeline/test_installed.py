@@ -25,8 +25,12 @@ def install(folder, requirement):
 def test_csq_works_in_an_awkward_folder_without_git_or_a_writable_installation(tmp_path, origin):
     source, commit = copy_project(tmp_path / "source"), None
     if origin == "wheel":
-        run([sys.executable, "-m", "hatchling", "build", "-t", "wheel"], source)
-        requirement = next(source.glob("dist/*.whl"))
+        build = [sys.executable, "-m", "hatchling", "build", "-t"]
+        run([*build, "sdist"], source)
+        run(["tar", "-xzf", next(source.glob("dist/*.tar.gz"))], source)
+        (unpacked,) = source.glob("csqlib-*")
+        run([*build, "wheel"], unpacked)
+        requirement = next(unpacked.glob("dist/*.whl"))
     else:
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
         for words in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]:

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from csq.stages import journal
 from csq.stages.sample import Cost
@@ -60,14 +62,14 @@ def interrupted(work, folder, monkeypatch):
     """The bytes that `work` gives with lives of a fifth of what it needs, and with a whole one."""
     monkeypatch.setattr(journal, "time", whole := Clock())
     monkeypatch.setenv(journal.SAVE_VARIABLE, "inf")
-    work(folder / "calm.h5", Unfinished(folder / "unused", ABOUT))
+    work(folder / "calm.h5", Unfinished(folder / "unused"))
     life = whole.looks // 5
     monkeypatch.setenv(journal.SAVE_VARIABLE, str(life // 3))
     for start in itertools.count(1):
         assert start < 12, "it gets no further"
         monkeypatch.setattr(journal, "time", Clock(life + start))
         try:
-            work(folder / "resumed.h5", Unfinished(folder / "saved", ABOUT))
+            work(folder / "resumed.h5", Unfinished(folder / "saved"))
         except Killed:
             continue
         assert start > 3 and not (folder / "unused").exists()
@@ -113,15 +115,31 @@ def test_thermalising_resumes_too(tmp_path, monkeypatch):
     np.testing.assert_allclose(in_pieces, sampling.thermalize(run, {}, 0, quiet)["history"])
 
 
-def test_what_another_task_has_saved_or_what_is_incomplete_is_not_taken_up(tmp_path):
-    saving = Unfinished(tmp_path, ABOUT)
+def test_a_save_that_lacks_a_part_is_not_taken_up(tmp_path):
+    saving = Unfinished(tmp_path)
     for _ in range(2):
         saving.save([{"row": np.ones(2)}], [{"done": np.array(1)}])
-    assert len(list(Unfinished(tmp_path, ABOUT).rows())) == 2
-    for other in {"code": "other"}, {"given": "other"}:
-        assert not Unfinished(tmp_path, ABOUT | other).is_started
-    (tmp_path / "part-0.h5").unlink()
-    assert not Unfinished(tmp_path, ABOUT).is_started
+    assert len(list(Unfinished(tmp_path).rows())) == 2
+    next(tmp_path.glob("part-0-*")).unlink()
+    assert not Unfinished(tmp_path).is_started
+
+
+@given(st.lists(st.tuples(st.sampled_from("ab"), st.integers(0, 3)), max_size=8))
+def test_two_jobs_that_share_a_folder_without_a_lock_never_mix_their_rows(tmp_path_factory, moves):
+    """Each move has a job save so many rows more, or with 0 start anew from what is saved."""
+    folder = tmp_path_factory.mktemp("shared")
+    jobs = {name: Unfinished(folder) for name in "ab"}
+    done = dict.fromkeys(jobs, 0)
+    for name, count in moves:
+        if count:
+            rows = [{"row": np.array(done[name] + n)} for n in range(count)]
+            done[name] += count
+            jobs[name].save(rows, [{"done": np.array(done[name])}])
+        else:
+            jobs[name] = Unfinished(folder)
+            done[name] = int(jobs[name].position[0]["done"]) if jobs[name].is_started else 0
+        for one, job in jobs.items():
+            assert [row["row"] for row in job.rows()] == list(range(done[one]))
 
 
 def test_a_step_takes_seconds_even_if_a_block_takes_hours(monkeypatch):

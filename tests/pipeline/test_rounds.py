@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import csq
 from csq import cli
-from csq.engine.given import Givens
-from csq.engine.records import Tasks
+from csq.engine.tasks import Tasks
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import config, identity
+from csq.studies.given import Givens
 from tests import warm
 from tests.commands import copy_project, jobs, run, snakemake
 from tests.simulate import simulate

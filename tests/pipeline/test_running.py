@@ -8,16 +8,12 @@ import signal
 import subprocess
 import sys
 import time
-import tomllib
-from importlib import metadata
 from pathlib import Path
 
 import psutil
 import pytest
-from packaging.requirements import Requirement
 
-from csq.engine import gaps, resources, slurm
-from csq.inputs.text import ConfigError
+from csq.engine import resources
 from csq.stages.journal import SAVE_VARIABLE
 from csq.store import hdf5
 from csq.store.layout import WORKFLOW
@@ -63,52 +59,6 @@ def test_a_parameter_may_be_longer_than_an_argument(folder):
     modes = f"results/runs/{identity.name(point.run)}/modes.h5"
     snakemake(folder, modes)
     assert hdf5.read_arrays(folder / modes)["sigma"] == pytest.approx([ks[-1]])
-
-
-@pytest.mark.parametrize(
-    ("site", "answer"),
-    [
-        ("MinJobAge = 0 sec", "squeue"),
-        ("MinJobAge = 300 sec", "squeue"),
-        ("MinJobAge = 2 sec; AccountingStorageType = accounting_storage/slurmdbd", "sacct"),
-    ],
-)
-def test_slurm_is_asked_in_a_way_that_sees_every_end(tmp_path, monkeypatch, site, answer):
-    mock_scontrol(tmp_path, monkeypatch, f"echo '{site}'")
-    assert slurm.status_command() == answer
-
-
-@pytest.mark.parametrize(
-    ("script", "message"),
-    [
-        ("echo 'MinJobAge = 2 sec'", "MinJobAge = 2 s and no accounting"),
-        ("echo 'no controller' >&2; exit 1", r"failed \(no controller\)"),
-        (None, "cannot run Slurm's scontrol .* login node"),
-    ],
-)
-def test_a_slurm_that_cannot_be_asked_is_refused(tmp_path, monkeypatch, script, message):
-    mock_scontrol(tmp_path, monkeypatch, script)
-    with pytest.raises(ConfigError, match=message):
-        slurm.status_command()
-
-
-def mock_scontrol(folder, monkeypatch, script):
-    monkeypatch.setenv("PATH", str(folder))
-    if script:
-        (folder / "scontrol").write_text(f"#!/bin/sh\n{script}\n")
-        (folder / "scontrol").chmod(0o755)
-
-
-def test_the_libraries_whose_internals_we_use_are_bound_to_what_is_tested(capsys):
-    project = tomllib.loads((WORKFLOW / "pyproject.toml").read_text("utf-8"))["project"]
-    bounds = {found.name: found.specifier for found in map(Requirement, project["dependencies"])}
-    for name in "snakemake", "numba":
-        major, minor = map(int, metadata.version(name).split(".")[:2])
-        allowed = [step for step in (-1, 0, 1) if f"{major}.{minor + step}" in bounds[name]]
-        assert allowed == [0]
-    with pytest.raises(SystemExit):
-        gaps.require_tested("9.270.1")
-    assert f"pip install 'snakemake=={gaps.TESTED}.*'" in capsys.readouterr().err
 
 
 def test_a_mistake_is_refused_in_one_line_before_any_job(folder):
@@ -179,7 +129,7 @@ def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_p
     results, kept, threads = folder / "results", {}, set()
     triggers = [
         "logs/thermalize/*",
-        "runs/*/chain-?.unfinished/part-3.h5",
+        "runs/*/chain-?.unfinished/*/part-3-*.h5",
         "runs/*/chain-*.h5",  # before Snakemake has seen its job end
         "logs/measure/*",
         "logs/figure/*",
@@ -201,14 +151,13 @@ def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_p
             if "unfinished" in trigger:
                 threads |= {job.num_threads() for job in psutil.Process(process.pid).children(True)}
             os.killpg(process.pid, signal.SIGKILL)
-        if "measure" in trigger:
-            kept = {chain: chain.stat().st_mtime_ns for chain in results.glob("runs/*/chain-*.h5")}
+        for chain in results.glob("runs/*/chain-*.h5"):
+            kept.setdefault(chain, chain.stat().st_ino)
     snakemake(folder, "all")
     assert threads == {1}
-    assert len(kept) == 2 and kept == {chain: chain.stat().st_mtime_ns for chain in kept}
-    assert not list(results.rglob("*.partial"))
+    assert len(kept) == 2 and kept == {chain: chain.stat().st_ino for chain in kept}
+    assert not [*results.rglob("*.partial"), *results.rglob("*.unfinished")]
     assert re.search(r"resuming from \S+/chain-\d.unfinished", said.read_text())
-    assert not (results / "set-aside").exists()  # no finished file was made again
 
     calm = tmp_path_factory.mktemp("calm")
     shutil.copy(folder / "study.yaml", calm)

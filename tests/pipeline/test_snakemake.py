@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 import time
@@ -11,9 +12,9 @@ import pytest
 
 import csq
 from csq.store import hdf5
-from csq.store.layout import WORKFLOW
+from csq.store.layout import PACKAGE, WORKFLOW
 from tests import warm
-from tests.commands import SCAN, copy_project, jobs, products, run, snakemake
+from tests.commands import SCAN, chains_in, copy_project, jobs, products, run, snakemake
 
 pytestmark = pytest.mark.xdist_group("snakemake")
 SNAKEMAKE = "-m", "snakemake", "--cores", "2"
@@ -45,13 +46,11 @@ def makers(folder):
     return list(json.loads((folder / "results/provenance.json").read_text())["chains"].values())
 
 
-def test_a_run_prints_a_line_a_job_and_the_verdicts_also_with_nothing_to_do(finished, folder):
-    lines = finished[1].partition("Building DAG of jobs...\n")[2].partition("Complete log")[0]
-    others = [line for line in lines.splitlines() if line and not jobs(line)]
-    assert jobs(lines).total() == 10 and not others
+def test_a_run_prints_the_verdicts_also_with_nothing_to_do(finished, folder):
+    assert jobs(finished[1]).total() == 10 and "scan   4     0             0" in finished[1]
     again = snakemake(folder, "all")
     assert "Nothing to be done" in again and "scan   4     0             0" in again
-    assert "rule judge:" in snakemake(folder, "all", "--verbose", "--forcerun", "judge")
+    assert "rule judge:" in snakemake(folder, "all", "--forcerun", "judge")
 
 
 @pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])
@@ -78,6 +77,54 @@ def test_it_can_be_imported_as_a_module(finished, tmp_path, given, results):
     assert "scan   4     0             0" in run([warm.python(), *SNAKEMAKE], tmp_path)
     assert products(tmp_path / results) == products(finished[0] / "results")
     assert "Nothing to be done" in run([warm.python(), *SNAKEMAKE], tmp_path)
+
+
+def test_a_host_keeps_its_default_target_its_environment_and_its_keys(tmp_path):
+    (tmp_path / "mine.yaml").write_text(SCAN + "genome: {a: 1, A: [1,5, 2,5]}\n")
+    (tmp_path / "Snakefile").write_text(
+        "configfile: 'mine.yaml'\n"
+        "rule mine:\n    input: 'results/tables/scan.csv'\n    output: 'env.txt'\n"
+        "    shell: 'env > {output}'\n"
+        f"module csq:\n    snakefile: '{WORKFLOW}/Snakefile'\n    config: config\n"
+        "use rule * from csq\n"
+    )
+    ours = {"NUMBA_NUM_THREADS": "7", "PYTHONPATH": "mine"}
+    counts = jobs(run([warm.python(), *SNAKEMAKE, "--config", "depth=3"], tmp_path, env=ours))
+    assert (counts["mine"], counts["tabulate"], counts["figure"]) == (1, 1, 0)
+    lines = (tmp_path / "env.txt").read_text().splitlines()
+    found = [line for line in lines if line.startswith(("CSQ", *ours))]
+    assert sorted(found) == ["NUMBA_NUM_THREADS=7", "PYTHONPATH=mine"]
+
+
+def test_nothing_of_snakemake_is_assigned_or_patched():
+    """Its objects reach our code only as `workflow`, `checkpoints` and what we import of it."""
+    files = [*PACKAGE.rglob("*.py"), *WORKFLOW.glob("workflow/**/*.smk"), WORKFLOW / "Snakefile"]
+    files += [WORKFLOW / "workflow" / "Snakefile", *WORKFLOW.glob(".ci/*.py")]
+    assignment = r"(workflow|settings|checkpoints|dag|persistence|Linter)(\.\w+)+ *[|+]?= "
+    for file in files:
+        text = file.read_text("utf-8")
+        assert not re.search(rf"{assignment}|\bsetattr\(|\bdel \w+\.|addFilter", text), file
+        assert "_workflow." not in text or file.name == "invocation.py"
+
+
+def test_both_snakefiles_have_the_same_profile():
+    profile = "profiles/default/config.yaml"
+    assert (WORKFLOW / profile).read_text() == (WORKFLOW / "workflow" / profile).read_text()
+
+
+def test_a_model_may_use_numbas_threads(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import csqlib, numba\n"
+        "@numba.njit(parallel=True)\n"
+        "def squared(q): return q * q\n"
+        "def action(): return csqlib.Action([[1j]])\n"
+        "def observe(q): return {'square': squared(q)}\n"
+    )
+    (tmp_path / "s.yaml").write_text("studies: {s: {kind: custom, model: m.py, chains: 1}}")
+    name = re.search(r"custom-\w+", run([CSQ, "check", "s.yaml"], tmp_path))[0]
+    modes = f"results/runs/{name}/modes.h5"
+    run([CSQ, "run", "s.yaml", modes], tmp_path, env={"NUMBA_NUM_THREADS": "2"})
+    assert hdf5.read_arrays(tmp_path / modes)["sigma"] == pytest.approx([1])
 
 
 def test_results_dated_in_the_future_follow_a_parameter(folder):
@@ -109,7 +156,7 @@ def test_touch_and_summary_say_what_is_so(folder):
 
     assert plans() == {("ok", "no update")}
     source = upgraded(folder)
-    assert plans(source=source) == {("params changed", "update pending")}
+    assert plans(source=source) == {("set of input files changed", "update pending")}
     snakemake(folder, "all", "--touch", source=source)
     assert "Nothing to be done" in snakemake(folder, "all", source=source)
     (folder / "study.yaml").write_text(SCAN.replace("[2]", "[3]"))
@@ -118,7 +165,7 @@ def test_touch_and_summary_say_what_is_so(folder):
 
 def test_the_command_line_keeps_its_spelling_and_its_files(tmp_path):
     (tmp_path / "study.yaml").write_text(SCAN)
-    for word in "results=2026_12_20", "results='2026_12_20'":  # the second is a cluster job's
+    for word in "results=2026_12_20", "results='2026_12_20'":
         assert " 2026_12_20/tables" in snakemake(tmp_path, "-n", "--config", word)
     (tmp_path / "site.yaml").write_text("cores: 2\ndry-run: true")
     (tmp_path / "default").mkdir()
@@ -157,9 +204,8 @@ def test_a_model_is_sampled_again_when_it_gives_other_numbers_even_under_keep_ch
     (tmp_path / "k.txt").write_text("4")
     third, rules = square("m.py", "--config", "keep_chains=true")
     assert "sample" in rules and third.value == pytest.approx(1 / 4, rel=0.15)
-    (aside,) = tmp_path.glob("results/set-aside/1/runs/*/chain-0.h5")
-    assert aside.read_bytes() == before
-    models = (hdf5.attributes(file.with_name("given-sample.h5")) for file in (aside, chain))
-    assert [model["digest"] for model in models] == [
-        hdf5.attributes(file)["given"] for file in (aside, chain)
-    ]
+    assert before in chains_in(tmp_path) and chain.read_bytes() != before
+
+    (tmp_path / "k.txt").write_text("1")  # the edit is taken back
+    fourth, rules = square("m.py")
+    assert "sample" not in rules and fourth.value == first.value and chain.read_bytes() == before

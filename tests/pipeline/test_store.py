@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from csq.engine import job, records
+from csq.engine import job, tasks
 from csq.report import macros
 from csq.store import hdf5, tables
 from csq.store.checks import Check
@@ -68,7 +68,7 @@ def test_a_chain_that_another_process_writes_to_is_not_called_damaged(chain):
     with subprocess.Popen([sys.executable, "-c", hold, chain], **pipes) as writer:
         writer.stdout.readline()
         with pytest.raises(FileProblem, match="open for writing; close it") as caught:
-            records.is_from(str(chain), "", "code")  # which may not take it for current either
+            tasks.is_current(str(chain), "", {"run": {}})  # which may not say yes either
         writer.communicate(b"\n")
     assert "delete" not in str(caught.value)
 

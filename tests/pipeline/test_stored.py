@@ -9,17 +9,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import csq
 from csq import kinds
-from csq.engine.finding import find_runs
 from csq.store import hdf5
 from csq.store.estimates import read_curves
 from csq.store.layout import Layout
 from csq.studies import config, identity
+from csq.studies.finding import find_runs
 from csqlib import State
-from tests.commands import jobs, snakemake
+from tests.commands import chains_in, edit, jobs, snakemake
 from tests.simulate import compared, measured
 
 STUDIES = Path(__file__).parents[1] / "stored" / "format-1-curved"  # as c788b81 stored them
+ROUNDS = STUDIES.with_name("format-1-rounds")  # as f77b8f6 did
 
 
 @pytest.mark.parametrize("version", range(1, hdf5.FORMAT_VERSION + 1))
@@ -82,3 +84,33 @@ def test_keep_chains_reuses_the_stored_chains_and_credits_their_code(tmp_path):
         maker = makers[file.relative_to(folder / "results").as_posix()]
         assert file.read_bytes() == stored
         assert maker["code"] == hdf5.attributes(file)["code"] and not maker["is_present_code"]
+
+
+def test_rounds_and_quenches_give_their_stored_tables_without_sampling(tmp_path):
+    folder = shutil.copytree(ROUNDS, tmp_path / "copy")
+    words = "results/summary.csv", "--forceall", "--config", "keep_chains=true"
+    counts = jobs(snakemake(folder, *words, file="studies.yaml"))
+    assert [counts[rule] for rule in ("decompose", "thermalize", "sample")] == [0, 0, 0]
+    assert chains_in(folder) == chains_in(ROUNDS)
+    for study in "rounds", "quench", "field_quench", "edited":
+        chosen = "observable in ('two_point', 'mean', 'square', 'sign')"
+        now, then = (csq.load(one / "results", study).query(chosen) for one in (folder, ROUNDS))
+        assert len(then)
+        for column in "value", "uncertainty":
+            assert_allclose(now[column], then[column], rtol=1e-6, atol=1e-12)
+    assert csq.blocks(ROUNDS / "results", "rounds")["two_point"].shape == (64, 3)
+
+
+def test_what_was_set_aside_is_a_results_folder_and_is_never_taken_for_another_model(tmp_path):
+    folder = shutil.copytree(ROUNDS, tmp_path / "copy")
+    aside = folder / "results" / "set-aside" / "1"
+
+    def sampled_jobs_and_square():
+        words = "edited", "--config", "keep_chains=true", f"results={aside}"
+        count = jobs(snakemake(folder, *words, file="studies.yaml"))["sample"]
+        return count, csq.load(aside, "edited").query("observable == 'square'").value.item()
+
+    assert sampled_jobs_and_square() == (1, pytest.approx(1 / 2, rel=0.1))
+    edit(folder / "edited.py", "K = 2", "K = 1")
+    assert sampled_jobs_and_square() == (0, pytest.approx(1, rel=0.1))
+    assert chains_in(folder) > chains_in(ROUNDS)

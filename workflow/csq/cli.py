@@ -9,8 +9,7 @@ from importlib import metadata
 from itertools import takewhile
 from pathlib import Path
 
-from csq.engine.finding import find_runs
-from csq.engine.gaps import CONFIG_VARIABLE
+from csq.engine.invocation import CONFIG_VARIABLE
 from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
@@ -20,6 +19,7 @@ from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
 from csq.studies.config import load
+from csq.studies.finding import find_runs
 from csq.studies.study import label
 
 _PROFILES = WORKFLOW / "workflow" / "profiles"

@@ -14,7 +14,7 @@ from csq import kinds
 from csq.inputs import expressions
 from csq.inputs.values import unknown
 from csq.stages.curved.measure import blocks_of, stacked
-from csq.store import hdf5
+from csq.store import archive, hdf5
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
@@ -79,7 +79,7 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     point, run = _chosen_run(results, study, swept)
     folder = Path(results, "runs", run)
     files = _chain_files(Layout(str(results)), study, point, folder)
-    chains = [hdf5.read_chain(file) for file in files]
+    chains = [archive.read_chain(file) for file in files]
     if not chains:
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "blocks/_weight" in chains[0]:  # the curved flow, whose chains come in pairs

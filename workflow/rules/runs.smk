@@ -2,7 +2,7 @@
 
 
 wildcard_constraints:
-    run=r"\w+-[0-9a-f]{12}",
+    run=RUN,
     chain=labels.CHAIN,
     chains=labels.ROUND,
 
@@ -15,13 +15,15 @@ rule decompose:
         layout.modes("{run}"),
     log:
         layout.log("decompose", "{run}"),
+    wildcard_constraints:
+        run=plan.run_to_sample,
     priority: 1
     resources:
         **plan.resources("decompose"),
     params:
-        task=plan.task("decompose"),
+        **plan.params("decompose"),
     shell:
-        plan.command("decompose")
+        COMMAND
 
 
 rule thermalize:
@@ -32,13 +34,16 @@ rule thermalize:
         layout.state("{run}", "{chain}"),
     log:
         layout.log("thermalize", "{run}-{chain}"),
+    wildcard_constraints:
+        run=plan.run_to_sample,
     priority: 1
+    retries: plan.retries
     resources:
         **plan.resources("thermalize"),
     params:
-        task=plan.task("thermalize"),
+        **plan.params("thermalize"),
     shell:
-        plan.command("thermalize")
+        COMMAND
 
 
 rule sample:
@@ -49,13 +54,16 @@ rule sample:
         layout.chain("{run}", "{chain}"),
     log:
         layout.log("sample", "{run}-{chain}"),
+    wildcard_constraints:
+        run=plan.run_to_sample,
     priority: 1
+    retries: plan.retries
     resources:
         **plan.resources("sample"),
     params:
-        task=plan.task("sample"),
+        **plan.params("sample"),
     shell:
-        plan.command("sample")
+        COMMAND
 
 
 checkpoint:
@@ -72,9 +80,9 @@ checkpoint:
     resources:
         **plan.resources("review"),
     params:
-        task=plan.task("review"),
+        **plan.params("review"),
     shell:
-        plan.command("review")
+        COMMAND
 
 
 rule measure:
@@ -88,9 +96,9 @@ rule measure:
     resources:
         **plan.resources("measure"),
     params:
-        task=plan.task("measure"),
+        **plan.params("measure"),
     shell:
-        plan.command("measure")
+        COMMAND
 
 
 rule compare_to_exact:
@@ -106,6 +114,6 @@ rule compare_to_exact:
     resources:
         **plan.resources("compare"),
     params:
-        task=plan.task("compare"),
+        **plan.params("compare"),
     shell:
-        plan.command("compare")
+        COMMAND

@@ -15,17 +15,15 @@ rule tabulate:
     input:
         plan.inputs("tabulate"),
     output:
-        layout.table("{study}"),
-        layout.checks("{study}"),
-        layout.checks("{study}", "txt"),
+        layout.tabulated("{study}"),
     log:
         layout.log("tabulate", "{study}"),
     resources:
         **plan.resources("tabulate"),
     params:
-        task=plan.task("tabulate"),
+        **plan.params("tabulate"),
     shell:
-        plan.command("tabulate")
+        COMMAND
 
 
 rule figure:
@@ -45,11 +43,11 @@ rule figure:
     resources:
         **plan.resources("figure"),
     params:
-        task=plan.task("figure"),
+        **plan.params("figure"),
         caption=plan.caption,
-        checks=lambda wildcards: session.layout.checks(wildcards.study, "txt"),
+        checks=lambda wildcards: plan.results.layout.checks(wildcards.study, "txt"),
     shell:
-        plan.command("figure")
+        COMMAND
 
 
 rule summarize:
@@ -71,9 +69,9 @@ rule summarize:
     resources:
         **plan.resources("summarize"),
     params:
-        task=plan.task("summarize"),
+        **plan.params("summarize"),
     shell:
-        plan.command("summarize")
+        COMMAND
 
 
 rule judge:
@@ -84,8 +82,10 @@ rule judge:
         touch(layout.file(".passed")),
     log:
         layout.log("judge"),
+    params:
+        script=plan.script("judge"),
     shell:
-        plan.script("judge", "{input:q} {log:q}")
+        "{params.script} {input:q} {log:q}"
 
 
 rule gallery:
@@ -94,5 +94,7 @@ rule gallery:
         [layout.figure(study, "png") for study in studies],
     log:
         layout.log("gallery"),
+    params:
+        script=plan.script("gallery"),
     shell:
-        plan.script("gallery", "docs/gallery {input:q} >{log:q}")
+        "{params.script} docs/gallery {input:q} >{log:q}"

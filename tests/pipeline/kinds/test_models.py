@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from csq import cli
-from csq.engine import records
-from csq.engine.given import Givens
+from csq.engine.tasks import Tasks
 from csq.inputs.text import ConfigError
 from csq.store.layout import Layout
 from csq.studies import config, identity
+from csq.studies.given import Givens
 from tests.commands import jobs, snakemake
 from tests.simulate import make
 
@@ -55,10 +55,8 @@ def study(keys):
     return config.load([Path("study.yaml")])
 
 
-def in_a_job(run, monkeypatch):
-    for variable, value in run.environment().items():
-        monkeypatch.setenv(variable, value)
-    task = records.Tasks(None, Givens(Layout("results"))).of_run("sample", run)
+def in_a_job(run):
+    task = Tasks(None, Givens(Layout("results"))).of_run("sample", run)
     return identity.restore(json.loads(json.dumps(task))["run"])
 
 
@@ -93,13 +91,13 @@ def in_a_job(run, monkeypatch):
     ],
 )
 @pytest.mark.parametrize("keys", ["parameters: {p: %s}", "sweep: {p: [%s]}"])
-def test_a_parameter_arrives_as_it_was_meant(monkeypatch, keys, takes, typed, value):
+def test_a_parameter_arrives_as_it_was_meant(keys, takes, typed, value):
     model(takes=takes, body="return p")
     loaded = study(keys % typed)
     (point,), (again,) = (
         c.studies["s"].points for c in (loaded, config.load([], loaded.resolved()))
     )
-    for run in point.run, again.run, in_a_job(point.run, monkeypatch):
+    for run in point.run, again.run, in_a_job(point.run):
         assert repr(run.call("continuum")) == repr(value)
         assert identity.name(run) == identity.name(point.run)
     assert again.swept == point.swept

@@ -7,23 +7,27 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from csq.engine import edits
-from csq.engine.given import Givens
 from csq.stages.keys import Run
-from csq.store import hdf5, labels, origin
-from csq.store.files import FileProblem, write_text
+from csq.store import archive, code, hdf5, labels, origin
+from csq.store.files import FileProblem, lock, write_text, writing
 from csq.store.layout import Layout, unfinished_of
 from csq.store.unfinished import Unfinished
 from csq.studies import identity, sampling
+from csq.studies.given import Givens
 from csqlib.types import Arrays
+
+SOURCE_VARIABLE = "CSQ_SOURCE"  # the verbatim hash of the source from which the task was planned
+# The plan looks for these in the log of a job that has failed.
+OUT_OF_MEMORY = "error: out of memory"
+SLURM_JOB = "Slurm's job"
 
 _PROGRESS_SECONDS = 10.0
 _PROGRESS_THINNING = 20  # reports are the job's age over this apart, so a week's log stays short
@@ -58,7 +62,7 @@ class Job:
     @property
     def about(self) -> dict[str, Any]:
         """The attributes with which a result describes itself."""
-        parameters = identity.canonical(self.task["run"])
+        parameters = identity.canonical(self.task["run"] | self.run.as_recorded())
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
         for key in "given", "round", "retunes":
             if self.task.get(key):
@@ -66,6 +70,17 @@ class Job:
         if "chain" in self.task:
             about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
         return about
+
+    def require_planned_code(self) -> None:
+        """The source may have been edited while the job waited."""
+        now = code.Source()
+        if "code" not in self.task or now.verbatim == os.environ.get(SOURCE_VARIABLE):
+            return
+        if now.fingerprint(self.stage, self.task["kind"]) != self.task["code"]:
+            raise FileProblem(
+                "the code of csqlib has changed since this run began; run again, and leave the "
+                "source alone while jobs wait"
+            )
 
     def require_planned_model(self) -> None:
         if "given" not in self.task:
@@ -85,16 +100,35 @@ class Job:
     def chains(self) -> list[Mapping[str, Any]]:
         """Those of the job's round, in order."""
         chains = labels.of_chains(labels.retunes(self.task["round"]))
-        return [hdf5.read_chain(self.layout.chain(self.name, chain)) for chain in chains]
+        files = [self.layout.chain(self.name, chain) for chain in chains]
+        for file in files:  # a job that has outlived its Snakemake may have linked its own
+            if not self.task.get("given", "").startswith(hdf5.attributes(file).get("given", "")):
+                raise FileProblem(f"{file} is from another model; run again")
+        return list(map(archive.read_chain, files))
 
-    @contextmanager
-    def resuming(self, result: str) -> Iterator[Unfinished]:
-        """Where to save on the way to this result. It is gone once that is written."""
-        unfinished = Unfinished(unfinished_of(result), self.about)
-        if unfinished.is_started:
-            self.say(f"resuming from {unfinished.folder}")
-        yield unfinished
-        unfinished.remove()
+    def sample_once(self, result: str, write: Callable[[Path, Unfinished], None]) -> None:
+        """Have `write` put a result into the archive unless it is there, and link it."""
+        its_origin = archive.origin(self.task["code"], self.task.get("given"))
+        archived = archive.place(result, its_origin)
+        with writing(archived):
+            archived.parent.mkdir(parents=True, exist_ok=True)
+            turn = archived.with_name(f".{archived.name}.lock").open("wb")
+        with turn:
+            state = lock(turn)
+            if state == "busy":
+                self.say(f"another job is making {result}; waiting for it")
+                lock(turn, wait=True)
+            elif state == "unsupported":
+                self.say("this file system has no locks, so another job may repeat this one's work")
+            unfinished = Unfinished(unfinished_of(result, its_origin))
+            if archive.is_whole(archived):
+                self.say(f"found in {archived.parent}")
+            else:
+                if unfinished.is_started:
+                    self.say(f"resuming from {unfinished.folder.parent}")
+                write(archived, unfinished)
+            archive.link(archived, Path(result))
+            unfinished.remove()
 
     def say(self, message: str, *, aloud: bool = True) -> None:
         line = f"{self.stage} {self.log.stem}: {message}\n"
@@ -107,6 +141,7 @@ class Job:
         now = time.monotonic()
         if self._first is None:  # what came before may have been resumed, or the compiler's time
             self._first = now, fraction
+            self.require_planned_code()  # once more, since kernels are imported late
         age, gained = now - self._first[0], fraction - self._first[1]
         due = now - self._reported > max(_PROGRESS_SECONDS, age / _PROGRESS_THINNING)
         if due and gained > 0:
@@ -141,11 +176,13 @@ def main(work: Callable[[Job], None]) -> NoReturn:
     _allow_many_files()
     job = Job(script.stem, task, log)
     job.say(json.dumps(task), aloud=False)
+    if job_id := os.environ.get("SLURM_JOB_ID"):
+        job.say(f"{SLURM_JOB} {job_id}", aloud=False)
     status = 1
     try:
         record = Path(job.layout.record(job.stage, job.log.stem))
         record.unlink(missing_ok=True)
-        edits.hold(job.stage, task.get("kind"), task["code"])
+        job.require_planned_code()
         job.require_planned_model()
         work(job)
         if "run" not in task:
@@ -153,7 +190,7 @@ def main(work: Callable[[Job], None]) -> NoReturn:
     except (FileProblem, OverflowError) as error:
         job.say(f"error: {error}")
     except MemoryError:
-        job.say("error: out of memory; take a smaller lattice or a larger machine")
+        job.say(f"{OUT_OF_MEMORY}; take a smaller lattice or a larger machine")
     except Exception:
         job.say(traceback.format_exc())
     else:

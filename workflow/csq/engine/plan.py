@@ -2,21 +2,25 @@
 
 import json
 import os
+import re
+import shlex
 import sys
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from csq import kinds
-from csq.engine import records
-from csq.engine.aside import Way
-from csq.engine.gaps import Session, stop, stopping
-from csq.engine.resources import megabytes, minutes
+from csq.engine import resources
+from csq.engine.invocation import Invocation, stop, stopping
+from csq.engine.job import SOURCE_VARIABLE
+from csq.engine.results import Results
+from csq.engine.tasks import Task
+from csq.stages.journal import SAVE_SECONDS, SAVE_VARIABLE
 from csq.stages.keys import Run
 from csq.stages.rounds import Retunes, Review
-from csq.store import labels
-from csq.store.code import SAMPLING
+from csq.store import code, labels
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
 from csq.studies import growth, identity, sampling
 
@@ -24,44 +28,75 @@ Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or n
 
 _WILDCARDS = "run", "chain", "chains", "study"
 PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
+RUN = r"\w+-[0-9a-f]{12}"
+# The task goes through a pipe, since an argument cannot be longer than 128 KiB.
+COMMAND = "printf %s {params.task:q} | {params.script} {log:q}"
+_SAVES_PER_LIMIT = 5  # at least, within `max_runtime`
+
+
+def _job_name(wildcards: Wildcards) -> str:
+    return "-".join(wildcards) or "all"
 
 
 class Plan:
-    def __init__(self, session: Session, checkpoints: Any) -> None:
-        config = session.config
-        self.config = config
-        self.session = session
-        self.layout = Layout(config.results)
-        self.way = Way(session.layout, session.shelf, session.givens, config.keep_chains)
+    def __init__(self, workflow: Any, given: Mapping[str, Any], checkpoints: Any) -> None:
+        self._call = Invocation(workflow)
+        with stopping():
+            self.config = config = self._call.config(given)
+            self.results = Results(self._call, config)
+        self.layout = Layout(config.results)  # as in the rules, without a module's prefix
         self.runs = {identity.name(run): run for run in config.runs}
+        self.retries = resources.retries(config.runs, config.max_runtime)
         self._goals = {(identity.name(run), growth.goal_of(run)): run for run in config.runs}
         self._checkpoints = checkpoints
         self.review_rule = "review"
         while self.review_rule in config.studies:  # a study is a rule too, and keeps its name
             self.review_rule += "_"
-        self._set_environment()
 
-    def _set_environment(self) -> None:
-        """What the jobs inherit."""
-        os.environ.update(CSQ_PYTHON=sys.executable, CSQ_SCRIPTS=str(WORKFLOW / "scripts"))
-        os.environ["NUMBA_NUM_THREADS"] = "1"
-        for run in self.runs.values():
-            os.environ.update(run.environment())
+    @property
+    def run_to_sample(self) -> str:
+        """The pattern of a run in the rules of sampling, which leaves out the files that are kept.
+
+        A file that no rule makes is a source to Snakemake, and no option replaces it.
+        """
+        kept = [re.escape(f"{file.parent.name}/{file.name}") for file in self.results.kept()]
+        return f"(?!{'|'.join(kept)}){RUN}" if kept else RUN
+
+    def script(self, name: str) -> Callable[..., str]:
+        """The command that starts a script, with variables that no other job should get.
+
+        Snakemake does not compare a param that takes `output`, so moving csqlib runs nothing.
+        """
+        variables = {"NUMBA_NUM_THREADS": "1", SOURCE_VARIABLE: code.present().verbatim}
         if WORKFLOW in PACKAGE.parents:  # jobs run this checkout's code, whichever is installed
             paths = [str(PACKAGE.parent), str(LIBRARY.parent), os.environ.get("PYTHONPATH")]
-            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+            variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        if (limit := self.config.max_runtime) and SAVE_VARIABLE not in os.environ:
+            variables[SAVE_VARIABLE] = str(min(SAVE_SECONDS, 60 * limit / _SAVES_PER_LIMIT))
+        words = [f"{variable}={shlex.quote(value)}" for variable, value in variables.items()]
+        words.append(shlex.join([sys.executable, "-P", str(WORKFLOW / "scripts" / f"{name}.py")]))
+        return lambda wildcards, output: " ".join(words)
 
-    def script(self, name: str, arguments: str) -> str:
-        return f'"$CSQ_PYTHON" -P "$CSQ_SCRIPTS/{name}.py" {arguments}'
+    def params(self, stage: str) -> dict[str, Callable[..., str]]:
+        """For COMMAND. The task is not compared either: `Results` holds it against the result."""
 
-    def command(self, stage: str) -> str:
-        """The task goes through a pipe, since an argument cannot be longer than 128 KiB."""
-        return "printf %s {params.task:q} | " + self.script(stage, "{log:q}")
+        def task(wildcards: Wildcards, output: Any) -> str:
+            return json.dumps(self._task(stage, wildcards))
+
+        return {"script": self.script(stage), "task": task}
 
     def paper(self, wildcards: Wildcards) -> list[str]:
         if not (names := [name for name in PAPER if name in self.config.studies]):
             stop(f"`paper` draws {', '.join(PAPER)}, and this config has none; ask for `all`")
-        return self.figures(*names)
+        return self.products(*names)
+
+    def everything(self) -> list[str]:
+        return [*self.products(*self.config.studies), *self.layout.summary_files()]
+
+    def products(self, *names: str) -> list[str]:
+        """All files of these studies. Snakemake makes a missing file only if a target lists it."""
+        tables = [file for name in names for file in self.layout.tabulated(name)]
+        return [*self.figures(*names), *tables]
 
     def figures(self, *names: str) -> list[str]:
         return [self.layout.figure(name, suffix) for name in names for suffix in ("pdf", "png")]
@@ -121,10 +156,10 @@ class Plan:
 
     def _review(self, run: Run, retunes: Retunes) -> Review:
         """If it is yet to be made, Snakemake makes it and then asks for the inputs again."""
-        if self.session.decides:
+        if self._call.is_the_users:
             checkpoint = getattr(self._checkpoints, self.review_rule)
             checkpoint.get(run=identity.name(run), chains=labels.of_round(retunes))
-        return growth.stored_review(self.session.layout, run, retunes)
+        return growth.stored_review(self.results.layout, run, retunes)
 
     def inputs(self, stage: str) -> Callable[[Wildcards], list[str]]:
         def files(wildcards: Wildcards) -> list[str]:
@@ -134,28 +169,12 @@ class Plan:
         return files
 
     def _inputs(self, stage: str, w: Wildcards) -> list[str]:
-        session = self.session
-        result = self._result(stage, w)
-        session.before(result, partial(self._make_way, stage, w))
-        if stage in SAMPLING and session.exists(result):
-            if session.givens.is_another_model(self.runs[w.run]):
-                session.force(result)  # the chains of earlier releases do not name their model
-            elif self.config.keep_chains:
-                # A job that cannot run makes its result a source, which no option overwrites.
-                return [f"{result}.is-kept"]
-        session.require_current(stage, "-".join(w) or "all", result, self._task(stage, w))
-        return self._needs(stage, w)
+        result, task = self._result(stage, w), self._task(stage, w)
+        stamps = self.results.stamps(stage, _job_name(w), result, task, self.runs.get(w.get("run")))
+        return [*self._needs(stage, w), *stamps]
 
-    def _make_way(self, stage: str, w: Wildcards) -> None:
-        """For a job that is about to start."""
-        if w.get("run"):
-            self.way.clear(stage, self.runs[w.run], w.get("chain"))
-        elif stage == "tabulate":  # the summary would vouch for verdicts that are gone
-            for file in self.session.layout.summary_files():
-                Path(file).unlink(missing_ok=True)
-
-    def _task(self, stage: str, w: Wildcards) -> records.Task:
-        tasks = self.session.tasks
+    def _task(self, stage: str, w: Wildcards) -> Task:
+        tasks = self.results.tasks
         if w.get("run"):
             run = self._compared(w) if stage == "compare" else self.runs[w.run]
             return tasks.of_run(stage, run, w.get("chain"), w.get("chains"))
@@ -163,16 +182,12 @@ class Plan:
             return tasks.of_study(stage, w.study)
         return tasks.of_config(stage)
 
-    def task(self, stage: str) -> Callable[[Wildcards], str]:
-        """A job's one param. It holds the code's hash, so an edit is a change of it."""
-        return lambda wildcards: json.dumps(self._task(stage, wildcards))
-
     def caption(self, wildcards: Wildcards) -> str:
         return kinds.stage(self.config.studies[wildcards.study].kind, "figure").CAPTION
 
     def report_labels(self, wildcards: Wildcards) -> dict[str, str]:
         """Only a report asks for these, and its captions have to be of the same config."""
-        if not self.session.summary_is_current():
+        if not self.results.summary_is_current():
             stop("the results are not from this config and code; run `all` before the report")
         return {"study": wildcards.study}
 
@@ -183,13 +198,22 @@ class Plan:
         return [point.run for name in names for point in self.config.studies[name].points]
 
     def resources(self, stage: str) -> dict[str, Callable[[Wildcards, int], int]]:
-        """A job that is tried again asks for more of both."""
+        """Memory doubles when it has run out. Only a job that starts over gets more time."""
+        out_of_memory: dict[str, dict[int, bool]] = defaultdict(dict)  # by job and attempt
 
         def mem_mb(wildcards: Wildcards, attempt: int) -> int:
-            return attempt * megabytes(stage, self._runs(wildcards))
+            name = _job_name(wildcards)
+            if attempt > 1 and attempt - 1 not in out_of_memory[name]:
+                log = Path(self.results.layout.log(stage, name))
+                out_of_memory[name][attempt - 1] = resources.ran_out_of_memory(log)
+            doublings = sum(out_of_memory[name].values())
+            return 2**doublings * resources.megabytes(stage, self._runs(wildcards))
 
         def runtime(wildcards: Wildcards, attempt: int) -> int:
             chains = labels.chain_count(wildcards.get("chains", "1"))
-            return attempt * minutes(stage, self._runs(wildcards), chains)
+            minutes = resources.minutes(stage, self._runs(wildcards), chains)
+            if stage not in resources.RESUMING:
+                minutes *= attempt
+            return min(minutes, self.config.max_runtime or minutes)
 
         return {"mem_mb": mem_mb, "runtime": runtime}

@@ -1,14 +1,21 @@
 """The memory and run time that a job declares, from the cost of its runs."""
 
 import math
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
+from csq.engine import slurm
+from csq.engine.job import OUT_OF_MEMORY, SLURM_JOB
 from csq.stages.keys import Run
 from csq.studies import sampling
 from csqlib.statistics.blocks import BLOCKS
 
+RESUMING = "thermalize", "sample"
+
 # Memory, with room to spare.
 _BASE_MEGABYTES = 500  # Python and its libraries
+_SNAKEMAKE_MEGABYTES = 2 * 200  # Slurm's plugin runs a job under two Snakemakes of its own
 _BYTES_PER_SITE = 800
 _BYTES_PER_BLOCK_NUMBER = 200
 _BYTES_PER_ENTRY_DECOMPOSED = 150  # of a dense kernel, while it is decomposed
@@ -28,6 +35,7 @@ _CACHED_DOUBLINGS = 12  # past 2¹² sites, a lattice is out of cache and an upd
 # A job's time limit.
 _BASE_MINUTES = 5
 _SLOWEST_CORE = 5  # times slower than a current one
+_USEFUL_SHARE = 0.5  # of an attempt that is cut off: the rest is its start, and what was not saved
 
 
 def megabytes(stage: str, runs: Sequence[Run]) -> int:
@@ -42,7 +50,7 @@ def megabytes(stage: str, runs: Sequence[Run]) -> int:
         dense_sites = max(max(cost.dense, default=0) for cost in costs)
         per_entry = _BYTES_PER_ENTRY_DECOMPOSED if stage == "decompose" else _BYTES_PER_ENTRY_USED
         size = max(sizes) + dense_sites**2 * per_entry
-    return _BASE_MEGABYTES + math.ceil(size / 1e6)
+    return _BASE_MEGABYTES + _SNAKEMAKE_MEGABYTES + math.ceil(size / 1e6)
 
 
 def seconds(stage: str, run: Run, chains: int) -> float:
@@ -64,6 +72,21 @@ def seconds(stage: str, run: Run, chains: int) -> float:
 def minutes(stage: str, runs: Sequence[Run], chains: int) -> int:
     expected = sum(seconds(stage, run, chains) for run in runs)
     return _BASE_MINUTES + math.ceil(_SLOWEST_CORE * expected / 60)
+
+
+def retries(runs: Sequence[Run], limit: int | None) -> int | None:
+    """How often a chain may be started again to fit a limit in minutes; None if it fits at once."""
+    longest = max(minutes(stage, [run], 1) for run in runs for stage in RESUMING)
+    if limit is None or longest <= limit:
+        return None
+    return math.ceil(longest / (_USEFUL_SHARE * limit))
+
+
+def ran_out_of_memory(log: Path) -> bool:
+    """Whether the attempt that wrote this log did, by its own word or by Slurm's."""
+    text = log.read_text("utf-8", "replace") if log.exists() else ""
+    job_id = re.search(rf"(?m): {SLURM_JOB} (\d+)$", text)
+    return OUT_OF_MEMORY in text or bool(job_id and slurm.ran_out_of_memory(job_id[1]))
 
 
 def whole_run(run: Run) -> float:

@@ -1,7 +1,9 @@
-"""How to ask a Slurm about its jobs. The plugin waits for ever on one whose end it has missed."""
+"""What we ask of Slurm: how the plugin can see the end of a job, and why one has ended."""
 
 import re
+import shutil
 import subprocess
+from contextlib import suppress
 
 from csq.inputs.text import ConfigError
 
@@ -9,7 +11,8 @@ _LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 ap
 _INSTEAD = "run inside one allocation: sbatch -c 8 --wrap 'csq run FILE'"
 
 
-def _site() -> str:
+def _site() -> tuple[int, bool]:
+    """The seconds for which `squeue` shows a finished job, 0 for ever; and whether `sacct` does."""
     try:
         done = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True)
     except OSError as error:
@@ -20,19 +23,50 @@ def _site() -> str:
     if done.returncode:
         said = " ".join(done.stderr.split())
         raise ConfigError(f"`scontrol show config` failed ({said}); see that Slurm is up")
-    return done.stdout
+    age = re.search(r"MinJobAge\s*=\s*(\d+)", done.stdout)
+    return int(age[1]) if age else _LONGEST_LOOK, "accounting_storage/slurmdbd" in done.stdout
 
 
 def status_command() -> str:
-    """`squeue`, unless it forgets a finished job between two looks."""
-    site = _site()
-    found = re.search(r"MinJobAge\s*=\s*(\d+)", site)
-    age = int(found[1]) if found else _LONGEST_LOOK
-    if age == 0 or age >= _LONGEST_LOOK:  # 0 is for ever
-        return "squeue"
-    if "accounting_storage/slurmdbd" in site:
-        return "sacct"
-    raise ConfigError(
-        f"this Slurm has MinJobAge = {age} s and no accounting, so the end of a job can go "
-        f"unseen; ask for MinJobAge ≥ {_LONGEST_LOOK}, or {_INSTEAD}"
-    )
+    """For the profile: `squeue`, unless it may forget a job between two looks and `sacct` works."""
+    with suppress(ConfigError):  # `require_usable` tells it, without a traceback
+        age, accounting = _site()
+        if accounting and age < _LONGEST_LOOK:
+            return "sacct"
+    return "squeue"
+
+
+def require_usable(command: str) -> None:
+    """The plugin waits for ever on a job whose end it has missed."""
+    age, accounting = _site()
+    has_sacct = shutil.which("sacct") is not None
+    if command == "sacct" and has_sacct:
+        if not accounting:
+            raise ConfigError(
+                "this Slurm has no accounting, so sacct would never report a job; "
+                "add --slurm-status-command squeue"
+            )
+    elif age == 0 and has_sacct and not accounting:
+        raise ConfigError(
+            "this Slurm has MinJobAge = 0 and no accounting; Snakemake's plugin then insists on "
+            f"sacct, which would never report a job; ask for MinJobAge = 300, or {_INSTEAD}"
+        )
+    elif 0 < age < _LONGEST_LOOK:
+        remedy = f"ask for MinJobAge ≥ {_LONGEST_LOOK}, or {_INSTEAD}"
+        raise ConfigError(
+            f"this Slurm has MinJobAge = {age} s{'' if accounting else ' and no accounting'}, so "
+            "the end of a job can go unseen; "
+            + ("add --slurm-status-command sacct" if accounting and has_sacct else remedy)
+        )
+
+
+def ran_out_of_memory(job_id: str) -> bool:
+    """Whether the job ended so, or one of its steps, as far as Slurm still knows."""
+    squeue = ["squeue", "--noheader", "--states=all", "--format=%T", "--jobs", job_id]
+    sacct = ["sacct", "--noheader", "--parsable2", "--format=State", "--jobs", job_id]
+    for command in squeue, sacct:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+            if "OUT_OF_MEMORY" in done.stdout:
+                return True
+    return False

@@ -5,7 +5,7 @@ apply: each parameter's type reads its own.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -156,9 +156,12 @@ def _nodes(text: str, name: str) -> Any:
         raise ConfigError(f"{name}: nested past the limit of {_DEEPEST} levels") from None
 
 
-def read(path: Path) -> Document:
+def read(path: Path, only: Sequence[str] | None = None) -> Document:
+    """The whole file, or `only` these of its top keys."""
     name = str(path)
     root = _nodes(_text(path), name)
+    if only and isinstance(root, yaml.MappingNode):
+        root.value = [pair for pair in root.value if _folded((), str(pair[0].value)) in only]
     builder = _Builder(name)
     data = None if root is None else builder.build(root, ())
     if not isinstance(data, dict):
@@ -168,7 +171,7 @@ def read(path: Path) -> Document:
     return builder.document
 
 
-def from_mapping(data: Mapping[str, Any], name: str) -> Document:
+def from_mapping(data: Mapping[str, Any], name: str, only: Sequence[str] | None = None) -> Document:
     """The same for values that are already parsed, such as those of `--config`."""
     document = Document()
 
@@ -186,5 +189,7 @@ def from_mapping(data: Mapping[str, Any], name: str) -> Document:
             own[folded] = build(item, (*key, folded))
         return own
 
+    if only:
+        data = {key: value for key, value in data.items() if _folded((), str(key)) in only}
     document.data = build(data, ())
     return document

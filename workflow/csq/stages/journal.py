@@ -19,7 +19,7 @@ from csqlib.types import Arrays, Progress
 Step = tuple[Arrays, list[Arrays]]
 
 SAVE_VARIABLE = "CSQ_SAVE_SECONDS"
-_SAVE_SECONDS = 180.0
+SAVE_SECONDS = 180.0
 _UNSAVED_BYTES = 2**26  # rows wait in memory, so that a short job saves nothing
 _END = "/end"  # marks the row that closes a loop, and holds the generator's state
 
@@ -49,7 +49,7 @@ class Journal:
         self._replay = unfinished.rows() if unfinished and unfinished.is_started else None
         self._unsaved: list[Arrays] = []
         self._unsaved_bytes = 0
-        self._interval = float(os.environ.get(SAVE_VARIABLE, _SAVE_SECONDS))
+        self._interval = float(os.environ.get(SAVE_VARIABLE, SAVE_SECONDS))
         self._saved_at = time.monotonic()
 
     def loop(
@@ -63,7 +63,7 @@ class Journal:
                     return
                 yield row
             self._replay = None
-            position, generator = self._unfinished.position()
+            position, generator = self._unfinished.position
             _restore(rng, generator)
         for reached, rows in steps(position):
             self._note(rows)

@@ -75,11 +75,7 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
 
     def as_recorded(self) -> dict[str, Any]:
-        """Keys that a job's task spells otherwise, so that a change of spelling runs nothing."""
-        return {}
-
-    def environment(self) -> dict[str, str]:
-        """The variables from which a job gets back what `as_recorded` leaves out."""
+        """Keys that a stored file spells otherwise, so that equal runs give equal bytes."""
         return {}
 
     @property

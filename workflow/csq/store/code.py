@@ -1,101 +1,43 @@
-"""A stage's code: a fixed list of files, hashed without their comments and docstrings.
+"""A stage's code: its files and all that they import, hashed without what cannot change a number.
 
-Every file counts for sampling, and so for all stages, unless the tables here know better. A new
-file is therefore never missed.
+That is comments, docstrings and the messages of errors, and the modules that are listed here.
 """
 
 import ast
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import Path
+from importlib.util import resolve_name
 from typing import Any
 
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
 
 SAMPLING = "decompose", "thermalize", "sample"
 
-# What each stage adds to the code of those before it. A * matches across folders too.
-_ADDS = {
-    "sample": [],
-    "measure": [
-        "*/measure.py",
-        "scripts/review.py",
-        "csq/stages/rounds.py",
-        "csq/store/curves.py",
-        "csq/store/estimates.py",
-        "csq/studies/growth.py",
-        "csqlib/real/classical.py",
-        "csqlib/real/euclidean.py",
-        "csqlib/statistics/fits.py",
-        "csqlib/statistics/jackknife.py",
-    ],
-    "compare": ["*/compare.py", "csq/stages/verdicts.py", "csq/store/checks.py", "csqlib/exact/*"],
-    "tabulate": [
-        "scripts/tabulate.py",
-        "csq/inputs/errors.py",
-        "csq/inputs/reader.py",
-        "csq/report/digest.py",
-        "csq/report/extrapolation.py",
-        "csq/report/fit.py",
-        "csq/report/matching.py",
-        "csq/report/results.py",
-        "csq/store/rows.py",
-        "csq/store/tables.py",
-        "csq/studies/config.py",
-        "csq/studies/overlay.py",
-        "csq/studies/study.py",
-        "csq/studies/sweeps.py",
-    ],
-    "figure": [
-        "*/figure.py",
-        "csq/report/page.py",
-        "csq/report/trends.py",
-        "csq/stages/plotting.py",
-        "csq/stages/symbols.py",
-    ],
-    "summarize": ["scripts/summarize.py", "csq/report/macros.py", "csq/report/provenance.py"],
+# Where each stage starts. Its code includes that of the stages before it.
+_ENTRIES = {
+    "sample": ["csq/studies/sampling.py", "csq/kinds/{kind}/sample.py"],
+    "measure": ["scripts/measure.py", "scripts/review.py", "csq/kinds/{kind}/measure.py"],
+    "compare": ["scripts/compare.py", "csq/kinds/{kind}/compare.py"],
+    "tabulate": ["scripts/tabulate.py"],
+    "figure": ["scripts/figure.py", "csq/kinds/{kind}/figure.py"],
+    "summarize": ["scripts/summarize.py"],
 }
 
-# No result depends on the ways in, or on how its job was planned.
-_OF_NO_STAGE = [
-    "csq/__init__.py",
-    "csq/cli.py",
-    "csq/engine/aside.py",
-    "csq/engine/finding.py",
-    "csq/engine/gaps.py",
-    "csq/engine/plan.py",
-    "csq/engine/records.py",
-    "csq/engine/resources.py",
-    "csq/engine/slurm.py",
-    "csq/notebook.py",
-    "csqlib/__init__.py",
-    "csqlib/expectation.py",
-    "scripts/gallery.py",
-    "scripts/judge.py",
+# No result depends on how its job was planned and started.
+_OF_NO_STAGE = ["csq/engine/*"]
+
+# A chain depends on neither the reading of its keys, which are in the run's name, nor the loading
+# of its model, which is known by what it gives, nor the way in which it is stored and resumed.
+_NOT_OF_SAMPLING = [
+    "csq/inputs/*",
+    "csq/kinds/custom/former.py",
+    "csq/kinds/custom/model.py",
+    "csq/kinds/custom/probes.py",
+    "csq/stages/journal.py",
+    "csq/store/*",
 ]
-
-# The folders that only some kinds use, beside their own. A kind that is not listed gets them all.
-# A single file here is one of a later stage, which the kind needs for sampling already.
-_CURVED = ["csqlib/curved/*", "csq/stages/curved/*", "csqlib/statistics/jackknife.py"]
-_THERMAL = [*_CURVED, "csqlib/real/*", "csq/stages/thermal/*"]
-_EVERYTHING = [*_THERMAL, "csq/kinds/*/*", "csq/inputs/reader.py"]
-_OPTIONAL = [pattern for pattern in _EVERYTHING if pattern.endswith("*")]
-_USES = {
-    "anharmonic": _THERMAL,
-    "constraint": [],
-    "custom": [*_CURVED, "csq/inputs/reader.py"],
-    "density": [],
-    "ergodicity": [],
-    "field": [],
-    "paths": ["csq/kinds/density/*"],
-    "phi4": ["csqlib/real/*"],
-    "propagator": [],
-    "spectrum": [],
-    "thermal_field": _THERMAL,
-    "wavefunction": [],
-}
 
 
 def level(stage: str) -> str:
@@ -105,100 +47,114 @@ def level(stage: str) -> str:
     return "measure" if stage == "review" else stage
 
 
-def _matches(name: str, patterns: Iterable[str]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
-
-
-@cache
-def sources() -> dict[str, Path]:
-    """All of our Python files, by a name that is the same in a checkout and in a wheel."""
-    found = {}
-    for folder in PACKAGE, LIBRARY, WORKFLOW / "scripts":
-        for path in sorted(folder.rglob("[!.]*.py")):  # editors keep their locks in hidden files
-            name = path.relative_to(folder.parent).as_posix()
-            if not name.startswith("csq/_workflow/"):
-                found[name] = path
-    return found
-
-
-@cache
-def files_of(stage: str, kind: str | None = None) -> dict[str, Path]:
-    stages = list(_ADDS)
-    position = stages.index(level(stage))
-    later = [pattern for after in stages[position + 1 :] for pattern in _ADDS[after]]
-    used = [f"csq/kinds/{kind}/*", *_USES.get(kind or "", _EVERYTHING)]
-
-    def counts(name: str) -> bool:
-        if name in used:
-            return True
-        if _matches(name, _OPTIONAL) and not _matches(name, used):
-            return False
-        return not _matches(name, [*later, *_OF_NO_STAGE])
-
-    return {name: path for name, path in sources().items() if counts(name)}
-
-
 def _is_docstring(node: Any) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _spell(node: Any, words: list[str]) -> None:
+def _spell(node: Any, words: list[str], with_errors: bool) -> None:
     """Write out a syntax tree. Empty fields are left out, since new Pythons add some."""
-    if isinstance(node, ast.AST):
+    if isinstance(node, ast.Raise) and not with_errors:
+        words.append("raise")
+    elif isinstance(node, ast.AST):
         words.append(type(node).__name__)
         for name, value in ast.iter_fields(node):
             if value is not None and value != []:
                 words.append(name)
-                _spell(value, words)
+                _spell(value, words, with_errors)
         words.append(")")
     elif isinstance(node, list):
         for item in node:
             if not _is_docstring(item):
-                _spell(item, words)
+                _spell(item, words, with_errors)
     else:
         words.append(ascii(node))
 
 
 @cache
-def meaning(source: bytes | str) -> bytes:
+def _tree(source: bytes | str) -> ast.Module:
+    try:
+        return ast.parse(source)
+    except (SyntaxError, ValueError):  # whoever imports the file will say so
+        return ast.parse(f"unreadable = {source!r}")
+
+
+@cache
+def meaning(source: bytes | str, *, with_errors: bool = True) -> bytes:
     """What is left of a file without its comments, docstrings and layout."""
     words: list[str] = []
-    try:
-        _spell(ast.parse(source), words)
-    except (SyntaxError, ValueError):  # whoever imports the file will say so
-        return ascii(source).encode()
+    _spell(_tree(source), words, with_errors)
     return " ".join(words).encode()
+
+
+@cache
+def _imported(name: str, source: bytes) -> list[tuple[str, str]]:
+    """For each import in a file, the module that it may name, and else the one that it is from."""
+    package = name.rpartition("/")[0].replace("/", ".")
+    found = []
+    for node in ast.walk(_tree(source)):
+        if isinstance(node, ast.Import):
+            found += [(alias.name, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            found += [(f"{module}.{alias.name}", module) for alias in node.names]
+    return found
 
 
 def _hash(contents: Mapping[str, bytes]) -> str:
     digest = hashlib.sha256()
-    for name, content in contents.items():
+    for name, content in sorted(contents.items()):
         digest.update(name.encode() + hashlib.sha256(content).digest())
     return digest.hexdigest()[:16]
 
 
-class Code:
-    """The files of a stage, as they are now."""
+class Source:
+    """All of our Python files as they are now, by names that a checkout and a wheel share."""
 
-    def __init__(self, stage: str, kind: str | None = None) -> None:
-        self.texts = {name: path.read_bytes() for name, path in files_of(stage, kind).items()}
+    def __init__(self) -> None:
+        self.texts: dict[str, bytes] = {}
+        self._fingerprints: dict[tuple[str, str | None], str] = {}
+        for folder in PACKAGE, LIBRARY, WORKFLOW / "scripts":
+            for path in folder.rglob("[!.]*.py"):  # editors keep their locks in hidden files
+                name = path.relative_to(folder.parent).as_posix()
+                if not name.startswith("csq/_workflow/"):
+                    self.texts[name] = path.read_bytes()
 
-    @property
-    def fingerprint(self) -> str:
-        return _hash({name: meaning(text) for name, text in self.texts.items()})
+    def _imports(self, name: str) -> Iterator[str]:
+        for modules in _imported(name, self.texts[name]):
+            stems = [module.replace(".", "/") for module in modules]
+            files = [stem + end for stem in stems for end in (".py", "/__init__.py")]
+            yield from [file for file in files if file in self.texts][:1]
+
+    def files_of(self, stage: str, kind: str | None = None) -> set[str]:
+        """Without a kind, those of all kinds."""
+        stages = list(_ENTRIES)
+        so_far = stages[: stages.index(level(stage)) + 1]
+        entries = [entry.format(kind=kind or "*") for one in so_far for entry in _ENTRIES[one]]
+        left_out = _OF_NO_STAGE + (_NOT_OF_SAMPLING if stage in SAMPLING else [])
+        pending = [name for name in self.texts if any(fnmatchcase(name, e) for e in entries)]
+        files = set()
+        while pending:
+            name = pending.pop()
+            if name not in files and not any(fnmatchcase(name, out) for out in left_out):
+                files.add(name)
+                pending += self._imports(name)
+        return files
+
+    def fingerprint(self, stage: str, kind: str | None = None) -> str:
+        key = level(stage), kind
+        if key not in self._fingerprints:
+            texts = {name: self.texts[name] for name in self.files_of(stage, kind)}
+            meanings = {name: meaning(text, with_errors=False) for name, text in texts.items()}
+            self._fingerprints[key] = _hash(meanings)
+        return self._fingerprints[key]
 
     @property
     def verbatim(self) -> str:
-        """A hash with the comments, which is a hundred times quicker."""
+        """A hash of every byte. While it holds, a job is spared the parsing for a fingerprint."""
         return _hash(self.texts)
 
 
 @cache
-def planned(stage: str, kind: str | None = None) -> tuple[str, str]:
-    """A stage's fingerprint and its verbatim hash, from when this process first asked."""
-    code = Code(stage, kind)
-    return code.fingerprint, code.verbatim
-
-
-def fingerprint(stage: str, kind: str | None = None) -> str:
-    return planned(stage, kind)[0]
+def present() -> Source:
+    """The source as it was when this process first asked."""
+    return Source()

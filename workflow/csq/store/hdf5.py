@@ -120,6 +120,14 @@ def attributes(path: str | Path) -> dict[str, Any]:
         return about
 
 
+def attributes_if_usable(path: str | Path) -> dict[str, Any]:
+    """Nothing for a file that is damaged or from a newer release."""
+    try:
+        return attributes(path)
+    except Unusable:
+        return {}
+
+
 def open_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Dataset]]:
     """A file's attributes and datasets. It closes when the last of these is dropped."""
     datasets: dict[str, Dataset] = {}

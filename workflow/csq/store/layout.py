@@ -17,8 +17,8 @@ def style_sheets(style: str) -> list[Path]:
     return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
 
 
-def unfinished_of(result: str | Path) -> Path:
-    return Path(result).with_suffix(".unfinished")
+def unfinished_of(result: str | Path, origin: str) -> Path:
+    return Path(result).with_suffix(".unfinished") / origin
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,11 @@ class Layout:
     def chain(self, run: str, chain: int | str) -> str:
         return self.file("runs", run, f"chain-{chain}.h5")
 
-    def sampled(self, run: str) -> dict[Path, tuple[str, str]]:
-        """The files that sampling has left of a run, each with the stage and name of its job."""
-        found = {}
-        for file in Path(self.folder(run)).glob("modes.h5"):
-            found[file] = "decompose", run
-        for stage, prefix in ("thermalize", "state"), ("sample", "chain"):
-            for file in sorted(Path(self.folder(run)).glob(f"{prefix}-*.h5")):
-                found[file] = stage, run + file.stem.removeprefix(prefix)
-        return found
-
-    def unfinished(self, run: str) -> list[Path]:
-        return sorted(Path(self.folder(run)).glob("*.unfinished"))
+    def job_of(self, run: str, file: str) -> tuple[str, str]:
+        """The stage and the name of the job that samples this file of a run."""
+        prefix, dash, chain = Path(file).stem.partition("-")
+        stages = {"modes": "decompose", "state": "thermalize", "chain": "sample"}
+        return stages[prefix], run + dash + chain
 
     def review(self, run: str, chains: str) -> str:
         return self.file("runs", run, f"review-{chains}.h5")
@@ -76,6 +69,10 @@ class Layout:
     def chain_list(self, study: str) -> str:
         return self.file("rounds", f"{study}.json")
 
+    def tabulated(self, study: str) -> list[str]:
+        checks = self.checks(study), self.checks(study, "txt")
+        return [self.table(study), *checks, self.chain_list(study)]
+
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")
 
@@ -83,6 +80,10 @@ class Layout:
         """What speaks for all studies at once."""
         names = "summary.csv", "summary.txt", "definitions.tex", "provenance.json", ".passed"
         return list(map(self.file, names))
+
+    @property
+    def started(self) -> str:
+        return self.file(".tasks", "started")
 
     def record(self, stage: str, name: str) -> str:
         return self.file(".tasks", f"{stage}-{name}.json")

@@ -1,20 +1,22 @@
 """What an unfinished job has saved: the rows that it has made, and where it stands.
 
-The rows are in parts, each written once. The position says how many parts it follows, so a kill
-between the two loses nothing but that save.
+The rows are in parts, each written once under a name of its own. The position lists the parts that
+lead to it, and is read at one go. So a kill loses nothing but the save under way, and two jobs that
+save to one folder never mix their rows.
 """
 
 import json
 import shutil
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from csq.store import hdf5
 from csqlib.types import Arrays
 
-POSITION = "position.h5"
-_IDENTIFYING = "stage", "parameters", "code", "given", "chain"
+_POSITION = "position.h5"
 
 
 def _write(path: Path, about: Mapping[str, Any], rows: Sequence[Arrays]) -> None:
@@ -27,49 +29,44 @@ def _write(path: Path, about: Mapping[str, Any], rows: Sequence[Arrays]) -> None
     hdf5.write_arrays(path, {**about, "names": json.dumps(names)}, arrays)
 
 
-def _read(path: Path) -> Iterator[Arrays]:
+def _read(path: Path) -> tuple[dict[str, Any], list[Arrays]]:
     about, datasets = hdf5.open_file(path)
-    for index, names in enumerate(json.loads(about["names"])):
-        yield {name: datasets[f"{index}/{column}"][...] for column, name in enumerate(names)}
+    rows = [
+        {name: datasets[f"{index}/{column}"][...] for column, name in enumerate(names)}
+        for index, names in enumerate(json.loads(about["names"]))
+    ]
+    return about, rows
 
 
 class Unfinished:
-    """The folder of one job. What another task has left there is not taken up."""
+    """The folder of one job, for one code and model, as it was when the job began."""
 
-    def __init__(self, folder: str | Path, about: Mapping[str, Any]) -> None:
+    def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        self._about = {name: about[name] for name in _IDENTIFYING if name in about}
-        self._parts = self._usable_parts()
-
-    def _part(self, number: int) -> Path:
-        return self.folder / f"part-{number}.h5"
-
-    def _usable_parts(self) -> int:
-        if not (self.folder / POSITION).exists():
-            return 0
-        about = hdf5.attributes(self.folder / POSITION)
-        ours = all(about.get(name) == self._about.get(name) for name in _IDENTIFYING)
-        whole = all(self._part(number).exists() for number in range(about["parts"]))
-        return int(about["parts"]) if ours and whole else 0
+        self._parts: list[str] = []
+        self.position: list[Arrays] = []
+        if (self.folder / _POSITION).exists():
+            about, position = _read(self.folder / _POSITION)
+            parts = about["parts"].split()
+            if all((self.folder / part).exists() for part in parts):
+                self._parts, self.position = parts, position
 
     @property
     def is_started(self) -> bool:
-        return self._parts > 0
+        return bool(self._parts)
 
     def rows(self) -> Iterator[Arrays]:
-        """Those that were saved by the time of this call."""
-        parts = list(map(self._part, range(self._parts)))
-        return (row for part in parts for row in _read(part))
-
-    def position(self) -> list[Arrays]:
-        return list(_read(self.folder / POSITION))
+        """Those that lead to `position`."""
+        parts = [self.folder / part for part in self._parts]
+        return (row for part in parts for row in _read(part)[1])
 
     def save(self, new_rows: Sequence[Arrays], position: Sequence[Arrays]) -> None:
-        if not self._parts:
-            (self.folder / POSITION).unlink(missing_ok=True)  # it would vouch for our parts
-        _write(self._part(self._parts), self._about, new_rows)
-        self._parts += 1
-        _write(self.folder / POSITION, {**self._about, "parts": self._parts}, position)
+        part = f"part-{len(self._parts)}-{uuid.uuid4().hex[:8]}.h5"
+        _write(self.folder / part, {}, new_rows)
+        self._parts.append(part)
+        _write(self.folder / _POSITION, {"parts": " ".join(self._parts)}, position)
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(OSError):  # it may still hold what was saved for another code or model
+            self.folder.parent.rmdir()

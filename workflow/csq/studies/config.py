@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from csq.inputs import reader
 from csq.inputs.errors import choice, require_known, require_value, typed
 from csq.inputs.reader import Document, Key
-from csq.inputs.values import Seed
+from csq.inputs.values import Seed, Whole
 from csq.stages.keys import Run
 from csq.store.layout import WORKFLOW
 from csq.studies.overlay import overlaid
@@ -21,6 +23,8 @@ MAX_STUDIES = 100
 MAX_CHAINS = 5000
 STYLES = "paper", "slides"
 _LONGEST_NAME = 64  # bytes, of a study
+_KEYS = "seed", "results", "style", "keep_chains", "max_runtime", "studies"
+_Minutes = Annotated[Whole, Field(ge=1)]
 
 # A study's name is a target, so it cannot be a rule's.
 _RULES = {"all", "gallery", "decompose", "thermalize", "sample", "measure", "compare_to_exact"}
@@ -33,6 +37,7 @@ class Config:
     results: str
     style: str
     keep_chains: bool
+    max_runtime: int | None  # minutes, of any job on a cluster
     studies: dict[str, Study]
 
     @property
@@ -46,23 +51,29 @@ class Config:
 
 
 def load(
-    files: Sequence[Path], overrides: Mapping[str, Any] | None = None, origin: str = "--config"
+    files: Sequence[Path],
+    overrides: Mapping[str, Any] | None = None,
+    origin: str = "--config",
+    *,
+    shared: bool = False,
 ) -> Config:
     """Later files override earlier ones. Without studies, they get those of config/config.yaml.
 
-    That is the working folder's, or else the shipped one.
+    That is the working folder's, or else the shipped one. A config that is `shared` with a host
+    workflow may hold that workflow's keys too, which are not read.
     """
+    only = _KEYS if shared else None
     document = Document()
     for file in files:
-        document = overlaid(document, _read(file))
-    amendment = reader.from_mapping(overrides or {}, origin)
+        document = overlaid(document, _read(file, only))
+    amendment = reader.from_mapping(overrides or {}, origin, only)
     amended = amendment.data.get("studies")
     complete = isinstance(amended, dict) and all(
         isinstance(study, dict) and "kind" in study for study in amended.values()
     )
     for default in Path("config/config.yaml"), WORKFLOW / "config" / "config.yaml":
         if "studies" not in document.data and not complete and default.is_file():
-            document = overlaid(_read(default), document)
+            document = overlaid(_read(default, only), document)
     return validate(overlaid(document, amendment))
 
 
@@ -75,7 +86,7 @@ def of_task(task: Mapping[str, Any]) -> Config:
     return config
 
 
-def _read(file: Path) -> Document:
+def _read(file: Path, only: Sequence[str] | None) -> Document:
     """With the paths of its models, which are from its own folder, made to be from ours."""
 
     def moved(path: Any) -> Any:
@@ -95,7 +106,7 @@ def _read(file: Path) -> Document:
             elif key.lower() in ("sweep", "together"):
                 move_models(value)
 
-    document = reader.read(file)
+    document = reader.read(file, only)
     studies = document.data.get("studies")
     if isinstance(studies, dict):
         for study in studies.values():
@@ -105,12 +116,15 @@ def _read(file: Path) -> Document:
 
 def validate(document: Document) -> Config:
     data = document.data
-    require_known(document, (), data, ["seed", "results", "style", "keep_chains", "studies"])
+    require_known(document, (), data, list(_KEYS))
     seed = typed(document, ("seed",), Seed, data.get("seed", 1))
     style = choice(document, ("style",), data.get("style", "paper"), STYLES)
     keep = choice(document, ("keep_chains",), data.get("keep_chains", False), ["true", "false"])
     folder = _results_folder(document)
-    return Config(seed, str(folder), style, keep == "true", _studies(document, seed))
+    limit = None
+    if "max_runtime" in data:
+        limit = typed(document, ("max_runtime",), _Minutes, data["max_runtime"])
+    return Config(seed, str(folder), style, keep == "true", limit, _studies(document, seed))
 
 
 def _results_folder(document: Document) -> Path:

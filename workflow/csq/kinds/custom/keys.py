@@ -1,8 +1,6 @@
 """The keys of a user's model, and what the model gives for them."""
 
-import hashlib
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -57,9 +55,6 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
     def settle(self) -> None:
         self.fill(source=self.source or source_of(self.place))
         self.fill(parameters={name: self._parameter(name) for name in self.parameters})
-        if not self.model:  # from a job's task
-            floats = json.loads(os.environ.get(self._variable("FLOATS"), "[]"))
-            self.parameters.update({name: float(self.parameters[name]) for name in floats})
 
     def _parameter(self, name: str) -> Any:
         is_key = name.lower() in {*_STUDY_KEYS, *type(self).model_fields} - set(self.yielding)
@@ -80,21 +75,8 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
     def as_recorded(self) -> dict[str, Any]:
         """Without the model's place, and with 1 for the 1.0 that a longer sweep makes of it."""
         given = self.model_dump(mode="json")["parameters"]
-        whole = {name: int(given[name]) for name in self._whole_floats()}
+        whole = {name: int(value) for name, value in self.parameters.items() if is_count(value)}
         return {"model": "", "parameters": given | whole}
-
-    def environment(self) -> dict[str, str]:
-        return {
-            self._variable("MODEL"): self.model,
-            self._variable("FLOATS"): json.dumps(self._whole_floats()),
-        }
-
-    def _whole_floats(self) -> list[str]:
-        return [name for name, value in self.parameters.items() if is_count(value)]
-
-    def _variable(self, what: str) -> str:
-        naming = json.dumps(self.naming(), sort_keys=True)
-        return f"CSQ_{what}_{hashlib.sha256(naming.encode()).hexdigest()[:16]}"
 
     def is_indexed(self, observable: str) -> bool:
         return observable not in self._given_axes
@@ -107,7 +89,7 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
 
     @cached_property
     def file(self) -> Model:
-        return Model(self.model or os.environ[self._variable("MODEL")])
+        return Model(self.model)
 
     @property
     def place(self) -> Path:

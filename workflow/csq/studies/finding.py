@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-from csq.engine.given import Given, differences
 from csq.inputs.text import ConfigError
 from csq.stages.sourced import SourcedKeys, source_of
 from csq.store import hdf5
@@ -16,6 +15,7 @@ from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
 from csq.studies.config import Config
+from csq.studies.given import Given, differences
 
 
 def _require_repeatable(run: SourcedKeys) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from csq.stages.keys import Run
 from csq.stages.sourced import Need, SourcedKeys
-from csq.store import hdf5
+from csq.store import archive, hdf5
 from csq.store.code import level
 from csq.store.layout import Layout
 from csq.studies import identity
@@ -58,14 +58,14 @@ class Given:
         self.path = Path(layout.given(identity.name(run), need))
         self._source = run.source
         self._arrays = run.given(need)
-        self.is_stored = False
-        self.has_changed = False
-        self.digest = _digest(self._arrays)
-        if self.path.exists():
-            self.has_changed = bool(differences(hdf5.read_arrays(self.path), self._arrays))
-            self.is_stored = not self.has_changed
-        if self.is_stored:
-            self.digest = hdf5.attributes(self.path)["digest"]
+        self.is_stored = self._is_in(self.path)
+        self.has_changed = self.path.exists() and not self.is_stored
+        archived = sorted(self.path.parent.glob(str(archive.place(self.path.name, "*"))))
+        same = [self.path] if self.is_stored else list(filter(self._is_in, archived))
+        self.digest = hdf5.attributes(same[0])["digest"] if same else _digest(self._arrays)
+
+    def _is_in(self, path: Path) -> bool:
+        return path.exists() and not differences(hdf5.read_arrays(path), self._arrays)
 
     def store(self) -> None:
         if not self.is_stored:
@@ -96,6 +96,10 @@ class Givens:
     def digest(self, run: Run, stage: str) -> str:
         return "".join(given.digest for given in self.of(run, stage))
 
+    def store(self, run: Run, stage: str) -> None:
+        for given in self.of(run, stage):
+            given.store()
+
     def is_another_model(self, run: Run) -> bool:
-        """Than the one that the run's stored chains are of."""
+        """Whether the run's chains were sampled for a model that gave other numbers."""
         return any(given.has_changed for given in self.of(run, "sample"))

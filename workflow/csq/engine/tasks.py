@@ -10,15 +10,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from csq.engine import edits
-from csq.engine.given import Givens
 from csq.stages.keys import Run
 from csq.stages.sourced import SourcedKeys
-from csq.store import hdf5, labels
+from csq.store import code, hdf5, labels
 from csq.store.files import write_text
 from csq.store.layout import style_sheets
 from csq.studies import growth, identity
 from csq.studies.config import Config
+from csq.studies.given import Givens
 
 Task = dict[str, Any]
 
@@ -26,7 +25,7 @@ _OF_THE_CODE = "kind", "code", "sheets"  # the rest of a task comes from the con
 
 
 def _code(stage: str, kind: str | None = None) -> Task:
-    return {"kind": kind, "code": edits.vouch(stage, kind)}
+    return {"kind": kind, "code": code.present().fingerprint(stage, kind)}
 
 
 class Tasks:
@@ -41,7 +40,7 @@ class Tasks:
     ) -> Task:
         """That of a chain or a round with these labels; for `compare`, of the run as it is."""
         whole = stage == "compare" and growth.grows(run)
-        keys = identity.describe(run, with_chains=whole) | run.as_recorded()
+        keys = identity.describe(run, with_chains=whole)
         task = _code(stage, run.kind)
         if chains and "chains" in type(run).model_fields:
             keys["chains"] = labels.chain_count(chains)
@@ -51,7 +50,7 @@ class Tasks:
             task["chain"], task["retunes"] = labels.chain(chain)
         if digest := self._givens.digest(run, stage):
             task["given"] = digest
-        return {"run": json.loads(identity.canonical(keys))} | task
+        return {"run": keys} | task
 
     def of_study(self, stage: str, study: str) -> Task:
         config = self._config
@@ -91,34 +90,27 @@ def _read(path: str) -> Task:
         return {}
 
 
-def _about(path: str) -> dict[str, Any]:
-    """Nothing for a file that is damaged or from a newer release, which is not to be replaced."""
-    try:
-        return hdf5.attributes(path)
-    except hdf5.Unusable:
-        return {}
+def _without_code(task: Task) -> Task:
+    return {key: value for key, value in task.items() if key not in _OF_THE_CODE}
 
 
-def is_from(result: str, record: str, code: str) -> bool:
-    stored = _about(result).get("code")
-    return stored in (None, code) or _read(record) == {stored: code}
-
-
-def is_current(result: str, record: str, task: Task) -> bool:
+def is_current(result: str, record: str, task: Task, *, any_code: bool = False) -> bool:
+    """A file that is damaged or from a newer release counts as current, and so is not replaced."""
     if "run" not in task:
-        return _read(record) == task
+        noted = _read(record)
+        return _without_code(noted) == _without_code(task) if any_code else noted == task
     # A run's parameters are in its path. Earlier releases did not note what a model gives.
-    if "given" in task and _about(result).get("given") not in (None, task["given"]):
+    about = hdf5.attributes_if_usable(result)
+    if about.get("given") not in (None, task.get("given")):
         return False
-    return is_from(result, record, task["code"])
+    made_by = about.get("code", task["code"])
+    return any_code or made_by == task["code"] or _read(record) == {made_by: task["code"]}
 
 
 def accept(result: str, record: str, task: Task) -> bool:
     """Take a result for one of the present code, as `--touch` asks; never for other parameters."""
-    if "run" in task:
-        write_text(record, json.dumps({_about(result).get("code"): task["code"]}))
-    else:
-        present_code = {key: task[key] for key in _OF_THE_CODE if key in task}
-        if _read(record) | present_code == task:
-            write_text(record, json.dumps(task))
-    return is_current(result, record, task)
+    if not is_current(result, record, task, any_code=True):
+        return False
+    noted = {hdf5.attributes(result)["code"]: task["code"]} if "run" in task else task
+    write_text(record, json.dumps(noted))
+    return True

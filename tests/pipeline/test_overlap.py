@@ -1,0 +1,123 @@
+"""A job that has outlived its Snakemake meets the job that was started in its place."""
+
+import errno
+import fcntl
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from csq.stages.journal import SAVE_VARIABLE
+from csq.store import archive, files
+from tests.commands import SCAN, command, snakemake
+
+pytestmark = pytest.mark.xdist_group("overlap")
+LONG = SCAN.replace("30000", "1e6")
+TABLE = "results/tables/scan.csv"
+NO_LOCKS = """import errno, fcntl
+def flock(*_): raise OSError(errno.ENOLCK, "No locks available")
+fcntl.flock = flock
+"""
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    """The bytes of an uninterrupted run's chain."""
+    folder = tmp_path_factory.mktemp("calm")
+    (folder / "study.yaml").write_text(LONG)
+    snakemake(folder, TABLE)
+    return next(folder.glob("results/runs/*/chain-0.h5")).read_bytes()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def started(folder, name):
+    env = os.environ | {SAVE_VARIABLE: "0.01", "PYTHONPATH": str(folder / "site")}
+    with (folder / name).open("w") as output:
+        return subprocess.Popen(command(TABLE), cwd=folder, env=env, stdout=output, stderr=output)
+
+
+def orphan_in(folder):
+    """A sampling job that has saved, and is halted, and whose Snakemake is dead."""
+    (folder / "study.yaml").write_text(LONG)
+    first = started(folder, "first.txt")
+    wait_for(lambda: any(folder.glob("results/runs/*/chain-0.unfinished/*/part-2-*")))
+    children = psutil.Process(first.pid).children(recursive=True)
+    (job,) = [child for child in children if "-P" in child.cmdline()]
+    job.suspend()
+    first.kill()
+    first.wait()
+    return job
+
+
+def is_gone(job):
+    return not job.is_running() or job.status() == psutil.STATUS_ZOMBIE
+
+
+@pytest.mark.parametrize("end", [signal.SIGCONT, signal.SIGKILL])
+def test_the_new_job_waits_and_takes_over_whatever_the_old_one_leaves(tmp_path, calm, end):
+    old = orphan_in(tmp_path)
+    second, said = started(tmp_path, "second.txt"), (tmp_path / "second.txt").read_text
+    try:
+        wait_for(lambda: "another job is making" in said())
+    finally:
+        old.send_signal(end)
+    assert second.wait() == 0, said()
+    assert ("found in" if end == signal.SIGCONT else "resuming from") in said()
+    assert next(tmp_path.glob("results/runs/*/chain-0.h5")).read_bytes() == calm
+
+
+@pytest.mark.parametrize("moment", ["resuming from", "Finished jobid: 0"])
+def test_without_locks_that_is_said_and_the_chain_is_the_same(tmp_path, calm, moment):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text(NO_LOCKS)
+    old = orphan_in(tmp_path)
+    second, said = started(tmp_path, "second.txt"), (tmp_path / "second.txt").read_text
+    try:
+        wait_for(lambda: moment in said())
+    finally:
+        old.resume()
+    assert second.wait() == 0, said()
+    wait_for(lambda: is_gone(old))
+    assert "has no locks, so start only one run" in said() and "may repeat" in said()
+    assert next(tmp_path.glob("results/runs/*/chain-0.h5")).read_bytes() == calm
+
+
+def test_a_chain_that_snakemake_has_removed_comes_back_without_sampling(tmp_path):
+    """As it does when the old job fails after the new one has finished."""
+    (tmp_path / "study.yaml").write_text(SCAN)
+    snakemake(tmp_path, TABLE)
+    (chain,) = tmp_path.glob("results/runs/*/chain-0.h5")
+    before = chain.read_bytes()
+    snakemake(tmp_path, TABLE, "--delete-all-output")
+    assert not chain.exists()
+    assert "rule sample" not in snakemake(tmp_path, TABLE) and chain.read_bytes() == before
+
+
+def test_a_writer_removes_the_partial_file_of_a_dead_one_and_not_of_a_live_one(tmp_path):
+    path = tmp_path / "table.csv"
+    (tmp_path / ".table.csv.0123abcd.partial").touch()
+    with files.replacing(path) as partial:
+        partial.write_text("old")
+        files.write_text(path, "new")
+        assert sorted(tmp_path.iterdir()) == [partial, path]
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_system_without_hard_links_or_locks_gets_copies(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EOPNOTSUPP, "")
+
+    monkeypatch.setattr(os, "link", refuse)
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    (tmp_path / "a").write_text("chain")
+    archive.link(tmp_path / "a", tmp_path / "b")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["chain", "chain"]

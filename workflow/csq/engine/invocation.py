@@ -1,0 +1,96 @@
+"""What this call of Snakemake was asked to do. Only this file reads its `workflow` object."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+from csq.inputs.text import ConfigError
+from csq.store.files import FileProblem
+from csq.studies.config import Config, load
+
+# `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
+CONFIG_VARIABLE = "CSQ_CONFIG"
+# A job on a cluster gets `--config results=2026_12_20` as 20261220, and the spelling by this one.
+_SPELLING_VARIABLE = "CSQ_SPELLING"
+
+
+def stop(message: str) -> NoReturn:
+    """End with this line alone: Snakemake would put a traceback under any exception."""
+    print(f"csq: {message}", file=sys.stderr, flush=True)
+    raise SystemExit(2)
+
+
+@contextmanager
+def stopping() -> Iterator[None]:
+    try:
+        yield
+    except (ConfigError, FileProblem) as error:
+        stop(str(error))
+
+
+class Invocation:
+    """Snakemake knows whether jobs will run only once it has read the Snakefile."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        self.is_module = not workflow.modifier.is_main_snakefile()
+        self.with_prefix = workflow.modifier.modify_path  # that of a module
+        self.is_the_users = bool(workflow.is_main_process)  # and not that of a job on a cluster
+
+    @property
+    def writes(self) -> bool:
+        """Whether this call may change the results, unlike a dry run, a listing or a report."""
+        executes = self._workflow.execution_settings is not None and not self._workflow.dryrun
+        return self.is_the_users and executes
+
+    @property
+    def touches(self) -> bool:
+        return bool(self._workflow.touch)
+
+    @property
+    def ignores_code(self) -> bool:
+        """Whether `--rerun-triggers` leaves out `code`."""
+        return "CODE" not in {trigger.name for trigger in self._workflow.rerun_triggers}
+
+    @property
+    def slurm_status_command(self) -> str | None:
+        return getattr(self._workflow.executor_settings, "status_command", None)
+
+    def config(self, given: Mapping[str, Any]) -> Config:
+        """Snakemake's config has lost its spelling (010 is 8, 2026_12_20 a number), and its lines.
+
+        So we read its files and the command line again, unless a host workflow gave us another.
+        """
+        from snakemake.common.configfile import load_configfile
+        from snakemake.utils import update_config
+
+        settings = self._workflow.config_settings
+        in_the_snakefile = self._workflow.configfiles[len(settings.configfiles) :]
+        files = [*map(Path, in_the_snakefile), *settings.configfiles]
+        merged: dict[str, Any] = {}
+        for part in *map(load_configfile, files), settings.config:
+            update_config(merged, part)
+        if given != merged:
+            return load([], given, "the importing workflow's config", shared=self.is_module)
+        if CONFIG_VARIABLE in os.environ:
+            files.insert(0, Path(os.environ[CONFIG_VARIABLE]))
+        overrides = dict(settings.config) | self._spelling(settings.config)
+        return load(files, overrides, shared=self.is_module)
+
+    def _spelling(self, overrides: Mapping[str, Any]) -> dict[str, str]:
+        """The text of those of our numbers in --config that Snakemake spells otherwise."""
+        if not self.is_the_users:
+            return json.loads(os.environ.get(_SPELLING_VARIABLE, "{}"))
+        spelling = {}
+        for word in sys.argv:
+            key, _, text = word.removeprefix("--config=").partition("=")
+            value, text = overrides.get(key), text.strip("'\"")
+            if key.lower() in ("results", "seed") and isinstance(value, int | float):
+                spelling[key] = text
+        if any(text != str(overrides[key]) for key, text in spelling.items()):
+            os.environ[_SPELLING_VARIABLE] = json.dumps(spelling)
+        return spelling
