@@ -1,5 +1,6 @@
 """A chain on one curved manifold, as a sampler for `thermalize` and `blocks`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from csqlib.curved.phase import NO_GUESS
 from csqlib.curved.space import Space
 from csqlib.curved.tiles.layout import Tiling
 from csqlib.curved.tuning import Tuning
-from csqlib.curved.wells import Wells
+from csqlib.curved.wells import Wells, domains
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, Arrays, State
 
@@ -105,12 +106,17 @@ class Chain:
 
     def _draws(self, count: int, rng: Generator) -> step.Draws:
         tuning = self.tuning
-        mirror = rng.integers(max(1, len(self._mirrors)), size=count)
+        space, tries = self.gaussian.weight.space, (count, max(1, math.ceil(tuning.jumps)))
+        mirror = rng.integers(max(1, len(self._mirrors)), size=tries)
+        domain = np.ones((*tries, space.volume), bool)
+        if tuning.jumps and space.shape:
+            domain = domains(space, tries, rng)
         return step.Draws(
             lengths=tuning.eps * rng.uniform(SHORTEST_STEP, 1, (count, tuning.stride)),
             noise=rng.standard_normal((count, 2, self._fast.size), self._fast.dtype),
-            mirror=np.where(rng.random(count) < tuning.jumps, mirror, -1),
-            threshold=-rng.standard_exponential(count),
+            mirror=np.where(rng.random(tries) < tuning.jumps / tries[1], mirror, -1),
+            domain=domain,
+            threshold=-rng.standard_exponential(tries),
             weigh=rng.random(count) < tuning.guess.share,
         )
 

@@ -119,12 +119,22 @@ def best_mix(ways: Array, weights: Array) -> Array:
     """From blocks [block, way, …, t], those of the mix that scatters least.
 
     Each momentum has a real number to fit for each further way, on all blocks and times together.
-    Fitting them on the same blocks makes the errors too small by 1 to 2%.
+    Blocks scatter too little under a mix that was fitted to them. So each one departs from the mean
+    as it does under the mix that fits the others.
     """
     scatter = ways - np.multiply.outer(weights, ways.sum(axis=0) / weights.sum())
-    mixed = ways[:, 0].copy()
+    mixed: Array = np.empty_like(ways[:, 0])
     for k in np.ndindex(ways.shape[2:-1]):
-        plain, *others = (scatter[:, way, *k].ravel().view(float) for way in range(ways.shape[1]))
-        factors = np.linalg.lstsq((plain - np.array(others)).T, plain, rcond=1e-8)[0]
-        mixed[:, *k] += factors @ (ways[:, 1:, *k] - ways[:, :1, *k])
+        own, own_scatter = (rows[..., *k, :] for rows in (ways, scatter))
+        plain, changes = own[:, 0], own[:, 1:] - own[:, :1]
+        total = plain.sum(axis=0) + _factors(own_scatter) @ changes.sum(axis=0)
+        unseen = [_factors(np.delete(own_scatter, n, axis=0)) for n in range(len(ways))]
+        blocks = plain + np.einsum("bw,bwt->bt", unseen, changes)
+        mixed[:, *k] = blocks + np.outer(weights / weights.sum(), total - blocks.sum(axis=0))
     return mixed
+
+
+def _factors(scatter: Array) -> Array:
+    """Those of the further ways, less the plain one, that leave the least of [block, way, t]."""
+    plain, *others = (way.ravel().view(float) for way in scatter.swapaxes(0, 1))
+    return np.linalg.lstsq((plain - np.array(others)).T, plain, rcond=1e-8)[0]

@@ -36,9 +36,23 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return ratio + (top - np.multiply.outer(bottom, ratio)) / bottom.mean()
 
 
+def memory(means: Array, squares: Array) -> float:
+    """2τ_int over a block's length, from blocks of X and X². An X that never changes keeps all."""
+    variance = squares.mean() - means.mean() ** 2
+    return float(means.var(ddof=1) / variance) if variance > 1e-12 * squares.mean() + 1e-20 else 1.0
+
+
 def reweighted(own: Arrays) -> Arrays:
-    """One manifold's blocks of each observable."""
-    return {name: _ratio(rows, own["_weight"]) for name, rows in own.items() if name[:1] != "_"}
+    """One manifold's blocks of each observable, whose scatter gives the error of their mean.
+
+    Neighbouring blocks are correlated across their border, which hides the share τ_int/length of
+    the variance. The scatter is widened by that, with the τ_int of the slowest quantity.
+    """
+    widening = np.sqrt(1 + min(memory(*own["_size"].T), 1) / 2)
+    ratios = {name: _ratio(rows, own["_weight"]) for name, rows in own.items() if name[:1] != "_"}
+    return {
+        name: rows + (widening - 1) * (rows - rows.mean(axis=0)) for name, rows in ratios.items()
+    }
 
 
 def combined(pair: Pair) -> Arrays:

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from csqlib.curved.estimate import Pair, reweighted, signs
+from csqlib.curved.estimate import Pair, memory, reweighted, signs
 from csqlib.curved.gaussian import Gaussian
+from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight
 from csqlib.curved.wells import Wells
 from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
 
-_FALSE_ALARM = 1e-3
-_SMALL_WELL = 0.05  # over √samples: a share of the weight that is lost in the errors
+FALSE_ALARM = 1e-3  # of `manifolds`, in a run
+_LOST_IN_ERRORS = 0.5  # the most that a rare state may shift a mean by, in its standard errors
 
 
 class Guard(NamedTuple):
@@ -25,7 +26,7 @@ class Guard(NamedTuple):
     finding: str
     meaning: str
     at_least: bool = False
-    curable: bool = False  # by more samples, with a retune unless it is `SLOW`
+    curable: bool = False  # by more samples, with a retune if it watches the steps
 
     def trips(self, figure: float) -> bool:
         return not (figure >= self.limit if self.at_least else figure <= self.limit)
@@ -59,8 +60,20 @@ GUARDS = {
     ),
     "wells": Guard(
         0.2,
-        "a block keeps {:.2g} of the variance in which well the path is in",
+        "a block keeps {:.2g} of the variance in which well a place is in",
         "a chain seldom crosses between the potential's wells",
+        curable=True,
+    ),
+    "kinks": Guard(
+        0.2,
+        "a block keeps {:.2g} of the variance in the pattern of wells, at the slowest k",
+        "kinks between the wells seldom form or vanish",
+        curable=True,
+    ),
+    "visits": Guard(
+        0.3,
+        "the weight of the rarest well or of kinks is known to {:.2g} of itself",
+        "a chain has been there too seldom for honest errors",
         curable=True,
     ),
     "unsolved": Guard(
@@ -81,7 +94,7 @@ GUARDS = {
         f"one of them misses a part of the integral: try {_EASIER}",
     ),
 }
-SLOW = "memory", "wells"  # the guards whose figure is 2τ_int over the length of a block
+SLOW = "memory", "wells", "kinks"  # the guards whose figure is 2τ_int over the length of a block
 MOST_RETUNES = 5
 _DUE, _SPOILT = 0.7, 2  # of a limit: a retune comes before a guard trips, where it can
 
@@ -108,15 +121,15 @@ def _strain(chains: Sequence[Arrays], samples: int) -> float:
     return float(max(near_wall / GUARDS["wall"].limit, unsolved / GUARDS["unsolved"].limit))
 
 
-def spoilt(chain: Arrays) -> bool:
-    """Whether one chain stuck, or is further past a limit than more chains would make up for."""
-    stuck = GUARDS["mobility"].trips(mobility(chain))
-    return stuck or _strain([chain], chain["_samples"].sum()) > _SPOILT
+def spoilt(chains: Sequence[Arrays]) -> bool:
+    """Whether a tuning's chains stuck, or are further past a limit than more would make up for."""
+    stuck = any(GUARDS["mobility"].trips(mobility(chain)) for chain in chains)
+    return stuck or _strain(chains, sum(chain["_samples"].sum() for chain in chains)) > _SPOILT
 
 
 def retune_is_due(chains: Sequence[Arrays], samples: int) -> bool:
     """From the chains with the latest tuning, on a manifold that has so many samples in all."""
-    return any(map(spoilt, chains)) or _strain(chains, samples) > _DUE
+    return spoilt(chains) or _strain(chains, samples) > _DUE
 
 
 def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:
@@ -132,11 +145,21 @@ def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:
         for name in "modulus", "acceptance", "unsolved", "near_wall":
             found[f"_{name}"] = records[name].sum()
         if wells.passes.size:
-            position = z.real.mean(axis=1) @ damping / damping.sum()
-            found["_beyond"] = np.sum(position[:, None] > wells.passes, axis=0)
+            position = z.real @ damping / damping.sum()
+            found |= _sides(position[..., None] > wells.passes, weight.space)
         return found
 
     return sums
+
+
+def _sides(beyond: Array, space: Space) -> Arrays:
+    """Sums over measurements, from whether each place is past each pass as [row, place, pass]."""
+    found = {"_beyond": beyond.sum(axis=0).ravel()}
+    if space.shape:
+        pattern = (space.waves[1:] @ beyond) ** 2  # at each k but 0
+        found["_kinked"] = np.sum(beyond.any(axis=1) != beyond.all(axis=1), axis=0)
+        found["_pattern"] = np.array([pattern.sum(axis=0), np.sum(pattern**2, axis=0)])
+    return found
 
 
 def figures(pair: Pair, weight: Weight) -> dict[str, float]:
@@ -145,15 +168,15 @@ def figures(pair: Pair, weight: Weight) -> dict[str, float]:
     unsolved = max(float(own["_unsolved"].mean()) for own in pair)
     if not weight.damped:  # then nothing bounds the energy, and a rare failed step is all we see
         found["barriers"] = unsolved
-    if "_beyond" in pair[0]:
-        found["wells"] = max(_wells(own, Wells.of(weight)) for own in pair)
-    shallow, deep = map(reweighted, pair)
+    if (wells := Wells.of(weight)).passes.size:
+        shallow, deep = (_between_wells(own, wells, weight.space) for own in pair)
+        found |= {name: max(shallow[name], deep[name]) for name in shallow}
     return found | {
         "sign": min(float(signs(own).mean()) for own in pair),
         "mobility": min(map(mobility, pair)),
         "wall": max(map(wall, pair)),
-        "memory": max(map(_memory, pair)),
-        "manifolds": float(np.max([_apart(shallow[name], deep[name]) for name in shallow])),
+        "memory": max(memory(*own["_size"].T) for own in pair),
+        "manifolds": _apart(*map(reweighted, pair)),
         "unsolved": unsolved,
     }
 
@@ -167,25 +190,41 @@ def wall(own: Arrays) -> float:
     return float(own["_near_wall"] @ own["_samples"] / np.sqrt(own["_samples"].sum()))
 
 
-def _memory(own: Arrays) -> float:
-    """2τ_int over the length of a block."""
-    means, squares = own["_size"].T
-    return float(means.var(ddof=1) / (squares.mean() - means.mean() ** 2 + 1e-300))
+def _between_wells(own: Arrays, wells: Wells, space: Space) -> dict[str, float]:
+    """`wells`, `visits` and a field's `kinks`, of the states that could shift a mean.
+
+    A state that no chain has entered counts by its share among constant paths.
+    """
+    if "_beyond" not in own or (space.shape and "_kinked" not in own):
+        return {"kinks": 1.0}  # an earlier release's chains, which reflected only the whole field
+    least = _LOST_IN_ERRORS / (wells.contrast * np.sqrt(own["_samples"].sum()))
+    found = {"wells": [0.0], "visits": [0.0]} | ({"kinks": [0.0]} if space.shape else {})
+    beyond = own["_beyond"].reshape(-1, space.volume, wells.passes.size)
+    for n, before in enumerate(np.cumsum(wells.shares)[:-1]):
+        sides = beyond[..., n] if beyond[..., n].mean() < 0.5 else 1 - beyond[..., n]
+        if max(sides.mean(), min(before, 1 - before)) > least:
+            found["wells"] += [memory(place, place) for place in sides.T]
+            found["visits"].append(_uncertain(sides.mean(axis=1)))
+        if space.shape and max(own["_kinked"][:, n].mean(), wells.kinked) > least:
+            found["kinks"] += [memory(*at_k) for at_k in own["_pattern"][..., n].T]
+            found["visits"].append(_uncertain(own["_kinked"][:, n]))
+    return {name: max(values) for name, values in found.items()}
 
 
-def _wells(own: Arrays, wells: Wells) -> float:
-    """The same for the side of each pass. A chain that stays on one keeps all of the variance."""
-    worst = 0.0
-    for beyond, expected in zip(own["_beyond"].T, np.cumsum(wells.shares), strict=False):
-        variance = beyond.mean() * (1 - beyond.mean())
-        if max(variance, expected * (1 - expected)) > _SMALL_WELL / np.sqrt(own["_samples"].sum()):
-            worst = max(worst, beyond.var() / variance if variance > 1e-12 else 1.0)
-    return float(worst)
+def _uncertain(shares: Array) -> float:
+    """The relative error of their mean, which is about 1/√visits."""
+    if shares.mean() < 1e-12:
+        return 1.0
+    return float(shares.std(ddof=1) / (shares.mean() * np.sqrt(len(shares))))
 
 
-def _apart(first: Array, second: Array) -> float:
-    """The largest pull, over Student's quantile for one false alarm in a thousand runs."""
-    difference = jackknife((first - second).reshape(len(first), -1).astype(complex).view(float))
-    round_off = 1e-9 * abs(first).max() + 1e-300
-    pull = np.max(abs(difference.value) / np.maximum(difference.error, round_off))
-    return pull / -scipy.special.stdtrit(len(first) - 1, _FALSE_ALARM / (2 * difference.value.size))
+def _apart(first: Arrays, second: Arrays) -> float:
+    """The largest pull of any observable, over Student's quantile for all their points together."""
+    pulls = []
+    for name, rows in first.items():
+        difference = np.ascontiguousarray(rows - second[name]).reshape(len(rows), -1)
+        found = jackknife(difference.view(float) if np.iscomplexobj(difference) else difference)
+        round_off = 1e-9 * abs(rows).max() + 1e-300
+        pulls.append(abs(found.value) / np.maximum(found.error, round_off))
+    pull = np.concatenate(pulls)
+    return float(pull.max() / -scipy.special.stdtrit(len(rows) - 1, FALSE_ALARM / (2 * pull.size)))

@@ -45,6 +45,8 @@ class Settings(NamedTuple):
     largest_miss: float = 0.2  # that counts, so that one bad round does not halt the chain
     least_acceptance: float = 0.3  # under which a chain counts as not moving
     jumps: float = 0.1  # accepted ones to a measurement. Each costs the momentum's memory
+    domain_jumps: float = 0.4  # and so many more for each place, since kinks are a field's slowest
+    least_kinked: float = 1e-8  # the share of kinks under which no run is long enough to see them
 
     # The measurements.
     between_measurements: float = 0.7  # in τ; closer ones are too alike to pay

@@ -38,11 +38,12 @@ class Walker(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """The random numbers, by measurement and then by step."""
+    """The random numbers, by measurement and then by step or by jump."""
 
     lengths: Array  # ε
     noise: Array  # a Gaussian vector for the friction, and one for a jump
     mirror: Array  # which to jump about after the steps; −1 for no jump
+    domain: Array  # whether the jump reflects each place
     threshold: Array  # of the jump's Metropolis test: the logarithm of a uniform number
     weigh: Array  # whether to compute det Q
 
@@ -56,7 +57,7 @@ class Steps(NamedTuple):
     kinetic: Array  # NaN after a jump
     determinant: Array
     curvature: Array  # of each stage, summed over space
-    jumped: Array
+    jumped: Array  # how often
     outcome: Array
     reach: Array
     iterations: Array
@@ -116,15 +117,26 @@ def refreshed(m: Manifold, metric: Metric, walker: Walker, tau: float, noise: Ar
 
 
 @part
+def reflected(x: Array, mirror: Array, domain: Array) -> Array:
+    """2·mirror − x at the places of a domain, and x elsewhere."""
+    image = scaled(1.0, x)
+    numbers = x.size // domain.size
+    for i in range(x.size):
+        if domain[i // numbers]:
+            image[i] = 2 * mirror[i] - x[i]
+    return image
+
+
+@part
 def jump(
-    m: Manifold, metric: Metric, walker: Walker, mirror: Array, p: Array, threshold: float
+    m: Manifold, metric: Metric, walker: Walker, x: Array, p: Array, threshold: float
 ) -> tuple[Walker, bool]:
-    """Try x → 2·mirror − x, into another well, with the new momentum p.
+    """Try the reflected point x, in another well, with the new momentum p.
 
     The reflection keeps the volume of x, so the manifold's own volume enters the test.
     """
     here = walker.frame
-    there = place(m, combined(2.0, mirror, -1.0, here.point.x))
+    there = place(m, x)
     if not there.reach <= 1:
         return walker, False
     new = frame_at(m, metric, there)
@@ -144,7 +156,7 @@ def room_for(m: Manifold, draws: Draws) -> Steps:
         kinetic=np.empty(count),
         determinant=np.zeros(count, complex),
         curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
-        jumped=np.zeros(count, bool),
+        jumped=np.zeros(count, np.int64),
         outcome=np.empty((count, stride), np.int64),
         reach=np.empty((count, stride)),
         iterations=np.empty((count, stride), np.int64),
@@ -179,10 +191,12 @@ def advance(
             steps.outcome[row, n] = outcome
             steps.iterations[row, n] = iterations
             steps.reach[row, n] = walker.frame.point.reach
-        if draws.mirror[row] >= 0:
-            mirror, threshold = mirrors[draws.mirror[row]], draws.threshold[row]
-            walker, jumped = jump(m, metric, walker, mirror, draws.noise[row, 1], threshold)
-            steps.jumped[row] = jumped
+        for n in range(draws.mirror.shape[1]):
+            if draws.mirror[row, n] >= 0:
+                mirror, threshold = mirrors[draws.mirror[row, n]], draws.threshold[row, n]
+                image = reflected(walker.frame.point.x, mirror, draws.domain[row, n])
+                walker, jumped = jump(m, metric, walker, image, draws.noise[row, 1], threshold)
+                steps.jumped[row] += jumped
         copy(walker.frame.point.x, steps.x[row])
         copy(walker.frame.point.z, steps.z[row])
         steps.W[row] = walker.frame.point.W

@@ -108,7 +108,8 @@ def _whiten(trial: Trial, points: Array) -> None:
 def _adapt(trial: Trial) -> float:
     """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
     if trial.chain.wells.mirrors.size:
-        trial.tune(jumps=SETTINGS.jumps)  # as if every try were accepted, until `_jumps` knows
+        # As if every try were accepted, until `_jumps` knows.
+        trial.tune(jumps=min(_aimed_jumps(trial), _most_jumps(trial)))
     rounds, points, reaches = SETTINGS.adapting_rounds, [], []
     for done in range(rounds):
         record = trial.walk(trial.affordable(SETTINGS.adapting_steps) // rounds)
@@ -181,14 +182,25 @@ def _farthest_reach(reach: Array, samples: int) -> float:
 
 
 def _jumps(trial: Trial, record: step.Steps) -> float:
-    """As many tries as give the accepted jumps aimed at, at about the cost of the steps at most."""
-    tuning, work = trial.tuning, trial.work
-    if not tuning.jumps:
+    """As many tries as give the accepted jumps aimed at, as far as they can be afforded."""
+    if not trial.tuning.jumps:
         return 0.0
-    wanted = tuning.jumps * SETTINGS.jumps / max(record.jumped.mean(), 1e-9)
-    if tuning.own_frames:
-        return min(1.0, wanted)
-    return min(1.0, wanted, tuning.stride * work.step(False) / work.determinant(False))
+    acceptance = max(record.jumped.mean(), 1e-9) / trial.tuning.jumps
+    return min(_aimed_jumps(trial) / acceptance, _most_jumps(trial))
+
+
+def _aimed_jumps(trial: Trial) -> float:
+    if trial.chain.wells.kinked < SETTINGS.least_kinked:
+        return SETTINGS.jumps
+    return SETTINGS.jumps + SETTINGS.domain_jumps * trial.work.space.volume
+
+
+def _most_jumps(trial: Trial) -> float:
+    """One for each place. With a fixed frame, a try costs a determinant."""
+    work = trial.work
+    if trial.tuning.own_frames:
+        return float(work.space.volume)
+    return min(work.space.volume, trial.tuning.stride * work.step(False) / work.determinant(False))
 
 
 def _fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:

@@ -18,7 +18,7 @@ class Tuning(NamedTuple):
     measurements: int  # in a sample
     own_frames: bool
     whitening: Array  # the fixed L⁻¹, for each class of momenta
-    jumps: float  # the share of measurements before which one is tried
+    jumps: float  # the mean number that are tried before a measurement
     guess: Guess  # of det Q
     response: Array  # the K of `correlator`, for each class of momenta
     retunes: int = 0  # since the pilot

@@ -2,6 +2,9 @@
 
     S_E = Σ h·a_x^d [½m((φ_{τ+1} − φ_τ)/h)² + ½(∇φ)² + V(φ)],   h = βħ/n_τ
 
+Between wells it flips clusters, after Brower and Tamayo. Its chains start in different wells, and
+half of them with kinks, so those that have not mixed differ.
+
 It shares no code with the curved flow or its action, and so is a check on them.
 """
 
@@ -11,6 +14,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from csqlib.checks import require_positive, whole
@@ -31,6 +35,7 @@ class EqualTime(NamedTuple):
     mean: Array  # ⟨φ⟩
     square: Array  # ⟨φ²⟩
     fourth: Array  # ⟨φ⁴⟩
+    memory: float  # the largest share of a variance that is left in the chains' means: 1 if stuck
 
 
 def simulate(
@@ -43,13 +48,18 @@ def simulate(
     rng: Generator,
 ) -> EqualTime:
     """The thermal state on n_τ links. `mass` is about √⟨V″⟩, and only sets how fast chains move."""
-    two_point, moments = np.zeros((chains, field.momenta)), np.zeros((3, chains))
+    means, squares = np.zeros((2, chains, field.momenta + 3))
     for phi in configurations(field, n_tau, beta, mass, chains, trajectories, rng):
-        two_point += np.mean(abs(field.waves(phi)) ** 2, axis=(1, 2))
         values = phi.reshape(chains, -1)
-        squares = values**2
-        moments += np.mean([values, squares, squares**2], axis=2)
-    return EqualTime(two_point / trajectories, *moments / trajectories)
+        square = values**2
+        moments = np.mean([values, square, square**2], axis=2)
+        reading = np.c_[np.mean(abs(field.waves(phi)) ** 2, axis=(1, 2)), moments.T]
+        means += reading / trajectories
+        squares += reading**2 / trajectories
+    variance = squares.mean(axis=0) - means.mean(axis=0) ** 2
+    kept = np.divide(means.var(axis=0), variance, out=np.ones_like(variance), where=variance > 0)
+    mean, square, fourth = means[:, -3:].T
+    return EqualTime(means[:, :-3], mean, square, fourth, float(kept.max()))
 
 
 def configurations(
@@ -67,13 +77,21 @@ def configurations(
     trajectories = whole("trajectories", trajectories, 1)
     lattice, minima = _Lattice(field, n_tau, beta, mass), wells(field.V)
     mirrors = [(left + right) / 2 for left, right in itertools.combinations(minima, 2)]
-    phi = np.full((chains, n_tau, *field.shape), minima[0])
+    phi = np.repeat(_starts(field, minima, chains, rng)[:, None], n_tau, axis=1)
     for done in range(-trajectories // 4 - _WARM_UP, trajectories):
         phi = lattice.trajectory(phi, rng)
         if mirrors:
-            phi = lattice.reflect(phi, mirrors, rng)
+            phi = lattice.flip_clusters(phi, mirrors, rng)
         if done >= 0:
             yield phi
+
+
+def _starts(field: Field, minima: Array, chains: int, rng: Generator) -> Array:
+    """φ[chain, x, …]. Even chains take the wells in turn, and odd ones any well at each place."""
+    starts = rng.choice(minima, (chains, *field.shape))
+    for chain in range(0, chains, 2):
+        starts[chain] = minima[chain // 2 % minima.size]
+    return starts
 
 
 class _Lattice:
@@ -87,6 +105,8 @@ class _Lattice:
         h = beta * field.hbar / n_tau
         in_time = field.inertia * (2 / h * np.sin(np.pi * np.arange(n_tau) / n_tau)) ** 2
         self.stiffness = np.add.outer(in_time, field.k_squared[..., : field.momenta])
+        springs = [field.inertia / h**2] + field.dimensions * [field.a_x**-2]
+        self.couplings = [self.cell * spring for spring in springs]  # of ½(φ − φ′)², by axis
         self.widths = (self.cell * (self.stiffness + mass**2)) ** -0.5
         self.longest = min(_LONGEST_STEP, _STEP_SCALE * math.prod(self.shape) ** -0.25)
 
@@ -108,13 +128,27 @@ class _Lattice:
             accept = rise < rng.exponential(size=len(phi))
         return np.where(self._by_chain(accept), new, phi)
 
-    def reflect(self, phi: Array, mirrors: list[float], rng: Generator) -> Array:
-        """Propose φ → 2c − φ everywhere, for a c midway between two wells. Only V changes."""
-        new = 2 * self._by_chain(rng.choice(mirrors, len(phi))) - phi
-        rise = self.cell * np.sum(self.V(new) - self.V(phi), axis=self.axes)
+    def flip_clusters(self, phi: Array, mirrors: list[float], rng: Generator) -> Array:
+        """Propose φ → 2c − φ on each cluster, for a c midway between two wells.
+
+        Neighbours are bound with the chance 1 − e^{−ΔS}, where ΔS is what flipping one of them
+        would add to their link. That takes the links out of the test, and leaves V.
+        """
+        center = self._by_chain(rng.choice(mirrors, len(phi)))
+        offset, sites = phi - center, np.arange(phi.size).reshape(phi.shape)
+        ends = []
+        for axis, coupling in zip(self.axes, self.couplings, strict=True):
+            rise = 2 * coupling * offset * np.roll(offset, 1, axis)
+            bound = rise > rng.exponential(size=phi.shape)
+            ends.append([sites[bound], np.roll(sites, 1, axis)[bound]])
+        first, second = np.hstack(ends)
+        bonds = scipy.sparse.coo_array((np.ones(first.size), (first, second)), 2 * (phi.size,))
+        count, cluster = scipy.sparse.csgraph.connected_components(bonds, directed=False)
+        new = center - offset
+        rise = self.cell * np.bincount(cluster, (self.V(new) - self.V(phi)).ravel(), count)
         # Glauber's rule, 1/(1 + e^rise). By Metropolis', equal wells would merely alternate.
-        accept = rise < rng.logistic(size=len(phi))
-        return np.where(self._by_chain(accept), new, phi)
+        accept = rise < rng.logistic(size=count)
+        return np.where(accept[cluster].reshape(phi.shape), new, phi)
 
     def _energy(self, phi: Array, phi_k: Array, p: Array) -> Array:
         density = phi * self._to_sites(self.stiffness * phi_k) / 2 + self.V(phi)

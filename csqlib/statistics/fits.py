@@ -126,12 +126,12 @@ def _best_guess(signal: Array, phases: Array) -> int:
     return int(np.argmin(np.linalg.norm(signal - (basis @ amplitudes)[..., 0], axis=1)))
 
 
-def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Array], float]:
-    """Fit A e^{−iωt} + B e^{iωt}, and a constant if asked. The result reads ω off nearby data.
+def oscillation(signal: Array, a: float) -> Callable[[Array], float]:
+    """Fit A e^{−iωt} + B e^{iωt}. The result reads ω off nearby data.
 
     It is 0 for a signal that is best fitted with no oscillation at all.
     """
-    ties = np.array([-1.0, 1.0, 0.0] if constant else [-1.0, 1.0])
+    ties = np.array([-1.0, 1.0])
     t = a * np.arange(signal.size)
     guesses = np.linspace(0, np.pi / a, _FINE * signal.size)[1:-1]
     best = _best_guess(signal, np.multiply.outer(guesses, np.outer(t, ties)))
@@ -142,16 +142,19 @@ def oscillation(signal: Array, a: float, constant: bool = False) -> Callable[[Ar
     return lambda nearby: abs(float(lines(nearby)[0][0]))
 
 
-def damped_oscillation(
-    signal: Array, a: float, constant: bool = False
-) -> Callable[[Array], tuple[float, float]]:
-    """Fit e^{−γt}(A e^{−iωt} + B e^{iωt}), and a constant if asked.
+def misfit(signal: Array, a: float, omega: float) -> float:
+    """The rms that the best A e^{−iωt} + B e^{iωt} leaves of a signal."""
+    waves = np.exp(1j * omega * a * np.outer(np.arange(signal.size), [-1, 1]))
+    rest = signal - waves @ np.linalg.lstsq(waves, signal)[0]
+    return float(np.sqrt(np.mean(abs(rest) ** 2)))
+
+
+def damped_oscillation(signal: Array, a: float) -> Callable[[Array], tuple[float, float]]:
+    """Fit e^{−γt}(A e^{−iωt} + B e^{iωt}).
 
     The result reads (ω, γ) off nearby data. γ is negative for a signal that grows.
     """
     ties = np.array([[-1, 1j], [1, 1j]])  # the lines are at ∓ω + iγ
-    if constant:
-        ties = np.vstack([ties, [0, 0]])
     unknowns = len(ties) + 2
     if signal.size < unknowns:
         raise ValueError(f"a damping rate needs {unknowns} times or more, not {signal.size}")

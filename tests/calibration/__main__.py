@@ -11,16 +11,16 @@ import pandas as pd
 
 from tests.calibration import report
 from tests.calibration.bugs import BUGS
-from tests.calibration.problems import draw
+from tests.calibration.problems import draw, draw_field
 from tests.calibration.trial import attempt
 
 BUG_SAMPLES = 4096  # in one round: a bug that spoils the sign would never reach a precision
 
 
 def sound(task):
-    seed, number = task
+    seed, number, drawing = task
     try:
-        row, pulls = attempt(draw(seed, number))
+        row, pulls = attempt(drawing(seed, number))
     except ValueError as error:  # no answer, and no reason to lose the other problems'
         print(number, "is refused:", error, flush=True)
         row, pulls = {"answered": False, "judged": False, "tripped": "", "failed": ""}, None
@@ -36,7 +36,8 @@ def planted(task):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
     parser.add_argument("--seed", type=int, default=4, help="of the draw")
-    parser.add_argument("--problems", type=int, default=100)
+    parser.add_argument("--problems", type=int, default=100, help="of one to three sites")
+    parser.add_argument("--fields", type=int, default=40, help="of four to eight sites")
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     options = parser.parse_args()
@@ -45,7 +46,9 @@ def main():
 
     rows, pulls = [], []
     with Pool(options.cores) as pool:
-        for row, own in pool.imap(sound, [(options.seed, n) for n in range(options.problems)]):
+        drawn = [(options.seed, n, draw_field) for n in range(options.fields)]
+        drawn += [(options.seed, n, draw) for n in range(options.problems)]
+        for row, own in pool.imap(sound, drawn):
             rows.append(row)
             pulls.append(own)
             table = pd.DataFrame(rows)
@@ -56,7 +59,7 @@ def main():
         text = report.summary(table)
 
         easy = table.query("answered and judged and chains == 2 and frames == 'own' and t_max >= 2")
-        numbers = easy.number[: options.bugs]
+        numbers = easy.query("sites <= 3").number[: options.bugs]
         if tasks := [(options.seed, number, bug) for bug in BUGS for number in numbers]:
             bugs = pd.DataFrame(pool.imap(planted, tasks))
             bugs.to_csv(folder / "bugs.csv", index=False)

@@ -19,16 +19,16 @@ LONGEST_FIXED = 3.0
 class Problem(NamedTuple):
     kind: str
     keys: dict
-    own_frames: bool
+    own_frames: bool | None  # None leaves it to the pilot
 
 
 def log_uniform(rng, low, high):
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
 
-def potential(rng):
+def potential(rng, two_wells=0.3):
     """The harmonic frequency, and the rest of V."""
-    if rng.random() < 0.3:  # two wells
+    if rng.random() < two_wells:
         frequency, terms = 0.0, {2: -log_uniform(rng, 0.3, 1.5), 4: log_uniform(rng, 0.06, 0.6)}
     else:
         frequency, terms = log_uniform(rng, 0.5, 1.5), {4: log_uniform(rng, 0.03, 1.5)}
@@ -67,3 +67,20 @@ def draw(seed, number):
     if t_max <= LONGEST_FIXED and rng.random() < 0.4:
         return Problem(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
     return Problem(kind, keys, own_frames=True)
+
+
+def draw_field(seed, number):
+    """A ring of 4 to 8 sites, or 2 × 2. Larger ones are colder and looser, for `rings`' sake."""
+    rng = np.random.default_rng([seed, number, 1])
+    shapes = [(4, 1), (2, 2), (5, 1), (6, 1), (7, 1), (8, 1)]
+    n_x, dimensions = shapes[rng.choice(6, p=[0.3, 0.3, 0.15, 0.13, 0.06, 0.06])]
+    sites = n_x**dimensions
+    mass, terms = potential(rng, two_wells=0.5 if sites <= 6 else 0.3)
+    a_x = log_uniform(rng, {4: 0.5, 5: 0.7, 6: 1.2}.get(sites, 2), 5)
+    beta = log_uniform(rng, {4: 0.8, 5: 1.3, 6: 2}.get(sites, 3), 5)
+    t_max = round(SPACING * int(rng.integers(3, 10, endpoint=True)), 6)
+    keys = {"potential": written(terms), "mass": mass, "beta": beta, "t_max": t_max, "a": SPACING}
+    keys |= {"n_x": n_x, "dimensions": dimensions, "a_x": a_x, "seed": seed}
+    keys |= {"samples": SAMPLES // 2, "precision": PRECISION, "max_samples": MAX_SAMPLES}
+    keys["a"] = make("thermal_field", **keys).finer_spacing() or SPACING
+    return Problem("thermal_field", keys, own_frames=None)

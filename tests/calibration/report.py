@@ -5,7 +5,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from csq.store.layout import style_sheets
-from csqlib.curved.guards import GUARDS
+from tests.calibration.trial import FITS, WATCHED
 
 
 def width(rows):
@@ -15,6 +15,7 @@ def width(rows):
 
 
 def summary(table):
+    table = table.assign(size=np.where(table.sites > 3, "fields of 4 to 8 sites", "1 to 3 sites"))
     answered = table[table.answered & table.judged]
     lines = [
         f"{len(table)} problems in {table.seconds.sum() / 60:.0f} CPU-minutes, "
@@ -23,12 +24,14 @@ def summary(table):
         f"wrong among those: {(answered.failed != '').sum()}",
         "width of their pulls: {:.3f} ± {:.3f}".format(*width(answered)),
     ]
-    for column in "contour", "frames":
+    for column in "size", "contour", "frames":
         for value, rows in table.groupby(column):
             own = answered[answered[column] == value]
             share = f"{rows.answered.sum()} of {len(rows)} answered"
             lines.append("  {}: {}, width {:.2f} ± {:.2f}".format(value, share, *width(own)))
-    for guard in GUARDS:
+    counts = [f"{name} in {answered.fits.str.contains(name).sum()}" for name in FITS]
+    lines.append(f"  fits that were judged: {', '.join(counts)}")
+    for guard in WATCHED:
         if len(rows := table[table.tripped.str.contains(guard)]):
             alone = (rows.tripped == guard).sum()
             lines.append(f"  {guard} tripped in {len(rows)}, and alone in {alone}")
@@ -50,7 +53,7 @@ def planted(table):
 
 def draw(table, pulls, path):
     shown = (table.answered & table.judged).to_numpy()
-    answered = [own for own, keep in zip(pulls, shown, strict=True) if keep]
+    answered = [own for own, keep in zip(pulls, shown, strict=True) if keep and own.size]
     weights = np.concatenate([np.full(own.size, 1 / own.size) for own in answered])
     with style.context(style_sheets("paper")):
         figure = Figure(figsize=(6.5, 2.5), layout="constrained")

@@ -11,6 +11,7 @@ import csqlib
 from csqlib import Action, Oscillator, expectation, thermal_field
 from csqlib.curved import estimate, guards, pilot, start, step, trial
 from csqlib.curved.chain import Chain
+from csqlib.curved.correlator import best_mix
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.tuning import Tuning
@@ -112,12 +113,12 @@ def healthy():
 @pytest.mark.parametrize(
     ("guard", "name", "change"),
     [
-        (None, "C", lambda rows: rows),
+        ("", "C", lambda rows: rows),
         ("sign", "_modulus", lambda rows: 10 * rows),
         ("mobility", "_acceptance", lambda rows: rows * (np.arange(64) != 9)),
         ("wall", "_near_wall", lambda rows: rows + 0.01),
         ("unsolved", "_unsolved", lambda rows: rows + 0.05),
-        ("wells", "_beyond", lambda rows: 0 * rows),
+        ("wells visits", "_beyond", lambda rows: 0 * rows),
         ("wells", "_beyond", lambda rows: rows > 0.5),
         ("memory", "_size", lambda rows: rows + np.c_[np.sin(np.arange(64)) / 3, np.zeros(64)]),
         ("manifolds", "C", lambda rows: rows + 0.03),
@@ -128,7 +129,58 @@ def test_each_guard_trips_on_its_own_fault(guard, name, change):
     pair = healthy()
     pair[1][name] = change(pair[1][name])
     figures = guards.figures(pair, Weight.of(TWO_WELLS, 1))
-    assert {n for n, found in figures.items() if guards.GUARDS[n].trips(found)} == {guard} - {None}
+    assert tripped(figures) == set(guard.split())
+
+
+def tripped(figures):
+    return {name for name, found in figures.items() if guards.GUARDS[name].trips(found)}
+
+
+@pytest.mark.parametrize(
+    ("guard", "sides"),
+    [
+        ("", lambda free: free),
+        ("kinks visits", lambda free: free[..., :1] & np.ones(4, bool)),  # all places flip at once
+        ("kinks", lambda free: free[..., :1] ^ (np.arange(4) < 2)),  # with two kinks frozen in
+        ("wells", lambda free: free & (np.arange(4) != 3)),  # one place never crosses
+        ("visits", lambda free: free[..., :1] ^ (np.arange(free.size) == 7).reshape(free.shape)),
+    ],
+)
+def test_the_guards_watch_each_place_and_each_k(guard, sides):
+    weight = Weight.of(thermal_field(2, 4, 0.1, 4.0, 0.0, 1.0, {4: 1.2, 2: -6}), 1)
+    watch, rng, pair = guards.watcher(best_gaussian(weight)), np.random.default_rng(1), healthy()
+    fields = [("z", complex, 4 * weight.n_t), ("u", complex)]
+    fields += [(name, float) for name in ("modulus", "acceptance", "unsolved", "near_wall")]
+    records = np.zeros((64, 160), fields)
+    records["z"] = np.repeat(3.0 * sides(rng.random((64, 160, 4)) < 0.5) - 1.5, weight.n_t, -1)
+    sums = [watch(block) for block in records]
+    for name in "_beyond", "_kinked", "_pattern":
+        pair[0][name] = pair[1][name] = np.array([block[name] for block in sums]) / 160
+    assert tripped(guards.figures(pair, weight)) == set(guard.split())
+    del pair[0]["_kinked"]  # as in the chains of f77b8f6
+    assert "kinks" in tripped(guards.figures(pair, weight))
+
+
+def test_manifolds_has_its_stated_false_alarms_however_many_observables_there_are(monkeypatch):
+    monkeypatch.setattr(guards, "FALSE_ALARM", 0.1)
+    rng, weight, alarms = np.random.default_rng(1), Weight.of(ACTIONS["triangle"], 1), []
+    pair = [own | {"_weight": np.ones(64)} for own in healthy()]
+    for _ in range(150):
+        noisy = [own | {name: rng.standard_normal((64, 3)) for name in "ABCDEF"} for own in pair]
+        alarms.append("manifolds" in tripped(guards.figures(noisy, weight)))
+    assert 0.02 < np.mean(alarms) < 0.18  # 0.47 if each observable had its own
+
+
+def test_a_mix_that_is_fitted_to_the_blocks_has_honest_errors():
+    """With eight blocks, the scatter under the fitted mix is a third too small."""
+    rng, squares = np.random.default_rng(1), []
+    for _ in range(300):
+        plain, *others = rng.standard_normal((3, 8, 1)) + 0j
+        ways = np.stack([plain, plain + others[0], plain + others[1]], axis=1)
+        mixed = best_mix(ways, np.ones(8)).real
+        squares.append([mixed.mean() ** 2, mixed.var(ddof=1) / 8])
+    scatter, stated = np.mean(squares, axis=0)
+    assert 0.85 < np.sqrt(stated / scatter) < 1.25
 
 
 def test_the_manifolds_count_equally_and_the_errors_are_those_of_the_ratios():

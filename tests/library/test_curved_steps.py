@@ -53,12 +53,13 @@ class Beside:
         self.state = self.chain.walk(self.chain.start(rng), 60, rng).end
         self.point = self.manifold.point(self.state.x)
 
-    def moved(self, monkeypatch, p, eps, level=0.0, mirror=-1, threshold=0.0):
+    def moved(self, monkeypatch, p, eps, level=0.0, mirror=-1, threshold=0.0, domain=None):
         """One step without noise, and perhaps a jump."""
 
         def draws(chain, count, rng):
             noise = np.zeros_like(right(chain, count, rng).noise)
-            numbers = [[eps]], noise, [mirror], [threshold], [True]
+            places = domain or [True] * chain.gaussian.weight.space.volume
+            numbers = [[eps]], noise, [[mirror]], [[places]], [[threshold]], [True]
             return step.Draws(*map(np.array, numbers))
 
         right = Chain._draws
@@ -155,6 +156,21 @@ def test_a_step_is_taken_only_if_the_reverse_step_comes_back(own, monkeypatch):
         assert np.allclose(back.x, here.x, atol=1e-2) == (outcome == step.ACCEPTED)
         seen.add(outcome)
     assert seen == {step.ACCEPTED, step.ONE_WAY}
+
+
+@FRAMES
+def test_a_jump_of_a_domain_reflects_its_places_alone(own, monkeypatch):
+    pair = Beside(thermal_field(2, 3, 0.2, 2.0, 0.0, 0.6, {4: 0.25, 2: -1.0, 1: 0.1}), own)
+    (mirror,) = pair.chain.wells.mirrors
+    x = pair.state.x.reshape(3, -1).copy()
+    x[1] = 2 * mirror - x[1]
+    there = pair.manifold.point(x.ravel())
+    growth = reference.volume(there) / reference.volume(pair.point)
+    odds = growth * np.exp(pair.point.W.real - there.W.real)
+    for margin, jumps in (-0.01, True), (0.01, False):
+        options = {"mirror": 0, "threshold": np.log(odds) + margin, "domain": [False, True, False]}
+        walk = pair.moved(monkeypatch, 0j * there.x, 1e-4, **options)
+        assert_allclose(walk.end.x, there.x if jumps else pair.state.x, atol=1e-3)
 
 
 @FRAMES

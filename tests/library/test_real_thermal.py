@@ -110,11 +110,10 @@ def damped(t, omega, gamma):
 
 
 @pytest.mark.parametrize(("omega", "gamma"), [(1.9, 0), (1.9, 0.3), (9, 2), (0.8, 1.5), (3, -0.2)])
-@pytest.mark.parametrize("constant", [0, 0.7])
 @pytest.mark.parametrize("unit", [1, 1e-9])
-def test_a_damped_line_is_found_in_any_units(omega, gamma, constant, unit):
-    signal = unit * (damped(0.2 * np.arange(21), omega, gamma) + constant)
-    found = damped_oscillation(signal, 0.2 / unit, bool(constant))(signal)
+def test_a_damped_line_is_found_in_any_units(omega, gamma, unit):
+    signal = unit * damped(0.2 * np.arange(21), omega, gamma)
+    found = damped_oscillation(signal, 0.2 / unit)(signal)
     assert_allclose(np.divide(found, unit), [omega, gamma], atol=1e-6)
 
 

@@ -24,6 +24,13 @@ STUDIES = Path(__file__).parents[1] / "stored" / "format-1-curved"  # as c788b81
 ROUNDS = STUDIES.with_name("format-1-rounds")  # as f77b8f6 did
 
 
+def assert_same_errors(now, then, curved):
+    """The curved flow's have since been widened for short blocks, and these are very short."""
+    now, then = abs(np.asarray(now)), abs(np.asarray(then))
+    assert np.all(now >= (1 - 1e-6) * then - 1e-12)
+    assert np.all(now <= (1.25 if curved else 1 + 1e-6) * then + 1e-12)
+
+
 @pytest.mark.parametrize("version", range(1, hdf5.FORMAT_VERSION + 1))
 def test_a_stored_run_gives_its_stored_results(version):
     folder = Path(__file__).parents[1] / "stored" / f"format-{version}"
@@ -68,7 +75,7 @@ def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
             assert np.all(abs(found.value - curve.estimate.value) < 4 * errors)
             continue
         assert_allclose(found.value, curve.estimate.value, rtol=1e-6, atol=1e-12)
-        assert_allclose(found.error, curve.estimate.error, rtol=1e-6, atol=1e-12)
+        assert_same_errors(found.error, curve.estimate.error, curved=study != "quadratic")
 
 
 def test_keep_chains_reuses_the_stored_chains_and_credits_their_code(tmp_path):
@@ -96,8 +103,8 @@ def test_rounds_and_quenches_give_their_stored_tables_without_sampling(tmp_path)
         chosen = "observable in ('two_point', 'mean', 'square', 'sign')"
         now, then = (csq.load(one / "results", study).query(chosen) for one in (folder, ROUNDS))
         assert len(then)
-        for column in "value", "uncertainty":
-            assert_allclose(now[column], then[column], rtol=1e-6, atol=1e-12)
+        assert_allclose(now.value, then.value, rtol=1e-6, atol=1e-12)
+        assert_same_errors(now.uncertainty, then.uncertainty, curved=study != "edited")
     assert csq.blocks(ROUNDS / "results", "rounds")["two_point"].shape == (64, 3)
 
 

@@ -14,7 +14,8 @@ from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
 from csq.report import digest
-from csq.stages.keys import MOST_CHAINS, PrecisionKeys, Run
+from csq.stages.keys import PrecisionKeys, Run
+from csq.store.checks import MOST_CHAINS
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
@@ -44,6 +45,7 @@ def _check(file: Path) -> str:
     config = load([file])
     find_runs(config, Layout(config.results))
     for name, study in config.studies.items():
+        notes += [f"note: {name}: {one.why_none}\n" for one in study.limits if one.why_none]
         for point in study.points:
             try:
                 notes += [f"note: {name}: {doubt}\n" for doubt in point.run.rehearse()]

@@ -8,13 +8,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from csq.kinds.anharmonic.measure import review
+from csq.stages.curved.measure import by_manifold
 from csq.stages.rounds import Review, first_round, next_round
 from csq.studies import sampling
 from tests.calibration import report
 from tests.calibration.bugs import BUGS
 from tests.calibration.problems import draw
 from tests.calibration.trial import attempt
-from tests.simulate import compared, grown, make, measured, quiet
+from tests.simulate import compared, grown, make, measured, quiet, sampled
 
 pytestmark = pytest.mark.xdist_group("curved")
 KEYS = {"t_max": 1, "samples": 1024}
@@ -68,6 +69,19 @@ def test_a_wall_that_is_too_near_is_retuned_and_the_chains_left_out_are_named(mo
         checks = judged(modes, precision=0.05)[1]
     assert {check.verdict for check in checks.values()} == {"pass"}
     assert "retune(s), which left out" in checks["precision"].note
+
+
+def test_a_tuning_is_left_out_as_a_whole_or_not_at_all(modes):
+    run = make("anharmonic", **KEYS)
+    chains = [sampled(run, modes, index) for index in range(4)]
+    chains += [sampled(run, modes | {"retunes": np.array(1)}, index) for index in (4, 5)]
+
+    def counted():
+        return [own["_samples"].sum() / run.samples for own in by_manifold(chains)]
+
+    assert counted() == [3, 3]
+    chains[2]["blocks/_acceptance"][7] = 0
+    assert counted() == [1, 3]
 
 
 def test_a_part_of_the_calibration():

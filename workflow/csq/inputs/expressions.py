@@ -12,12 +12,15 @@ from numpy.polynomial import Polynomial
 
 from csqlib.actions.potential import MAX_DEGREE
 
-_VARIABLES = "q", "x", "phi", "φ", "ϕ"
+_VARIABLES = "q", "x", "phi"
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "^": "**"})
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_SUPERSCRIPT = "[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+"
 _NUMBER = r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_LONGEST = 2000  # characters that are parsed
+_LONGEST = 2000  # characters
+_ROUND_OFF = 2e-15  # of the terms that add up to a coefficient
+_MEANT_DIGITS = 12
 _HIGHEST_POWER = 100  # that is multiplied out
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -71,9 +74,42 @@ def _is_ambiguous(node: ast.AST) -> bool:
     return False
 
 
+def _sizes(node: ast.expr, names: Mapping[str, Polynomial]) -> Polynomial:
+    """What `_evaluate` would give if no terms cancelled. Its round-off goes with this."""
+    match node:
+        case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right):
+            return _sizes(left, names) + _sizes(right, names)
+        case ast.BinOp(left=left, op=ast.Mult() | ast.MatMult(), right=right):
+            return _sizes(left, names) * _sizes(right, names)
+        case ast.BinOp(left=left, op=ast.Div(), right=right):
+            return _sizes(left, names) / abs(_constant(_evaluate(right, names)))
+        case ast.BinOp(left=left, op=ast.Pow(), right=right) if (
+            _evaluate(left, names).trim().degree()
+        ):
+            return _sizes(left, names) ** int(_constant(_evaluate(right, names)))
+        case ast.UnaryOp(operand=operand):
+            return _sizes(operand, names)
+    return Polynomial(np.abs(_evaluate(node, names).coef))
+
+
+def _without_round_off(value: Polynomial, sizes: Polynomial) -> Polynomial:
+    """So that (q − 1.3)²(q + 1.3)² has no odd term, and the very numbers of (q² − 1.69)²."""
+    coefficients = []
+    for found, size in zip(map(float, value.coef), map(float, sizes.coef), strict=False):
+        meant = round(found, _MEANT_DIGITS - 1 - math.floor(math.log10(size))) if size else 0.0
+        cancelled = abs(found) < size and abs(meant - found) <= _ROUND_OFF * size
+        coefficients.append(meant if cancelled else found)
+    return Polynomial(coefficients).trim()
+
+
 def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
     """Raises a ValueError without words, or one that names a slip."""
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^{m[0].translate(_RAISED)}", text.strip().lower())
+    text = re.sub("[φϕ]", "phi", text.strip().lower())
+    if len(text) > _LONGEST:
+        raise ValueError(f"it is past the limit of {_LONGEST} characters")
+    if re.search(rf"{_SUPERSCRIPT}\s*(\^|\*\*)", text):
+        raise Ambiguous("a²^3 could be read two ways; write (a^2)^3 or a^(2^3)")
+    text = re.sub(_SUPERSCRIPT, lambda m: f"^({m[0].translate(_RAISED)})", text)
     if re.search(r"\d,\d", text):
         raise ValueError("it has a comma; write numbers like 2.5 and 10000")
     if "@" in text:
@@ -83,15 +119,21 @@ def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
     names = {name: Polynomial([value]) for name, value in _CONSTANTS.items()}
     names |= dict.fromkeys(variables, Polynomial([0.0, 1.0]))
     try:
-        tree = ast.parse(text[:_LONGEST], mode="eval").body
+        tree = ast.parse(text, mode="eval").body
         with np.errstate(all="raise", under="ignore"):
             value = _evaluate(tree, names).trim()
+            if variables:
+                value = _without_round_off(value, _sizes(tree, names))
     except ZeroDivisionError:
         raise ValueError("it divides by zero") from None
     except (ValueError, KeyError, SyntaxError, ArithmeticError, RecursionError, MemoryError):
         raise ValueError from None
     if any(map(_is_ambiguous, ast.walk(tree))):
         raise Ambiguous("a/2b could be read two ways; write a/2*b or a/(2*b)")
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & set(variables)
+    if len(used) > 1:
+        names_used = " and ".join(sorted(used))
+        raise ValueError(f"{names_used} are names of the same one variable; use one of them")
     return value
 
 

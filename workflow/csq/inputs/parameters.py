@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from csq.inputs.expressions import Ambiguous
 from csq.inputs.reader import Unquoted
-from csq.inputs.values import read_number, read_whole
+from csq.inputs.values import read_number, read_whole, refuse_thousands
 
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 
@@ -64,6 +64,8 @@ def _by_its_looks(text: str, wanted: type | None) -> Any:
         return str(text)
     if re.match(r"0\d", word) and not isinstance(text, Unquoted) and not wanted:
         return text
+    if wanted is int:
+        refuse_thousands(word)
     try:
         number = read_number(word)
     except ValueError as error:

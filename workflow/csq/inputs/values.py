@@ -14,6 +14,8 @@ from csq.inputs import expressions
 MAX_SITES = 2**22
 MAX_LEVEL = 30
 _SYMBOLS = {"lambda": "coupling", "l": "size", "m": "mass", "eps": "epsilon", "ω": "omega"}
+_SYMBOLS |= {"λ": "coupling", "β": "beta", "ħ": "hbar", "dt": "a", "a_t": "a", "dx": "a_x"}
+_TEMPERATURE = "temperature", "temp", "kt", "t"
 
 
 def unknown(what: str, word: str, known: Iterable[str]) -> str:
@@ -22,6 +24,9 @@ def unknown(what: str, word: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
     if ":" in word:
         remedy = "put a space after the colon"
+    elif word.lower() in _TEMPERATURE and "beta" in known:
+        remedy = "give beta, which is 1/temperature, as in beta: 1/2.5"
+        remedy += "; the time is t_max" if word.lower() == "t" else ""
     elif close:
         remedy = f"did you mean {close[0]!r}?"
     else:
@@ -56,12 +61,41 @@ def _real(value: Any) -> float:
     return number.real
 
 
+def refuse_thousands(value: Any) -> None:
+    """Of a count, where 20.000 is twenty to some and twenty thousand to others."""
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", value.strip()):
+        digits = value.strip().replace(".", "")
+        raise ValueError(f"{value} has a point as if between thousands; write it like {digits}")
+
+
 def read_whole(value: Any) -> int:
+    refuse_thousands(value)
     real = _real(value)
     if abs(real - round(real)) > 1e-15 * abs(real):  # 0.3/0.1 is 3
         raise ValueError(f"{value} is not a whole number")
     # A float cannot hold every digit of a long seed.
     return int(Decimal(str(value))) if str(value).isdecimal() else round(real)
+
+
+def _along_an_axis(value: Any) -> Any:
+    """4×4 and 4² are a lattice's shape, and no product. Powers of 2 from 2⁴ on are numbers."""
+    shape = r"(\d+)(?:(?:[x×]\d+)+|(?:[*·]\1)+|(?:\^|\*\*)[23]|[²³])"
+    if found := re.fullmatch(shape, str(value).lower().replace(" ", "")):
+        raise ValueError(
+            f"{value} looks like a lattice's shape, but this key counts the sites along one axis; "
+            f"write {found[1]}, and for a thermal_field set dimensions"
+        )
+    return value
+
+
+def _of_space(value: Any) -> Any:
+    """2+1 has two dimensions of space. No other arithmetic can be meant here."""
+    words = str(value).lower().replace(" ", "")
+    if found := re.fullmatch(r"\(?(\d)\+1\)?d?", words):
+        return found[1]
+    if "+" in words:
+        raise ValueError(f"{value} is not space + time; write 1, 2 or 3, or 2+1 for two of space")
+    return value
 
 
 def links_in(t_max: float, a: float) -> int:
@@ -95,6 +129,8 @@ Sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 Complex = Annotated[complex, BeforeValidator(read_number)]
 Real = Annotated[float, BeforeValidator(_real)]
 Whole = Annotated[int, BeforeValidator(read_whole)]
+Side = Annotated[Whole, BeforeValidator(_along_an_axis)]
+Dimensions = Annotated[Whole, BeforeValidator(_of_space)]
 Positive = Annotated[Real, Field(gt=0)]
 Frequency = Annotated[Real, AfterValidator(_bound)]
 NonNegative = Annotated[Real, Field(ge=0)]

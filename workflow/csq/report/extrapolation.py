@@ -36,6 +36,8 @@ def extrapolate(
     limit: Limit, runs: Sequence[tuple[Curves, Sequence[Check]]]
 ) -> tuple[list[Curve], list[Check]]:
     """From the curves and checks of the limit's points."""
+    if why := limit.why_none:
+        return [], [_untold("extrapolation", why)]
     values = np.array([float(point.swept[limit.key]) for point in limit.points])
     x = values**limit.power
     order = np.argsort(x)

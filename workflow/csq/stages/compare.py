@@ -34,8 +34,12 @@ def agreement_of(
     bias, peak = (
         max(np.nanmax(np.abs(getattr(c, part))) for c in curves) for part in ("bias", "exact")
     )
-    if bias > 0.05 * peak > 0:
-        return check.noting(f"the sampler's computed bias is {bias / peak:.0%} of the peak")
+    if not bias > 0.05 * peak > 0:
+        return check
+    check = check.noting(f"the sampler's computed bias is {bias / peak:.0%} of the peak")
+    if check.verdict == "pass" and bias >= min(peak, abs(value).max()):
+        remedy = "that is as large as the value, so the agreement says nothing"
+        return replace(check, verdict="inconclusive").noting(remedy)
     return check
 
 

@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, Field, model_validator
 
 from csq.inputs.values import Frequency, Positive, Samples, Seed, Whole, Word
+from csq.store.checks import MOST_CHAINS
 from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
 
-MOST_CHAINS = 1000
 _MOST_ROUNDS = 64  # `max_samples` by default, in first rounds
 # Observables that test a sampler or show one sample, and so tend to nothing in an extrapolation.
 _NO_LIMIT = "infidelity", "path"
@@ -65,6 +65,10 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     def has_limit(self, observable: str) -> bool:
         """Whether it is extrapolated."""
         return observable not in _NO_LIMIT
+
+    def why_no_limit(self, coarser: Sequence[Self]) -> str:
+        """Why the runs of an extrapolation, of which this is the finest, tend to nothing."""
+        return ""
 
     def reaches_continuum(self, key: str) -> bool:
         """Whether an extrapolation in this key should give the curves' `continuum`."""

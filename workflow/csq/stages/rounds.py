@@ -7,7 +7,8 @@ only say where to stop, so a run that asks for more goes on from one that asked 
 import math
 from typing import NamedTuple
 
-from csq.stages.keys import MOST_CHAINS, PrecisionKeys, Run
+from csq.stages.keys import PrecisionKeys, Run
+from csq.store.checks import MOST_CHAINS
 
 _GROWTH = 1 / 3  # of the chains, in a round: a run ends a sixth past its need, on average
 

@@ -6,7 +6,8 @@ from typing import Literal
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
-_MARGIN = 1.2  # on the samples that are advised, since the shortfall is an estimate too
+MOST_CHAINS = 1000
+MARGIN = 1.2  # on the samples that are advised, since the shortfall is an estimate too
 _LARGEST_SHORTFALL = 1e30  # an infinite one could not be rounded
 
 
@@ -26,6 +27,9 @@ class Check:
     def noting(self, remark: str) -> "Check":
         return replace(self, detail=f"{self.detail}; {remark}")
 
+    def with_notes(self, *notes: str) -> "Check":
+        return replace(self, note="; ".join(filter(None, [self.note, *notes])))
+
     def unless(self, shortfall: float, samples: int, reason: str, chains: int = 0) -> "Check":
         """No longer a pass if `shortfall` > 1, the factor by which the samples are too few.
 
@@ -33,11 +37,11 @@ class Check:
         """
         if self.verdict == "fail" or shortfall <= 1:
             return self
-        needed = _round_up(_MARGIN * min(shortfall, _LARGEST_SHORTFALL) * samples)
+        needed = _round_up(MARGIN * min(shortfall, _LARGEST_SHORTFALL) * samples)
         if needed <= self.samples_needed:
             return self
-        if chains:
-            pairs = math.ceil(chains * needed / samples / 2)
+        pairs = math.ceil(chains * needed / samples / 2)
+        if 0 < 2 * pairs <= MOST_CHAINS:
             detail = f"{reason}; about {2 * pairs} chains would do"
         else:
             detail = f"{reason}; about {needed:.2g} samples per chain would do"

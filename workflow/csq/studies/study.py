@@ -45,6 +45,12 @@ class Limit(NamedTuple):
     swept: Swept
     points: list[Point]
 
+    @property
+    def why_none(self) -> str:
+        """Why there is no such limit, or else nothing."""
+        ordered = sorted(self.points, key=lambda point: float(point.swept[self.key]) ** self.power)
+        return ordered[0].run.why_no_limit([point.run for point in ordered[1:]])
+
 
 @dataclass(frozen=True)
 class Study:

@@ -1,18 +1,22 @@
 """A study's sweep: its axes, each of one key or of several in step."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from csq.inputs.reader import Document, Key
+from csq.inputs.text import ConfigError
 from csq.inputs.values import Real, Whole
 from csq.studies import identity
 
 MAX_RUNS = 500
 _ZERO = 1e-14  # of a range's largest value: one under it was meant to be 0
 _ROUND_OFF = 4e-15  # of a value of a range
+_RANGE = re.compile(r"(-?[\d.]+(?:e-?\d+)?)\s*[-–−]\s*([\d.]+(?:e-?\d+)?)")
 
 Axis = list[dict[str, Any]]  # the values that its keys take, step by step
 Typed = Callable[..., Any]  # a value as the type of the key at its place reads it
@@ -70,10 +74,22 @@ def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[An
         given = _spaced(document, place, given, typed)
     if not isinstance(given, list):
         given = [given]
-    values = [typed(place, value) for value in given]
+    values = [_no_range(document, place, value, typed) for value in given]
     if any(isinstance(value, float) for value in values):  # a model gets one type throughout
         values = [float(value) if type(value) is int else value for value in values]
     return values
+
+
+def _no_range(document: Document, place: Key, given: Any, typed: Typed) -> Any:
+    """One value. As a number, 1-3 would be −2."""
+    ends = _RANGE.fullmatch(str(given).strip())
+    if ends is None:
+        return typed(place, given)
+    with suppress(ConfigError):
+        if (text := typed(place, given)) == given:  # a model that asks for text
+            return text
+    remedy = f"write a list, or {{linear: [{ends[1]}, {ends[2]}, count]}}"
+    raise document.error(place, f"{given} looks like a range; {remedy}; or else ({given})")
 
 
 def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed) -> list[str]:

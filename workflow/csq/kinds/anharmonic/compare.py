@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csq.kinds.anharmonic.measure import gap_fit
+from csq.kinds.anharmonic.measure import why_no_gap
 from csq.kinds.anharmonic.sample import Keys
 from csq.stages.curved.compare import judged
 from csq.stages.thermal import compare as thermal
@@ -22,14 +22,17 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         for gap in curves.all("gap"):
             gap.exact = ring.lattice_gap(keys.a).value[0]
             gap.reference = gap.continuum = ring.gap().value[0]
-            # What the higher levels and the temperature do to a fit of one line.
-            gap.bias = gap_fit(keys, exact)(exact) - gap.exact
             checks.append(judged(keys, curves, "gap", [gap], floor=1e-6 * gap.exact))
         return checks
 
     if keys.Q is None:
         _add_continuum(keys, curves, ring)
-    return thermal.compare(keys, curves, gap_checks)
+    notes = [
+        f"no gap is reported, since {why_no_gap(keys, frequency.estimate.value[0])}"
+        for frequency in curves.all("frequency")
+        if not curves.all("gap")
+    ]
+    return thermal.compare(keys, curves, gap_checks, notes)
 
 
 def _add_continuum(keys: Keys, curves: Curves, ring: Ring) -> None:

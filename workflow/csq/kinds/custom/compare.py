@@ -5,7 +5,7 @@ import numpy as np
 from csq.kinds.custom.measure import largest_error
 from csq.kinds.custom.sample import Keys
 from csq.stages.compare import without_exact
-from csq.stages.curved.compare import doubted, guard_checks, judged, precision_checks
+from csq.stages.curved.compare import doubted, guard_checks, judged, with_precision
 from csq.store.checks import Check
 from csq.store.curves import Curves
 from csqlib.types import Arrays
@@ -21,7 +21,8 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         checks.append(judged(keys, curves, "schwinger_dyson", [identity]))
     guards = _meaning(modes, curves) + guard_checks(keys, curves)
     error = largest_error(curves.one(name).estimate for name in keys.shapes)
-    return doubted(checks, guards) + precision_checks(keys, curves, error)
+    checks[0] = checks[0].with_notes(*keys.slips())
+    return with_precision(keys, doubted(checks, guards), curves, error)
 
 
 def _against_exact(keys: Keys, curves: Curves) -> list[Check]:

@@ -177,10 +177,10 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
             return {name: doubt for name in self.shapes for doubt in one(name)}
 
     def slips(self) -> list[str]:
-        """What is no error, but may not be what was meant; and what the model has printed."""
+        """What is no error, but may not be what was meant."""
         notes = self.file.near_misses()
         for name, value in self.parameters.items():
             unsaid = name not in self.file.wanted
             if unsaid and isinstance(value, str) and value.strip().lower() in parameters.NO:
                 notes.append(f"{name} is the text {value!r}, which counts as true; write false")
-        return notes + [f"{self.file.name} prints: {line}" for line in self.file.room.first_lines]
+        return notes

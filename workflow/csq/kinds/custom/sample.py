@@ -46,6 +46,7 @@ class Keys(ModelKeys):
             elif action.free.size <= _MOST_REHEARSED_SITES:
                 stable_manifold(action)
         notes = self.slips()
+        notes += [f"{self.file.name} prints: {line}" for line in self.file.room.first_lines]
         # A Euclidean action keeps q real, and then any observable will do.
         if abs(action.kernel.real).max() or (action.potential and np.any(action.weights.real)):
             q = np.random.default_rng(0).standard_normal((4, 2 * len(action.source))).view(complex)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import pydantic
 
-from csq.inputs.values import NonNegative, Positive, Samples, Whole
+from csq.inputs.values import NonNegative, Positive, Samples, Side
 from csq.stages.keys import FlatKeys
 from csq.stages.sample import Cost, Walk, block_rows, flat_sampler, require_runnable
 from csqlib.actions.action import Action
@@ -15,12 +15,12 @@ from csqlib.flat.manifold import stable_manifold
 from csqlib.flat.sampler import Sampler, square_sums
 from csqlib.types import Arrays
 
-Side = Annotated[Whole, pydantic.Field(ge=4, le=2048)]
+Sites = Annotated[Side, pydantic.Field(ge=4, le=2048)]
 
 
 class Keys(FlatKeys):
-    n_t: Side = 128
-    n_x: Side = 128
+    n_t: Sites = 128
+    n_x: Sites = 128
     a: Positive = 0.5
     epsilon: NonNegative = 0.1
     samples: Samples = 50_000

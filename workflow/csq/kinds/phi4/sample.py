@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 import scipy
 
-from csq.inputs.values import NonNegative, Positive, Samples, Whole, Word
+from csq.inputs.values import NonNegative, Positive, Samples, Side, Whole, Word
 from csq.stages.keys import ShellKeys
 from csq.stages.sample import Cost, Walk, block_rows
 from csqlib.flat.flow import require_stable
@@ -25,7 +25,7 @@ _MEASURING = 10  # for each site, beside the leapfrog steps
 
 
 class Keys(ShellKeys):
-    size: Annotated[Whole, pydantic.Field(ge=4, le=1024)] = 128
+    size: Annotated[Side, pydantic.Field(ge=4, le=1024)] = 128
     a: Positive = 1.0
     mass: NonNegative = 1.0
     coupling: NonNegative = 0.001

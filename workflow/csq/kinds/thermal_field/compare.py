@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from csq.kinds.thermal_field.measure import mass_fit
 from csq.kinds.thermal_field.sample import Keys
+from csq.stages.curved.sample import gaussian_of
 from csq.stages.thermal import compare as thermal
+from csq.stages.thermal.measure import hartrees_connected
 from csq.store.checks import Check
 from csq.store.curves import Curves
 from csqlib.actions.potential import polynomial
@@ -24,6 +26,10 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
         found = free.free(keys.n_t, keys.a, keys.beta, keys.path)
         curves.one("two_point").reference = found.two_point.ravel()
     for mass in curves.all("thermal_mass"):
-        hartree = curves.one("best_gaussian").estimate.value.reshape(keys.momenta.size, -1)
+        hartree = hartrees_connected(keys, gaussian_of(keys.weight(), modes))
         mass.reference = mass_fit(keys, hartree)(hartree)
-    return thermal.compare(keys, curves, mass_checks)
+    notes = []
+    if curves.all("frequency") and not curves.all("thermal_mass"):
+        reason = "V has several wells, and C(t, k = 0) does not oscillate within t_max"
+        notes.append(f"no thermal mass is reported, since {reason}")
+    return thermal.compare(keys, curves, mass_checks, notes)

@@ -60,9 +60,11 @@ def _dispersion(keys: Keys, ax: Axes, table: Rows) -> None:
         return 2 / keys.a * np.arcsin(np.minimum(1, keys.a * energy / 2))
 
     plotting.line(ax, k, omega(keys.mass), ls="--", color="0.5", label=f"$m = {keys.mass:g}$")
-    hartree = mass.reference[0].real
-    plotting.line(ax, k, omega(hartree), ls=":", lw=1.1, color="C1", label=f"Hartree {hartree:.4g}")
-    plotting.line(ax, k, omega(mass.value[0].real), label=f"thermal {plotting.quote(mass)}")
+    if mass:
+        hartree = mass.reference[0].real
+        style = {"ls": ":", "lw": 1.1, "color": "C1", "label": f"Hartree {hartree:.4g}"}
+        plotting.line(ax, k, omega(hartree), **style)
+        plotting.line(ax, k, omega(mass.value[0].real), label=f"thermal {plotting.quote(mass)}")
     plotting.points(ax, rows.x, rows)
     ax.set(xlabel="$k$", ylabel=r"$\omega(k)$")
     ax.legend(loc="lower right", fontsize="small")

@@ -24,7 +24,8 @@ def mass_fit(keys: Keys, two_point: Array) -> Fit:
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
     def thermal_mass(two_point: Array) -> list[Curve]:
-        if keys.n_t < thermal.FEWEST_LINKS:
+        at_rest = two_point[:, :1].mean(axis=0)
+        if thermal.unresolved(keys, thermal.frequency_fit(keys, at_rest)(at_rest)):
             return []
         return [Curve("thermal_mass", fitted(two_point, partial(mass_fit, keys)))]
 

@@ -1,13 +1,14 @@
 """A scalar field with V = ½·mass²·φ² + coupling·potential(φ), in real time."""
 
 import math
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Self
 
 import numpy as np
 import pydantic
 
 from csq.inputs import expressions
-from csq.inputs.values import NonNegative, Polynomial, Positive, Samples, Whole
+from csq.inputs.values import Dimensions, NonNegative, Polynomial, Positive, Samples, Side
 from csq.stages.thermal.keys import ThermalKeys
 from csq.stages.thermal.sample import cost, decompose, sample, sampler_of
 from csqlib.actions.action import Action
@@ -22,9 +23,9 @@ __all__ = ["Keys", "cost", "decompose", "sample", "sampler_of"]
 
 
 class Keys(ThermalKeys):
-    n_x: Annotated[Whole, pydantic.Field(ge=1)] = 8
+    n_x: Annotated[Side, pydantic.Field(ge=1)] = 8
     a_x: Positive = 0.2
-    dimensions: Annotated[Whole, pydantic.Field(ge=1, le=3)] = 1
+    dimensions: Annotated[Dimensions, pydantic.Field(ge=1, le=3)] = 1
     t_max: Positive = 3.2
     a: Positive = 0.1
     beta: Positive = 0.4
@@ -40,8 +41,24 @@ class Keys(ThermalKeys):
         if self.a * fastest >= 2:
             raise ValueError(
                 f"a·ω = {self.a * fastest:.3g} for the fastest mode is not below 2, so it has no "
-                f"real frequency; take a < {2 / fastest:.3g}, or a larger a_x"
+                f"real frequency; take {self.spacing_under(2 / fastest)}, or a larger a_x"
             )
+
+    def why_no_limit(self, coarser: Sequence[Self]) -> str:
+        if all(other.a_x <= self.a_x for other in coarser):
+            return ""
+        if not all(math.isclose(one.n_x * one.a_x, self.n_x * self.a_x) for one in coarser):
+            return (
+                "there is no limit a_x → 0 here, since the box n_x·a_x changes with it; sweep n_x "
+                "together with a_x, so that the box stays"
+            )
+        if max(self.U | (self.Q or {}), default=0) > 2:
+            growth = ["ln(1/a_x)", "1/a_x", "1/a_x²"][self.dimensions - 1]
+            return (
+                "an interacting field has no limit a_x → 0 at a fixed bare mass, since the "
+                f"interaction adds a term to m² that grows as {growth}"
+            )
+        return ""
 
     @property
     def field(self) -> Field:

@@ -7,7 +7,7 @@ from typing import Any
 
 from csq.stages.compare import agreement_of
 from csq.stages.keys import BlockKeys, PrecisionKeys
-from csq.store.checks import Check, Verdict
+from csq.store.checks import MARGIN, MOST_CHAINS, Check, Verdict
 from csq.store.curves import Curve, Curves
 from csqlib.curved.estimate import MANIFOLDS
 from csqlib.curved.guards import GUARDS, SLOW, hidden_variance
@@ -23,8 +23,9 @@ def guard_checks(keys: BlockKeys, curves: Curves) -> list[Check]:
         if guard := GUARDS.get(name):
             verdict: Verdict = "inconclusive" if guard.trips(figure) else "pass"
             check = Check(name, verdict, figure, guard.limit, guard.words(figure))
-            if name in SLOW:
-                check = check.unless(figure / guard.limit, keys.samples, check.detail, keys.chains)
+            if name in (*SLOW, "visits"):
+                shortfall = (figure / guard.limit) ** (1 if name in SLOW else 2)
+                check = check.unless(shortfall, keys.samples, check.detail, keys.chains)
             elif guard.curable and guard.trips(figure):
                 check = check.noting("a precision, with room under max_samples, retunes it")
             checks.append(check)
@@ -54,20 +55,40 @@ def doubted(checks: Sequence[Check], guards: Sequence[Check]) -> list[Check]:
     return [*judged_again, *guards]
 
 
-def precision_checks(keys: PrecisionKeys, curves: Curves, error: float) -> list[Check]:
-    """For a run whose largest error is this share of the peak."""
-    if not keys.precision:
-        return []
+def with_precision(
+    keys: PrecisionKeys, checks: Sequence[Check], curves: Curves, error: float
+) -> list[Check]:
+    """With the check of a run whose largest error is this share of the peak, if it has a goal."""
+    if not (keys.precision and keys.max_samples):
+        return list(checks)
     total = keys.samples * keys.chains
     detail = f"the largest error is {error:.2%} of the peak after {keys.chains} chains"
     if math.isinf(error):
         detail = f"no observable can be told from 0 after {total:.3g} samples; raise max_samples"
     elif error > keys.precision:
-        needed = 1.2 * total * (error / keys.precision) ** 2
-        detail += f", not {keys.precision:.2%}; max_samples: {needed:.2g} would do"
+        needed = MARGIN * total * (error / keys.precision) ** 2
+        detail += f", not {keys.precision:.2%}; {_room_for(keys, needed)} would do"
     verdict: Verdict = "pass" if error <= keys.precision else "inconclusive"
     note = _retuning(_figures(curves))
-    return [Check("precision", verdict, error, keys.precision, detail, note=note)]
+    reached = Check("precision", verdict, error, keys.precision, detail, note=note)
+
+    def allowed(check: Check) -> Check:
+        """More `chains` than `max_samples` has room for would be refused."""
+        needed = check.samples_needed * keys.chains
+        if needed + 2 * keys.samples > (keys.max_samples or 0):
+            return check.noting(f"that needs {_room_for(keys, needed)}")
+        return check
+
+    return [*map(allowed, checks), reached]
+
+
+def _room_for(keys: BlockKeys, needed: float) -> str:
+    """The keys that allow so many samples in all. Chains come whole, and in pairs."""
+    chains = 2 * math.ceil(needed / (2 * keys.samples))
+    if chains <= MOST_CHAINS:
+        return f"max_samples: {chains * keys.samples}"
+    samples = math.ceil(needed / MOST_CHAINS)
+    return f"samples: {samples}, max_samples: {MOST_CHAINS * samples}"
 
 
 def _retuning(figures: Mapping[str, float]) -> str:
@@ -76,6 +97,6 @@ def _retuning(figures: Mapping[str, float]) -> str:
         if retunes := figures.get(f"{manifold}_retunes"):
             note = f"the {manifold} manifold had {retunes:g} retune(s)"
             if count := figures[f"{manifold}_left_out"]:
-                note += f", which left out {count:g} chain(s) that stuck or met the wall"
+                note += f", which left out the {count:g} chain(s) of tunings that were unsound"
             notes.append(note)
     return "; ".join(notes)

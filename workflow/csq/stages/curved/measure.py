@@ -1,5 +1,6 @@
 """From the chains on two manifolds to one set of blocks, and the figures of their health."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,14 +39,18 @@ def _retunes(chain: Stored) -> int:
     return round(chain["blocks/_retunes"][0]) if "blocks/_retunes" in chain else 0
 
 
+def _by_tuning(chains: Sequence[Stored]) -> list[list[Stored]]:
+    return [list(alike) for _, alike in itertools.groupby(chains, _retunes)]
+
+
 def _kept(chains: Sequence[Stored]) -> list[Stored]:
-    """Of one manifold's chains, all but the spoilt ones that a retune has replaced."""
-    latest = _retunes(chains[-1])
-    return [
-        chain
-        for chain in chains
-        if _retunes(chain) == latest or not guards.spoilt(with_lengths([chain]))
-    ]
+    """Of one manifold's chains, all but those of a spoilt tuning that a retune has replaced.
+
+    A tuning goes as a whole. To pick among its chains would favour those that missed the tail.
+    """
+    *earlier, latest = _by_tuning(chains)
+    sound = [own for own in earlier if not guards.spoilt([with_lengths([c]) for c in own])]
+    return [chain for own in [*sound, latest] for chain in own]
 
 
 def by_manifold(chains: Sequence[Stored]) -> list[Arrays]:
@@ -92,10 +97,9 @@ def reviewed(chains: Sequence[Stored], pair: Pair, weight: Weight, error: float)
     """The review of a round that has this error."""
     retunes = []
     for side, own in enumerate(pair):
-        latest = _retunes(chains[side::2][-1])
-        newest = [chain for chain in chains[side::2] if _retunes(chain) == latest]
+        newest = _by_tuning(chains[side::2])[-1]
         due = guards.retune_is_due([with_lengths([c]) for c in newest], own["_samples"].sum())
-        retunes.append(min(latest + due, guards.MOST_RETUNES))
+        retunes.append(min(_retunes(newest[0]) + due, guards.MOST_RETUNES))
     wants_more = guards.want_more(guards.figures(pair, weight))
     wants_more |= not all(jackknife(rows).reliable for rows in estimate.combined(pair).values())
     return Review(error, wants_more, (retunes[0], retunes[1]))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from csq.stages.compare import without_exact
-from csq.stages.curved.compare import doubted, guard_checks, judged, precision_checks
+from csq.stages.curved.compare import doubted, guard_checks, judged, with_precision
 from csq.stages.curved.measure import largest_error
 from csq.stages.thermal import measure
 from csq.stages.thermal.keys import ThermalKeys
@@ -22,8 +22,9 @@ from csqlib.real import hartree
 from csqlib.real.field import Runaway
 from csqlib.types import Array
 
-Extras = Callable[[Array], list[Check]]  # a kind's own checks, from the exact C[k, t]
+Extras = Callable[[Array], list[Check]]  # a kind's own checks, from the exact connected C[k, t]
 
+_UNMIXED = 0.1  # 2τ_int over a chain's length, at which its warm-up lasts 5 τ_int
 _SETTLED_GRID = 1e-4  # of the peak: an exact answer that moves by less is sound at any error
 _GRID_SHARE = 0.3  # of the median error, under which it is sound too
 _UNSETTLED_GRID = 1e-2  # of the peak: one that moves by more is sound at no error
@@ -34,7 +35,7 @@ def theory_of(keys: ThermalKeys) -> Theory:
     return Theory(field.V, field.n_x, field.a_x, field.dimensions, field.inertia, field.hbar)
 
 
-def compare(keys: ThermalKeys, curves: Curves, extras: Extras) -> list[Check]:
+def compare(keys: ThermalKeys, curves: Curves, extras: Extras, notes: list[str]) -> list[Check]:
     two_point = curves.one("two_point")
     exact, grid = _sound_answer(keys, two_point)
     if exact is None:
@@ -46,12 +47,25 @@ def compare(keys: ThermalKeys, curves: Curves, extras: Extras) -> list[Check]:
     elif exact is None:
         checks += _by_the_best_gaussian(keys, curves)
     else:
-        checks += _equal_time(keys, curves, exact) + _fits(keys, curves, exact)
-        checks += extras(exact.two_point)
-    notes = filter(None, [checks[0].note, _taught(keys, curves)])
-    checks[0] = replace(checks[0], note="; ".join(notes))
-    checks = doubted(checks, guard_checks(keys, curves) + grid)
-    return checks + precision_checks(keys, curves, largest_error(two_point.estimate))
+        connected = measure.connected(keys, exact.two_point, exact.mean**2)
+        checks += _equal_time(keys, curves, exact) + _fits(keys, curves, connected)
+        checks += extras(connected)
+    checks[0] = checks[0].with_notes(_taught(keys, curves), *notes, *keys.rehearse())
+    checks = doubted(checks, [*guard_checks(keys, curves), _mixing(keys, curves), *grid])
+    return with_precision(keys, checks, curves, largest_error(two_point.estimate))
+
+
+def _mixing(keys: ThermalKeys, curves: Curves) -> Check:
+    """The Euclidean simulation's own guard, whose chains start in different wells."""
+    kept = float(curves.one("guard", "mixing").estimate.value)
+    detail = f"a Euclidean chain's mean keeps {kept:.2g} of a variance, limit {_UNMIXED:g}"
+    check = Check("mixing", "pass", kept, _UNMIXED, detail)
+    # Its chains grow with the flow's, once those have more samples than its least.
+    shortfall = kept / _UNMIXED
+    if shortfall > 1:
+        shortfall *= max(1, measure.LEAST_EUCLIDEAN / (keys.samples * keys.chains))
+    reason = f"{detail}; those chains have not forgotten their starts"
+    return check.unless(shortfall, keys.samples, reason, keys.chains)
 
 
 def _sound_answer(keys: ThermalKeys, two_point: Curve) -> tuple[Answer | None, list[Check]]:
@@ -93,9 +107,9 @@ def _against_exact(keys: ThermalKeys, curves: Curves, exact: Answer) -> list[Che
     return checks
 
 
-def _fits(keys: ThermalKeys, curves: Curves, exact: Answer) -> list[Check]:
-    """The same fits, to the exact curve."""
-    C, fitted = exact.two_point, []
+def _fits(keys: ThermalKeys, curves: Curves, C: Array) -> list[Check]:
+    """The same fits, to the exact connected curve."""
+    fitted = []
     for frequency in curves.all("frequency"):
         frequency.exact = measure.frequency_fit(keys, C)(C)
         fitted.append(frequency)

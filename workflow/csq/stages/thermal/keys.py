@@ -15,11 +15,13 @@ from csqlib.actions.potential import checked, polynomial
 from csqlib.actions.quench import before_quench
 from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight, require_size
+from csqlib.real import hartree
 from csqlib.real.field import Field
 from csqlib.real.resolution import largest_spacing
 from csqlib.types import Array
 
 _MARGIN = 1.1  # on an advised spacing, since the state shifts with it
+_REACH = 17.5  # ω·t_max for Hartree's ω. The standard test has ω = 2.15, and ends near t = 8
 _UNNAMED = {"quench": None, "quench_size": 1, "dimensions": 1}  # while they have these values
 _EXTRAPOLATED = {"two_point", "square", "gap", "frequency", "damping", "thermal_mass"}
 
@@ -102,7 +104,14 @@ class ThermalKeys(PrecisionKeys):
         largest = largest_spacing(self.field, polynomial(self.Q or {}), self.a, self.beta)
         if self.a <= largest:
             return None
-        return self.t_max / math.ceil(_MARGIN * self.t_max / largest)
+        return self.t_max / self._links_for(largest)
+
+    def _links_for(self, largest_spacing: float) -> int:
+        return math.ceil(_MARGIN * self.t_max / largest_spacing)
+
+    def spacing_under(self, largest: float) -> str:
+        """As a config would give it, so that it divides t_max."""
+        return f"a: {self.t_max:.12g}/{self._links_for(largest)}"
 
     def too_coarse(self, finer: float) -> str:
         return (
@@ -112,8 +121,18 @@ class ThermalKeys(PrecisionKeys):
         )
 
     def rehearse(self) -> list[str]:
-        finer = self.finer_spacing()
-        return [self.too_coarse(finer)] if finer else []
+        doubts = []
+        if finer := self.finer_spacing():
+            doubts.append(self.too_coarse(finer))
+        if self.field.V.degree() > 2:
+            mass = hartree.thermal(self.field, self.a, self.beta).mass
+            reach = _REACH * math.sqrt(self.field.inertia) / mass
+            if self.t_max > reach:
+                doubts.append(
+                    f"t_max = {self.t_max:.4g} may be out of reach: at strong coupling the sign "
+                    f"is lost after about three periods, which here is near t = {reach:.2g}"
+                )
+        return doubts
 
     def has_limit(self, observable: str) -> bool:
         if observable == "mean":  # else it is 0 by symmetry

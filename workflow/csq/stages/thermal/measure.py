@@ -20,17 +20,22 @@ from csqlib.curved import estimate
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import Gaussian
 from csqlib.real import classical, euclidean, hartree
-from csqlib.real.field import Runaway
+from csqlib.real.field import Runaway, wells
 from csqlib.statistics import fits
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.fits import Fit, fitted
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
 
-Extras = Callable[[Array], list[Curve]]  # a kind's own curves, from the blocks of C[k, t]
+Extras = Callable[
+    [Array], list[Curve]
+]  # a kind's own curves, from the blocks of the connected C[k, t]
 
 FEWEST_LINKS = 4  # for a frequency
+LEAST_PHASE = 2.0  # ω·t_max, from which on a line is told from a slower and a faster one
 _FEWEST_DAMPED = 8  # for a damping rate, which also needs a whole period
 _TRAJECTORIES = 400, 20_000  # the least and the most, of each Euclidean chain
+LEAST_EUCLIDEAN = BLOCKS * _TRAJECTORIES[0]  # in all of them
 _CLASSICAL_SAMPLES = 4096, 2**18
 _BRANCHES = "forward", "backward"
 
@@ -51,7 +56,7 @@ def measure(
         blocks[name] = blocks[name].reshape(-1, keys.momenta.size, keys.n_t + 1)
         curves.append(_by_momentum_and_time(keys, name, blocks[name]))
     if keys.Q is None:
-        curves += extras(blocks["two_point"]) + _in_equilibrium(keys, gaussian, blocks)
+        curves += _in_equilibrium(keys, gaussian, blocks) + _fitted(keys, gaussian, blocks, extras)
     else:
         curves += _after_quench(keys, blocks)
     return curves + health(chains, pair, gaussian.weight)
@@ -83,18 +88,20 @@ def _euclidean(keys: ThermalKeys, blocks: int) -> euclidean.EqualTime:
 def _in_equilibrium(keys: ThermalKeys, gaussian: Gaussian, blocks: Arrays) -> list[Curve]:
     two_point, k = blocks["two_point"], keys.momenta
     best_gaussian = keys.field.cell * gaussian_two_point(gaussian, keys.n_t)
-    equal_time = _euclidean(keys, len(two_point)).two_point
+    state = _euclidean(keys, len(two_point))
+    equal_time = state.two_point
     curves = [
         Curve.plain("best_gaussian", best_gaussian.ravel(), **_axes(keys)),
         _by_momentum_and_time(keys, "spectral", spectral(keys, two_point)),
         Curve("euclidean", jackknife(equal_time), x=k),
         Curve("euclidean_difference", jackknife(two_point[..., 0].real - equal_time), x=k),
+        Curve.plain("guard", state.memory, state="mixing"),
         # By parts, this would come out right whatever was sampled.
         Curve("commutator", jackknife(slope(keys, blocks["two_point_plain"])), x=k),
     ]
     if "mean" in blocks:
         curves.append(Curve("mean", jackknife(blocks["mean"][:, 0])))
-    return curves + _classical(keys, best_gaussian) + _rates(keys, two_point, best_gaussian)
+    return curves + _classical(keys, best_gaussian)
 
 
 def spectral(keys: ThermalKeys, two_point: Array) -> Array:
@@ -124,25 +131,32 @@ def _classical(keys: ThermalKeys, best_gaussian: Array) -> list[Curve]:
     return [curve]
 
 
-def _has_constant(keys: ThermalKeys, k: int) -> bool:
-    """At k = 0, odd terms in the potential add ⟨q⟩² to C."""
-    return k == 0 and any(power % 2 for power in keys.U)
+def connected(keys: ThermalKeys, two_point: Array, mean_squared: Array) -> Array:
+    """C[k, t] without the constant that ⟨q⟩² adds at k = 0. Every fit is made to this."""
+    at_rest = np.arange(keys.momenta.size)[:, None] == 0
+    return two_point - keys.field.volume * mean_squared * at_rest
+
+
+def hartrees_connected(keys: ThermalKeys, gaussian: Gaussian) -> Array:
+    two_point = keys.field.cell * gaussian_two_point(gaussian, keys.n_t)
+    return connected(keys, two_point, gaussian.mean[: keys.n_t + 1].mean() ** 2)
 
 
 def frequency_fit(keys: ThermalKeys, two_point: Array) -> Fit:
     """ω(k)."""
-    lines = [
-        fits.oscillation(row, keys.a, _has_constant(keys, k)) for k, row in enumerate(two_point)
-    ]
+    lines = [fits.oscillation(row, keys.a) for row in two_point]
     return lambda nearby: np.array([omega(row) for omega, row in zip(lines, nearby, strict=True)])
 
 
 def damping_fit(keys: ThermalKeys, two_point: Array, which: Array) -> Fit:
     """γ(k), at the momenta with these indices."""
-    lines = {
-        k: fits.damped_oscillation(two_point[k], keys.a, _has_constant(keys, k)) for k in which
-    }
+    lines = {k: fits.damped_oscillation(two_point[k], keys.a) for k in which}
     return lambda nearby: np.array([line(nearby[k])[1] for k, line in lines.items()])
+
+
+def unresolved(keys: ThermalKeys, frequencies: Array) -> Array:
+    """With several wells, a slow fit may stand for a slow line and a fast one together."""
+    return (wells(keys.field.V).size > 1) & (frequencies * keys.t_max < LEAST_PHASE)
 
 
 def long_enough(keys: ThermalKeys, frequencies: Array) -> Array:
@@ -150,21 +164,30 @@ def long_enough(keys: ThermalKeys, frequencies: Array) -> Array:
     return np.flatnonzero((frequencies * keys.t_max >= 2 * np.pi) & (keys.n_t >= _FEWEST_DAMPED))
 
 
-def _rates(keys: ThermalKeys, two_point: Array, best_gaussian: Array) -> list[Curve]:
-    if keys.n_t < FEWEST_LINKS:
+def _fitted(keys: ThermalKeys, gaussian: Gaussian, blocks: Arrays, extras: Extras) -> list[Curve]:
+    is_even = not any(power % 2 for power in keys.U)
+    if keys.n_t < FEWEST_LINKS or not ("mean" in blocks or is_even):  # the first chains had no mean
         return []
+    means = blocks.get("mean", np.zeros((len(blocks["two_point"]), 1)))[:, 0]
+    mean = means.mean()
+    squares = mean * (2 * means - mean)  # linear in the blocks, whose mean then stays the estimate
+    two_point = connected(keys, blocks["two_point"], squares[:, None, None])
+
     frequency = Curve("frequency", fitted(two_point, partial(frequency_fit, keys)), x=keys.momenta)
+    frequency.flag = ["unresolved" * bool(no) for no in unresolved(keys, frequency.estimate.value)]
+    best_gaussian = hartrees_connected(keys, gaussian)
     frequency.reference = frequency_fit(keys, best_gaussian)(best_gaussian)
-    which = long_enough(keys, frequency.estimate.value)
-    if not which.size:
-        return [frequency]
-    rates = fitted(two_point, partial(damping_fit, keys, which=which))
-    return [frequency, Curve("damping", rates, x=keys.momenta[which])]
+    curves = [*extras(two_point), frequency]
+    if (which := long_enough(keys, frequency.estimate.value)).size:
+        rates = fitted(two_point, partial(damping_fit, keys, which=which))
+        curves.append(Curve("damping", rates, x=keys.momenta[which]))
+    return curves
 
 
 def _after_quench(keys: ThermalKeys, blocks: Arrays) -> list[Curve]:
     t, state = keys.times, _euclidean(keys, len(blocks["mean"]))
     curves = [Curve(name, jackknife(blocks[name]), t=t) for name in ("mean", "square")]
+    curves.append(Curve.plain("guard", state.memory, state="mixing"))
     for power, name in enumerate(["mean", "square"]):
         for branch, side in enumerate(_BRANCHES):
             found = jackknife(blocks["imaginary"][:, power, branch])

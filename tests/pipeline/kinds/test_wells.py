@@ -1,0 +1,139 @@
+"""Fields and oscillators with two wells: kinks, and fits that are what their names say."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.polynomial import Polynomial
+from numpy.random import default_rng
+from numpy.testing import assert_allclose
+
+from csq.inputs.expressions import written
+from csq.kinds.anharmonic.measure import gap_fit, other_lines, why_no_gap
+from csq.stages.compare import agreement_of
+from csq.stages.thermal import measure
+from csq.stages.thermal.compare import theory_of
+from csq.store.curves import Curve
+from csq.studies import identity, sampling
+from csqlib import Estimate
+from csqlib.curved import chain
+from csqlib.exact.thermal import Theory
+from csqlib.exact.transfer import Ring
+from csqlib.real import euclidean
+from tests.calibration import problems, rings
+from tests.simulate import compared, grown, make, measured, quiet, simulate
+
+pytestmark = pytest.mark.xdist_group("curved")
+KINKED = {"n_x": 4, "a_x": 4, "mass": 0, "beta": 1, "a": 0.1, "t_max": 0.3}
+KINKED |= {"potential": "1.2*phi^4 - 6*phi^2", "samples": 1024, "chains": 4}
+COLD = {"omega": 0, "beta": 3, "t_max": 2}
+
+
+def truth(run):
+    return rings.answer(run.field.V, run.n_x, run.a_x, run.dimensions, run.n_t, run.a, run.beta)
+
+
+def exact_connected(run):
+    exact = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path)
+    return measure.connected(run, exact.two_point, exact.mean**2)
+
+
+def test_the_truncated_basis_gives_the_transfer_matrix_of_three_sites(monkeypatch):
+    monkeypatch.setitem(rings.LEVELS, 3, (12, 16))
+    V = Polynomial([0, 0.1, -0.5, 0, 0.4])
+    found, exact = (
+        rings.answer(V, 3, 1.0, 1, 2, 0.2, 2),
+        Theory(V, 3).equilibrium(2, 0.2, 2, "triangle"),
+    )
+    assert_allclose(found.two_point, exact.two_point, atol=1e-4)
+    assert found.mean == pytest.approx(exact.mean, abs=1e-4)
+
+
+def test_the_truncated_basis_gives_the_free_field_on_2_by_2():
+    V = Polynomial([0, 0, 0.7])
+    exact = Theory(V, 2, 1.5, 2).free(2, 0.2, 3, "triangle").two_point
+    assert_allclose(rings.answer(V, 2, 1.5, 2, 2, 0.2, 3).two_point, exact, atol=1e-4)
+
+
+@pytest.mark.parametrize("tilt", ["", "+ 0.02*phi"])
+def test_a_field_with_two_wells_has_its_kinks(tilt):
+    keys = KINKED | {"potential": KINKED["potential"] + tilt}
+    curves, checks = simulate("thermal_field", **keys)
+    assert {check.verdict for check in checks.values()} == {"pass"}
+    assert {"wells", "kinks", "visits", "mixing"} <= checks.keys()
+    exact, found = truth(make("thermal_field", **keys)).two_point, curves.one("two_point").estimate
+    assert np.all(abs(found.value - exact.ravel()) < 4 * abs(found.error))
+    assert np.all(abs(found.error) < 0.04 * abs(found.value))
+    assert_allclose(curves.one("euclidean").estimate.value, exact[:, 0].real, rtol=0.06)
+
+
+def test_a_flow_that_flips_only_the_whole_field_trips_a_guard_and_fails_its_check(monkeypatch):
+    run = make("thermal_field", **KINKED)
+    modes = sampling.decompose(run, quiet)
+    monkeypatch.setattr(chain, "domains", lambda space, size, rng: np.ones((*size, 4), bool))
+    checks = compared(run, modes, measured(run, modes, grown(run, modes)[1]))
+    assert checks["kinks"].verdict == "inconclusive" and "kinks between" in checks["kinks"].detail
+    assert checks["euclidean"].statistic > 20 and checks["euclidean"].verdict != "pass"
+
+
+def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
+    monkeypatch.setattr(euclidean._Lattice, "flip_clusters", lambda self, phi, *_: phi)
+    checks = simulate("thermal_field", **KINKED)[1]
+    assert checks["mixing"].verdict == "inconclusive" and checks["mixing"].statistic > 0.9
+    assert "forgotten their starts" in checks["mixing"].detail
+    assert checks["euclidean"].verdict != "pass"
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"potential": "q^4/4 - 1.5*q^2 + 0.1*q"}, "another well"),
+        ({"potential": "0.3*(q-1.8)^2*(q+1.8)^2"}, "another well"),
+        ({"potential": "q^4 - 4*q^2 + 0.6*q", "beta": 6}, "another well"),  # C hardly shows it
+        ({"beta": 1}, "βħω = 1.8 is under 4"),
+        ({"t_max": 0.8}, "ω·t_max = 1.4 is under 2"),
+    ],
+)
+def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
+    curves, checks = simulate("anharmonic", **COLD | keys, samples=256)
+    assert not curves.all("gap") and "gap" not in checks
+    assert "no gap is reported, since" in checks["two_point"].note
+    assert reason.split(" = ")[0] in checks["two_point"].note
+
+
+def test_a_gap_that_is_reported_is_the_first_level_within_its_stated_error():
+    """On exact curves, where only the other lines move it."""
+    rng, pulls = default_rng(11), []
+    while len(pulls) < 30:
+        omega, terms = problems.potential(rng, two_wells=0.4)
+        terms[1] = round(rng.uniform(-1, 1), 2) * rng.integers(2)
+        keys = {"beta": problems.log_uniform(rng, 2, 10), "t_max": 0.2 * rng.integers(4, 25)}
+        run = make("anharmonic", potential=written(terms), omega=omega, **keys)
+        C = exact_connected(run)
+        if not why_no_gap(run, gap := float(gap_fit(run, C)(C))):
+            miss = gap - Ring(run.field.V).lattice_gap(run.a).value[0]
+            pulls.append(miss / other_lines(run, C[0], 0, gap))
+    assert np.abs(pulls).max() < 2.5 and 0.2 < np.sqrt(np.mean(np.square(pulls))) < 1
+
+
+def test_no_check_passes_by_a_bias_as_large_as_its_value():
+    gap = Curve("gap", Estimate(np.array(1.66), np.array(0.026), 64, 0), exact=0.309, bias=1.35)
+    check = agreement_of("gap", [gap], 8192, 2)
+    assert check.verdict == "inconclusive" and "as large as the value" in check.detail
+    assert agreement_of("gap", [replace(gap, exact=1.6, bias=0.06)], 8192, 2).verdict == "pass"
+
+
+def test_two_spellings_are_one_run_and_a_tiny_tilt_moves_no_fit():
+    spellings = "0.3*(q-1.3)^2*(q+1.3)^2", "0.3*(q^2-1.69)^2", "0.3*(q^2-1.69)^2 + 1e-6*q"
+    product, square, tilted = (make("anharmonic", **COLD, potential=text) for text in spellings)
+    assert identity.name(product) == identity.name(square)
+    first, second = (
+        measure.frequency_fit(run, C)(C) for run in (square, tilted) for C in [exact_connected(run)]
+    )
+    assert first == pytest.approx(second, abs=1e-4)
+
+
+def test_a_field_that_does_not_oscillate_has_no_thermal_mass():
+    curves, checks = simulate("thermal_field", **KINKED | {"n_x": 2, "t_max": 0.4, "samples": 256})
+    assert not curves.all("thermal_mass") and curves.one("frequency").flag[0] == "unresolved"
+    assert any("no thermal mass is reported" in check.note for check in checks.values())
