@@ -79,6 +79,7 @@ studies:
     a: 0.2
     beta: 1
     potential: phi^4
+    operators: {density: phi^2}
     samples: 8192
   plane: # 2 × 2, which has no exact answer
     kind: thermal_field
@@ -96,6 +97,14 @@ studies:
     kind: anharmonic
     coupling: 1/4
     quench: -3*q
+    samples: 8192
+    precision: 0.02
+  pumped: # in parametric resonance
+    kind: anharmonic
+    coupling: 1/4
+    drive: 0.3*sin(w*t)*q^2
+    parameters: {w: 2.8}
+    t_max: 3
     samples: 8192
     precision: 0.02
   field_quench: # the force goes, and the mass falls from 2 to 1

@@ -53,6 +53,7 @@ studies:
     a: 0.2
     beta: 1
     potential: phi^4/2
+    operators: {density: phi^2}
     samples: 4096
   plane:
     kind: thermal_field
@@ -72,6 +73,13 @@ studies:
     samples: 1024
     precision: 0.01
     max_samples: 1e5
+  pumped:
+    kind: anharmonic
+    coupling: 1/4
+    drive: 0.3*sin(w*t)*q^2
+    parameters: {w: 2.8}
+    t_max: 1.2
+    samples: 4096
   field_quench:
     kind: thermal_field
     n_x: 2

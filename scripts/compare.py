@@ -14,7 +14,7 @@ def compare(job: Job) -> None:
     if growth.grows(run):
         run = run.model_copy(update={"chains": len(retunes)})
     about = job.about | {"round": labels.of_round(retunes)}
-    curves, _ = read_curves(job.layout.estimates(job.name, about["round"]))
+    curves, _ = read_curves(job.layout.estimates(job.name, about["round"] + run.analysis))
     checks = kinds.stage(run.kind, "compare").compare(run, job.modes(), curves)
     comparison = job.layout.comparison(job.name, growth.goal_of(job.run))
     write_curves(comparison, about, curves, list(map(asdict, checks)))

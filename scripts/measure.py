@@ -7,7 +7,8 @@ from csq.store.estimates import write_curves
 
 def measure(job: Job) -> None:
     curves = kinds.stage(job.run.kind, "measure").measure(job.run, job.modes(), job.chains())
-    write_curves(job.layout.estimates(job.name, job.task["round"]), job.about, curves)
+    label = job.task["round"] + job.run.analysis
+    write_curves(job.layout.estimates(job.name, label), job.about, curves)
 
 
 if __name__ == "__main__":

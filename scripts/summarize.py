@@ -24,7 +24,7 @@ def summarize(job: Job) -> None:
         files |= {layout.table(name), layout.figure(name, "pdf"), layout.figure(name, "png")}
         for found in results_of(study, layout):
             prefix = f"{name} {label(found.swept)}"
-            numbers += macros.of_run(prefix, study.kind, found.curves, found.checks)
+            numbers += macros.of_run(prefix, found.keys, found.curves, found.checks)
         for point in study.points:
             chains.update(growth.compared_chains(layout, point.run))
     write_text(layout.file("summary.csv"), summary)

@@ -1,16 +1,23 @@
-"""One study's table of plotted numbers, and its checks."""
+"""One study's table of plotted numbers, its short table, and its checks."""
 
 import json
 from pathlib import Path
 
 from csq.engine.job import Job, main
-from csq.report import digest
+from csq.report import digest, headlines
 from csq.report.results import results_of
 from csq.store import tables
 from csq.store.files import write_text
 from csq.studies import growth
 from csq.studies.config import of_task
 from csq.studies.study import label
+
+_NOT_FIXED = (
+    "sweep",
+    "extrapolate",
+    "beside",
+    "model",
+)  # the last is a path, which may name the user
 
 
 def tabulate(job: Job) -> None:
@@ -19,6 +26,11 @@ def tabulate(job: Job) -> None:
     for file in layout.summary_files():  # they would vouch for verdicts that are gone
         Path(file).unlink(missing_ok=True)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
+    short = [r.swept | headlines.short_row(r.keys, r.curves, r.checks) for r in results]
+    write_text(layout.short(job.study, "csv"), headlines.as_csv(short))
+    write_text(layout.short(job.study, "tex"), headlines.as_latex(short))
+    fixed = {key: value for key, value in study.resolved.items() if key not in _NOT_FIXED}
+    write_text(layout.keys(job.study), json.dumps(fixed, indent=2, ensure_ascii=False) + "\n")
     checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]
     tables.write_checks(layout.checks(job.study), job.study, checks)
     rows = digest.read_checks(layout.checks(job.study))

@@ -50,11 +50,7 @@ def test_expectation_names_bad_input():
 
 
 def test_every_key_and_public_name_is_documented():
-    keys = {
-        key
-        for kind in kinds.KINDS
-        for key in (kind, *kinds.stage(kind, "sample").Keys.model_fields)
-    }
+    keys = {key for kind in kinds.KINDS for key in (kind, *kinds.keys(kind).model_fields)}
     assert not {key for key in keys if f"`{key}`" not in page("config/README.md")}
     names = csqlib.__all__ + csqlib.exact.__all__
     assert not [

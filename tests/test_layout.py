@@ -4,6 +4,7 @@ import ast
 import sys
 
 from csq import kinds
+from csq.store import code
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
 
 
@@ -33,7 +34,7 @@ def test_a_floor_imports_only_from_those_below_it():
 def test_a_stage_imports_no_later_one_and_only_compare_knows_exact_answers():
     stages = ["sample", "measure", "compare", "figure"]
     for index, stage in enumerate(stages):
-        files = [PACKAGE / "kinds" / kind / f"{stage}.py" for kind in kinds.KINDS]
+        files = [PACKAGE / "kinds" / kinds.folder(kind) / f"{stage}.py" for kind in kinds.KINDS]
         for file in [*files, *PACKAGE.glob(f"stages/**/{stage}.py")]:
             parts = {
                 part
@@ -41,6 +42,12 @@ def test_a_stage_imports_no_later_one_and_only_compare_knows_exact_answers():
                 for part in name.split(".")[1 : 5 if name.startswith("csq.") else 3]
             }
             assert not parts & {*stages[index + 1 :], *["exact"] * (stage != "compare")}, file
+
+
+def test_no_exact_answer_can_reach_an_estimate():
+    measuring = code.present().files_of("measure")
+    assert "csq/kinds/interacting/fits.py" in measuring
+    assert not [name for name in measuring if "exact" in name]
 
 
 def test_private_members_stay_in_their_module():

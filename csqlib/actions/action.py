@@ -26,7 +26,8 @@ class Action:
     `cell` is the volume of a site, a^d: it enters H = cell·Σ|π|² + 2 Im S, and sets the unit of τ.
     `potential` maps each power k to its coefficient in U_i(q) = Σ_k c_{k,i} q^k: a real number, or
     an array by site, which may be complex. The `weights` w are `cell` unless given.
-    `hbar` is the ħ that samplers take unless they are given one. Every argument is copied.
+    `hbar` is the ħ that samplers take unless they are given one. `times` are the sites' complex
+    times, which an action on a contour has, and another has as None. Every argument is copied.
     """
 
     thermal = False  # whether the contour ends at −iβħ, so that K contains ħ
@@ -41,6 +42,7 @@ class Action:
         potential: SitePotential | None = None,
         weights: ArrayLike | None = None,
         hbar: float = 1.0,
+        times: ArrayLike | None = None,
     ) -> None:
         require_positive(cell=cell, hbar=hbar)
         self.kernel = _symmetric(kernel)
@@ -55,6 +57,9 @@ class Action:
             raise ValueError(f"the weights need {sites} entries, not shape {weights.shape}")
         self.weights = np.full(sites, weights, complex)
         self.potential: dict[int, Any] = checked_by_site(potential, sites)
+        self.times = None if times is None else np.array(times, complex)
+        if self.times is not None and self.times.shape != (sites,):
+            raise ValueError(f"the times need {sites} entries, not shape {self.times.shape}")
         self.pinned = _checked_pins(pinned, sites)
         if not np.isfinite([self.source.sum(), self.weights.sum(), *self.pinned.values()]).all():
             raise ValueError("the source, the weights and the pinned values must be finite")
@@ -129,6 +134,7 @@ def snapshot(action: Action) -> Action:
         potential=action.potential,
         weights=action.weights,
         hbar=action.hbar,
+        times=action.times,
     )
     copy.thermal = action.thermal
     return copy

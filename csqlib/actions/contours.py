@@ -1,6 +1,8 @@
 """Time contours: chains of links whose lengths h may be negative or complex."""
 
+import itertools
 import math
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -33,6 +35,19 @@ def chain(h: Array, closed: bool, mass: float, omega: float) -> tuple[Matrix, Ar
     weights[i] += h / 2
     weights[j] += h / 2
     return scipy.sparse.csr_array((entries, (rows, columns)), shape=(sites, sites)), weights
+
+
+def site_times(h: Array, closed: bool) -> Array:
+    """Each site's complex time. The sums are exact, so that a contour comes back to the same t."""
+    if np.all(h == h[:1]):
+        times = np.r_[0, h * np.arange(1, h.size + 1)]
+    else:
+        parts = [
+            itertools.accumulate(map(Fraction, part.tolist()), initial=0)
+            for part in (h.real, h.imag)
+        ]
+        times = np.array([complex(*time) for time in zip(*parts, strict=True)])
+    return times[:-1] if closed else times
 
 
 def thermal_branches(

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 from csqlib.actions.action import Action, Diagonalized
-from csqlib.actions.contours import Contour, chain, momentum_squared, thermal_links
+from csqlib.actions.contours import Contour, chain, momentum_squared, site_times, thermal_links
+from csqlib.actions.drive import Drive, driven
 from csqlib.actions.potential import Potential, checked, require_confining
 from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
@@ -59,6 +60,7 @@ def thermal_field(
     contour: Contour | None = None,
     quench: Potential | None = None,
     dimensions: int = 1,
+    drive: Drive | None = None,
 ) -> Action:
     """H = a_x^d Σ [½π² + ½(∇φ)² + ½m²φ² + U(φ)] on a thermal contour, in d `dimensions` of space.
 
@@ -67,7 +69,8 @@ def thermal_field(
     a_x^d [K_t ⊗ 1 − diag(w) ⊗ (−Δ)], for the K_t of an oscillator of inertia 1 and frequency m.
 
     `quench` is a polynomial that is part of V in the thermal state, and is switched off at t = 0.
-    It needs the contour `keldysh`, which is then the default; without it that is `triangle`.
+    `drive` gives for each t ≥ 0 a polynomial that is added to V. Both need the contour `keldysh`,
+    which is then the default; without them that is `triangle`.
     """
     n_x = whole("n_x", n_x, 1)
     potential = checked(potential)
@@ -77,7 +80,7 @@ def thermal_field(
     if not 0 <= mass < math.inf:
         raise ValueError(f"mass must be finite, and not negative, not {mass}")
     require_confining(potential, mass**2, "mass")
-    links = thermal_links(n_t, a, beta, hbar, choose_contour(contour, quench))
+    links = thermal_links(n_t, a, beta, hbar, choose_contour(contour, quench, drive))
     in_time, w = chain(links, closed=True, mass=1.0, omega=mass)
 
     sparse = scipy.sparse
@@ -87,8 +90,13 @@ def thermal_field(
     kernel = sparse.kron(in_time, sparse.eye_array(sites))
     kernel = volume * (kernel - sparse.kron(sparse.diags_array(w), in_space))
     weights = volume * np.repeat(w, sites)
-    action = Action(kernel, cell=a * volume, potential=potential, weights=weights, hbar=hbar)
+    times = np.repeat(site_times(links, closed=True), sites)
+    action = Action(
+        kernel, cell=a * volume, potential=potential, weights=weights, hbar=hbar, times=times
+    )
     if quench is not None:
         action = quenched(action, potential, quench, mass**2)
+    if drive is not None:
+        action = driven(action, potential, drive, mass**2, a)
     action.thermal = True
     return action

@@ -9,7 +9,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from csqlib.actions.action import Action, Diagonalized, snapshot
-from csqlib.actions.contours import Contour, chain, momentum_squared, thermal_links
+from csqlib.actions.contours import Contour, chain, momentum_squared, site_times, thermal_links
+from csqlib.actions.drive import Drive, driven
 from csqlib.actions.potential import Potential, checked, require_confining
 from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
@@ -98,18 +99,26 @@ class Oscillator:
         return action
 
     def thermal(
-        self, n_t: int, beta: float, contour: Contour = "keldysh", quench: Potential | None = None
+        self,
+        n_t: int,
+        beta: float,
+        contour: Contour = "keldysh",
+        quench: Potential | None = None,
+        drive: Drive | None = None,
     ) -> Action:
         """The closed time path: n_t links forward from site 0, and on to −iβħ.
 
         `keldysh` takes n_t links back and then goes down; `triangle` goes straight there.
         `quench` is a polynomial that is part of V in the thermal state, and is switched off at
-        t = 0. It needs `keldysh`.
+        t = 0. `drive` gives for each t ≥ 0 a polynomial that is added to V. Both need `keldysh`.
         """
-        contour = choose_contour(contour, quench)
+        contour = choose_contour(contour, quench, drive)
         action = self._action(thermal_links(n_t, self.a, beta, self.hbar, contour), closed=True)
+        potential, stiffness = self.potential or {}, self.mass * self.omega**2
         if quench is not None:
-            action = quenched(action, self.potential or {}, quench, self.mass * self.omega**2)
+            action = quenched(action, potential, quench, stiffness)
+        if drive is not None:
+            action = driven(action, potential, drive, stiffness, self.a)
         action.thermal = True
         return action
 
@@ -142,7 +151,13 @@ class Oscillator:
     ) -> Action:
         kernel, w = chain(h, closed, self.mass, self.omega)
         return Action(
-            kernel, pinned=pinned, cell=self.a, potential=self.potential, weights=w, hbar=self.hbar
+            kernel,
+            pinned=pinned,
+            cell=self.a,
+            potential=self.potential,
+            weights=w,
+            hbar=self.hbar,
+            times=site_times(h, closed),
         )
 
     def _gaussian(self, n_t: int, sites: list[int], width: float) -> Matrix:

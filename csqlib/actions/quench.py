@@ -17,25 +17,31 @@ from csqlib.types import Array
 _CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
 
 
-def choose_contour(contour: Contour | None, quench: Potential | None) -> Contour:
-    """`triangle` unless given; but with a quench `keldysh`, and no other."""
-    if quench is None:
+def choose_contour(contour: Contour | None, *changes: object) -> Contour:
+    """`triangle` unless given; but `keldysh`, and no other, with a quench or a drive."""
+    if all(change is None for change in changes):
         return "triangle" if contour is None else contour
     if contour not in (None, "keldysh"):
         raise ValueError(
-            f"a quench needs the contour 'keldysh', not {contour!r}: only there is the thermal "
-            "state a branch of its own; leave the contour out"
+            f"a drive or a quench needs the contour 'keldysh', not {contour!r}: only there is the "
+            "thermal state a branch of its own; leave the contour out"
         )
     return "keldysh"
 
 
-def before_quench(potential: Potential, quench: Potential, stiffness: float) -> dict[int, float]:
-    """U + Q, which with ½·stiffness·q² has to hold a thermal state."""
+def added(potential: Potential, more: Potential) -> dict[int, float]:
+    """Their sum, without the terms that are zero or that cancel."""
     terms = dict(potential)
-    for power, coefficient in terms_of(quench, "quench").items():
+    for power, coefficient in more.items():
         own = terms.pop(power, 0.0)
         if not math.isclose(own, -coefficient, rel_tol=_CANCELLED):
             terms[power] = own + coefficient
+    return terms
+
+
+def before_quench(potential: Potential, quench: Potential, stiffness: float) -> dict[int, float]:
+    """U + Q, which with ½·stiffness·q² has to hold a thermal state."""
+    terms = added(potential, terms_of(quench, "quench"))
     what = "the thermal state's potential, V + quench,"
     if terms:
         require_bounded(max(terms), terms[max(terms)], what)
@@ -63,7 +69,13 @@ def quenched(action: Action, potential: Potential, quench: Potential, stiffness:
     for power in quench.keys() - {0, 1, 2}:
         terms[power] = (1 - share) * potential.get(power, 0.0) + share * before.get(power, 0.0)
     return Action(
-        kernel, source, cell=action.cell, potential=terms, weights=action.weights, hbar=action.hbar
+        kernel,
+        source,
+        cell=action.cell,
+        potential=terms,
+        weights=action.weights,
+        hbar=action.hbar,
+        times=action.times,
     )
 
 

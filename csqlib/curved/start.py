@@ -9,9 +9,9 @@ from csqlib.types import Array
 
 def bottom(chain: Chain) -> Array:
     """An x at the bottom of Re W, which is followed as the flow time rises from 0."""
-    x = np.tile(chain.gaussian.mean.real, chain.gaussian.weight.space.volume)
-    shape = chain.tuning.shape
-    if not chain.gaussian.mean.any():
+    path, shape = _first_path(chain), chain.tuning.shape
+    x = np.tile(path, chain.gaussian.weight.space.volume)
+    if not path.any():
         return x
     rises = max(SETTINGS.rises, shape.stages)  # more stages pull harder on a point that is off it
     for share in np.linspace(0, 1, rises + 1)[1:]:
@@ -19,6 +19,16 @@ def bottom(chain: Chain) -> Array:
         for _ in range(SETTINGS.descents):
             x = _lower(chain, x)
     return x
+
+
+def _first_path(chain: Chain) -> Array:
+    """z̄, unless a field would fall from there into different wells, and keep the kinks for ever."""
+    mean, wells = chain.gaussian.mean.real, chain.wells
+    if not (chain.gaussian.weight.space.shape and wells.passes.size):
+        return mean
+    if abs(mean[0] - wells.bottoms).min() < abs(mean[0] - wells.passes).min():
+        return mean
+    return np.full(mean.size, wells.bottoms[wells.shares.argmax()])
 
 
 def _lower(chain: Chain, x: Array) -> Array:

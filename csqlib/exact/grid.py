@@ -48,6 +48,11 @@ class Grid:
         """Each mode's coordinate q_k, at every point."""
         return np.reshape(np.meshgrid(*self.axes, indexing="ij"), (len(self.axes), -1))
 
+    def modes_of(self, operator: Polynomial | None) -> Array:
+        """The same of a polynomial of each site's q, or with None of q itself."""
+        waves, _ = _normal_modes(len(self.axes), self.bond)
+        return self.modes if operator is None else waves @ operator(waves @ self.modes)
+
     def potential(self, V: Polynomial) -> Array:
         """That of the whole ring, from its least value."""
         waves, springs = _normal_modes(len(self.axes), self.bond)
@@ -55,9 +60,11 @@ class Grid:
         energy = V(waves @ modes).sum(axis=0) + springs @ modes**2 / 2
         return energy - energy.min()
 
-    def link(self, V: Polynomial, h: complex) -> Operator:
-        """The transfer matrix of a link. It is symmetric."""
-        kick = np.exp(-0.5j * h / self.hbar * self.potential(V))
+    def link(self, V: Polynomial, h: complex, V_at_the_end: Polynomial | None = None) -> Operator:
+        """The transfer matrix of a link. It is symmetric, unless V changes along it."""
+        kick = last_kick = np.exp(-0.5j * h / self.hbar * self.potential(V))
+        if V_at_the_end is not None:
+            last_kick = np.exp(-0.5j * h / self.hbar * self.potential(V_at_the_end))
         *leading, last = (
             _circulant(np.exp(-1j * h / self.hbar * self._kinetic(axis))) for axis in self.axes
         )
@@ -68,7 +75,7 @@ class Grid:
                 stride //= len(drift)
                 states = drift @ states.reshape(-1, len(drift), stride)
             states = (states.reshape(-1, len(last)) @ last).reshape(-1, kick.size)
-            states *= kick
+            states *= last_kick
             return states
 
         return apply

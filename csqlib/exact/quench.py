@@ -4,10 +4,10 @@ The state is the thermal one of V + quench on round(βħ/a) links, and evolves i
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from numpy.polynomial import Polynomial
 
 from csqlib.types import Array
@@ -43,6 +43,7 @@ def free_quench(
     n_t: int,
     a: float,
     beta: float,
+    drive: Sequence[Polynomial] = (),
     *,
     n_x: int = 1,
     a_x: float = 1.0,
@@ -52,11 +53,10 @@ def free_quench(
 ) -> Evolution:
     """For H = a_x^d Σ [π²/2m + ½(∇φ)² + V], where m is the `inertia`. One site is the oscillator.
 
-    C(t,k) = a_x^d Σ_x e^{−ikx}⟨φ(t,x) φ(0,0)⟩, with k along one axis. Each mode moves as
-    q(t) = q cos κt + p·a sin κt/(m sin κa), where cos κa = 1 − a²Ω²/2.
+    C(t,k) = a_x^d Σ_x e^{−ikx}⟨φ(t,x) φ(0,0)⟩, with k along one axis. Each mode obeys
+    m(q_{t+a} − 2q_t + q_{t−a}) = −a²(V′ + k̂²q), where V includes the `drive` at each time.
     """
     stiffness_before, rest_before = parabola(before_quench(V, quench))
-    stiffness, rest = parabola(V)
     along_axis = (2 / a_x * np.sin(np.pi * np.arange(n_x) / n_x)) ** 2
     by_axis = np.meshgrid(*dimensions * [along_axis], indexing="ij")
     gradients = np.sum(by_axis, axis=0).reshape(-1, 1)  # k̂², with a row for each mode
@@ -68,22 +68,37 @@ def free_quench(
     impedance = inertia * omega * np.hypot(1, x)
     q_squared = hbar / (2 * impedance * np.tanh(links * np.arcsinh(x)))
 
-    # Chebyshev's polynomials are cos κt and sin κt/sin κa, also where κ is not real.
-    steps, cos_link = np.arange(n_t + 1), 1 - a**2 * (stiffness + gradients) / (2 * inertia)
-    from_q = scipy.special.eval_chebyt(steps, cos_link)
-    from_p = a / inertia * scipy.special.eval_chebyu(steps - 1, cos_link)
+    potentials = [V + added for added in drive] or (n_t + 1) * [V]
+    stiffness = np.array([[_stiffness(each)] for each in potentials]) + gradients.T
+    force = np.array([-each.deriv()(0) for each in potentials])
+    from_q = _recurrence(stiffness, 0 * force, 1, 0, a, inertia)
+    from_p = _recurrence(stiffness, 0 * force, 0, 1, a, inertia)
+    (mean,) = _recurrence(stiffness[:, :1], force, rest_before, 0, a, inertia)
 
     volume = math.pow(n_x * a_x, dimensions)
-    mean = rest + (rest_before - rest) * from_q[0]
     variance = np.sum(q_squared * (from_q**2 + (impedance * from_p) ** 2), axis=0) / volume
     two_point = (q_squared * from_q - 0.5j * hbar * from_p)[: n_x // 2 + 1]
     two_point[0] += volume * mean * mean[0]
     return Evolution(mean, mean**2 + variance, two_point)
 
 
+def _recurrence(
+    stiffness: Array, force: Array, start: float, momentum: float, a: float, inertia: float
+) -> Array:
+    """q as [mode, t], for a stiffness as [t, mode] and a force at each t."""
+    pull = a**2 / inertia * (force[0] - stiffness[0] * start)
+    q = [np.full_like(pull, start), start + a * momentum / inertia + pull / 2]
+    for t in range(1, len(force) - 1):
+        q.append(2 * q[t] - q[t - 1] + a**2 / inertia * (force[t] - stiffness[t] * q[t]))
+    return np.transpose(q[: len(force)])
+
+
+def _stiffness(V: Polynomial) -> float:
+    if V.trim().degree() > 2:
+        raise ValueError("the closed form is for a free theory: no term past q², before or after")
+    return float(V.deriv(2)(0))
+
+
 def parabola(V: Polynomial) -> tuple[float, float]:
     """V″, and where V is least."""
-    V = V.trim()
-    if V.degree() > 2:
-        raise ValueError("the closed form is for a free theory: no term past q², before or after")
-    return 2 * V.coef[2], -V.coef[1] / (2 * V.coef[2])
+    return _stiffness(V), -float(V.deriv()(0)) / _stiffness(V)

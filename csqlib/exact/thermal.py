@@ -1,6 +1,7 @@
 """A field from a thermal state, by whichever exact method reaches it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,22 +48,36 @@ class Theory:
             return None
         return Ring(cell * self.V, cell * self.inertia, self.hbar, sites, cell / self.a_x**2)
 
-    def equilibrium(self, n_t: int, a: float, beta: float, contour: str) -> Answer | None:
-        if self.V.trim().degree() <= 2:
+    def equilibrium(
+        self, n_t: int, a: float, beta: float, contour: str, operator: Polynomial | None = None
+    ) -> Answer | None:
+        """That of φ, or of a polynomial `operator` of it, which has no closed form here."""
+        if self.V.trim().degree() <= 2 and operator is None:
             return self.free(n_t, a, beta, contour)
         if self.ring is None:
             return None
-        mean, square, two_point, change = self.ring.equilibrium(n_t, a, beta, contour)
+        mean, square, two_point, change = self.ring.equilibrium(n_t, a, beta, contour, operator)
         return Answer(mean, square, self.cell * two_point, change)
 
-    def quench(self, quench: Polynomial, n_t: int, a: float, beta: float) -> Answer | None:
-        if max(self.V.trim().degree(), before_quench(self.V, quench).degree()) <= 2:
+    def quench(
+        self,
+        quench: Polynomial,
+        n_t: int,
+        a: float,
+        beta: float,
+        drive: Sequence[Polynomial] = (),
+        operator: Polynomial | None = None,
+    ) -> Answer | None:
+        """The same after a quench, and under the `drive` at each time."""
+        potentials = self.V, before_quench(self.V, quench), *drive
+        if max(V.trim().degree() for V in potentials) <= 2 and operator is None:
             theory = dict(vars(self))
-            return Answer(*free_quench(theory.pop("V"), quench, n_t, a, beta, **theory))
+            return Answer(*free_quench(theory.pop("V"), quench, n_t, a, beta, drive, **theory))
         if self.ring is None:
             return None
-        mean, square, two_point, change = self.ring.quench(self.cell * quench, n_t, a, beta)
-        return Answer(mean, square, self.cell * two_point, change)
+        in_cells = [self.cell * D for D in drive]
+        found = self.ring.quench(self.cell * quench, n_t, a, beta, in_cells, operator)
+        return Answer(found.mean, found.square, self.cell * found.two_point, found.change)
 
     def free(self, n_t: int, a: float, beta: float, contour: str) -> Answer:
         """The equilibrium of a free theory."""

@@ -1,7 +1,7 @@
 """Traces around a thermal contour on a grid, over the few states that its way back, ρ, leaves.
 
-F is the transfer matrix of a link forward, and q_k are the modes of a ring of n sites. Its k and
-−k are alike, so correlators are given for k = 0…n/2.
+F is the transfer matrix of a link forward, and q_k are the `modes` of a ring of n sites, or those
+of a polynomial of q. Its k and −k are alike, so correlators are given for k = 0…n/2.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csqlib.exact.grid import Grid, Operator
+from csqlib.exact.grid import Operator
 from csqlib.types import Array
 
 _NEGLIGIBLE = 1e-6  # a state's weight, as a share of the largest: well under the grids' tolerance
@@ -29,12 +29,12 @@ class Moments(NamedTuple):
 
 
 def in_equilibrium(
-    grid: Grid, n_t: int, forward: Operator, way_back: Sequence[Operator]
+    modes: Array, n_t: int, forward: Operator, way_back: Sequence[Operator]
 ) -> Moments:
     """C(t,k) = Tr[ρ F^{n−s−t} q_k F^t q_k F^s]/Z. It and the moments are averaged over s."""
-    modes, sites = grid.modes, len(grid.axes)
+    sites, size = modes.shape
     Z, mean, pairs = 0j, 0j, np.zeros((sites // 2 + 1, n_t + 1), complex)
-    for right in _batches(_range(grid.size, way_back)):
+    for right in _batches(_range(size, way_back)):
         lefts = [_through(way_back[::-1], right.conj())]
         for _ in range(n_t):
             lefts.append(forward(lefts[-1]))
@@ -55,16 +55,17 @@ def in_equilibrium(
     return Moments(np.array(mean), np.array(square), two_point)
 
 
-def after_quench(grid: Grid, n_t: int, forward: Operator, down: Sequence[Operator]) -> Moments:
-    """By time, from Tr[ρ F^{−t} O F^t]/Z. Here ρ is the links `down` in imaginary time alone."""
-    modes, sites = grid.modes, len(grid.axes)
-    density = np.zeros((n_t + 1, grid.size))
+def after_quench(modes: Array, forward: Sequence[Operator], down: Sequence[Operator]) -> Moments:
+    """By time, from Tr[ρ U⁻¹ O U]/Z, for the links `forward` in U and those `down` in ρ."""
+    (sites, size), n_t = modes.shape, len(forward)
+    density = np.zeros((n_t + 1, size))
     two_point = np.zeros((sites // 2 + 1, n_t + 1), complex)
-    for states in _batches(_mixture(grid.size, down)):
+    for states in _batches(_mixture(size, down)):
         moved = [q * states for q in modes[: len(two_point)]]
         for t in range(n_t + 1):
             if t:
-                states, moved = forward(states), [forward(each) for each in moved]
+                link = forward[t - 1]
+                states, moved = link(states), [link(each) for each in moved]
             density[t] += np.sum(abs(states) ** 2, axis=0)
             for k in range(len(two_point)):
                 two_point[k, t] += np.vdot(states, modes[k] * moved[k])

@@ -5,8 +5,9 @@ from the problem, and grows until the answer stops moving.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -50,15 +51,22 @@ class Ring:
     bond: float = 0.0
 
     def equilibrium(
-        self, n_t: int, a: float, beta: float, contour: str = "triangle"
+        self,
+        n_t: int,
+        a: float,
+        beta: float,
+        contour: str = "triangle",
+        operator: Polynomial | None = None,
     ) -> Equilibrium:
-        """The averages over the forward branch of a thermal contour."""
+        """The averages over the forward branch of a thermal contour, of q or of an `operator`."""
 
         def on(grid: Grid) -> Moments:
             way_back: list[Operator] = []
             for h, count in _way_back(n_t, a, beta * self.hbar, contour):
                 way_back += count * [grid.link(self.V, h)]
-            return traces.in_equilibrium(grid, n_t, grid.link(self.V, a), way_back)
+            return traces.in_equilibrium(
+                grid.modes_of(operator), n_t, grid.link(self.V, a), way_back
+            )
 
         moments, change = _converge_moments(map(on, self._grids(self.V, beta)))
         return Equilibrium(*moments, change)
@@ -68,14 +76,24 @@ class Ring:
         found = self.equilibrium(n_t, a, beta, contour)
         return Converged(found.two_point, found.change)
 
-    def quench(self, quench: Polynomial, n_t: int, a: float, beta: float) -> Evolution:
-        """The motion in V from the thermal state of V + quench, on the Keldysh contour."""
+    def quench(
+        self,
+        quench: Polynomial,
+        n_t: int,
+        a: float,
+        beta: float,
+        drive: Sequence[Polynomial] = (),
+        operator: Polynomial | None = None,
+    ) -> Evolution:
+        """From the thermal state of V + quench, in V plus the `drive` at each time."""
         before = before_quench(self.V, quench)
         _, (h, count) = _way_back(n_t, a, beta * self.hbar, "keldysh")
 
         def on(grid: Grid) -> Moments:
             down = count * [grid.link(before, h)]
-            return traces.after_quench(grid, n_t, grid.link(self.V, a), down)
+            forward = [grid.link(self.V + D, a, self.V + later) for D, later in pairwise(drive)]
+            forward = forward or n_t * [grid.link(self.V, a)]
+            return traces.after_quench(grid.modes_of(operator), forward, down)
 
         moments, change = _converge_moments(map(on, self._grids(before, beta)))
         return Evolution(*moments, change)

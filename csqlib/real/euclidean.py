@@ -10,11 +10,12 @@ It shares no code with the curved flow or its action, and so is a check on them.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.polynomial import Polynomial
 from numpy.random import Generator
 
 from csqlib.checks import require_positive, whole
@@ -36,6 +37,7 @@ class EqualTime(NamedTuple):
     square: Array  # ⟨φ²⟩
     fourth: Array  # ⟨φ⁴⟩
     memory: float  # the largest share of a variance that is left in the chains' means: 1 if stuck
+    operators: list[tuple[Array, Array]]  # the mean and the `two_point` of each
 
 
 def simulate(
@@ -46,20 +48,30 @@ def simulate(
     chains: int,
     trajectories: int,
     rng: Generator,
+    operators: Sequence[Polynomial] = (),
 ) -> EqualTime:
     """The thermal state on n_τ links. `mass` is about √⟨V″⟩, and only sets how fast chains move."""
-    means, squares = np.zeros((2, chains, field.momenta + 3))
+
+    def mean_and_two_point(values: Array) -> Array:
+        two_point = np.mean(abs(field.waves(values)) ** 2, axis=(1, 2))
+        return np.c_[values.reshape(chains, -1).mean(axis=1), two_point]
+
+    own, powers = (
+        np.zeros((2, 1 + len(operators), chains, 1 + field.momenta)),
+        np.zeros((2, chains)),
+    )
     for phi in configurations(field, n_tau, beta, mass, chains, trajectories, rng):
-        values = phi.reshape(chains, -1)
-        square = values**2
-        moments = np.mean([values, square, square**2], axis=2)
-        reading = np.c_[np.mean(abs(field.waves(phi)) ** 2, axis=(1, 2)), moments.T]
-        means += reading / trajectories
-        squares += reading**2 / trajectories
-    variance = squares.mean(axis=0) - means.mean(axis=0) ** 2
-    kept = np.divide(means.var(axis=0), variance, out=np.ones_like(variance), where=variance > 0)
-    mean, square, fourth = means[:, -3:].T
-    return EqualTime(means[:, :-3], mean, square, fourth, float(kept.max()))
+        fields = [phi, *(operator(phi) for operator in operators)]
+        reading = np.array([mean_and_two_point(values) for values in fields])
+        own += [reading, reading**2]
+        square = phi.reshape(chains, -1) ** 2
+        powers += np.mean([square, square**2], axis=2)
+    means, squares = own / trajectories
+    variance = squares.mean(axis=1) - means.mean(axis=1) ** 2
+    kept = np.divide(means.var(axis=1), variance, out=np.ones_like(variance), where=variance > 0)
+    (mean, two_point), *others = [(rows[:, 0], rows[:, 1:]) for rows in means]
+    square, fourth = powers / trajectories
+    return EqualTime(two_point, mean, square, fourth, float(kept.max()), others)
 
 
 def configurations(

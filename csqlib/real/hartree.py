@@ -5,6 +5,7 @@ that of the Keldysh contour: round(βħ/a) links in imaginary time, and leapfrog
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from numpy.polynomial import Polynomial
 
 from csqlib.checks import require_positive, whole
 from csqlib.real.field import Field, Runaway, smeared, wells
+from csqlib.real.wick import Motion
 from csqlib.types import Array
 
 # Where the gap equation is searched, in units of m/a²: from nearly massless to far past the cutoff.
@@ -25,14 +27,6 @@ class Thermal(NamedTuple):
     mean: float
     mass: float  # √⟨V″⟩. The lowest mode's frequency is this over √inertia
     variance: float  # ⟨δφ²⟩ at a site
-
-
-class Evolution(NamedTuple):
-    """At t = 0, a, …, n_t·a."""
-
-    mean: Array  # ⟨φ(t)⟩ at a site
-    square: Array  # ⟨φ(t)²⟩ at a site
-    two_point: Array  # C(t,k) as [k, t]; the means are not taken off
 
 
 class _Modes(NamedTuple):
@@ -76,21 +70,28 @@ def thermal(field: Field, a: float, beta: float) -> Thermal:
     return Thermal(float(trial(curvature)[1]), math.sqrt(curvature), float(variance))
 
 
-def quench(field: Field, quench: Polynomial, n_t: int, a: float, beta: float) -> Evolution:
-    """The motion in the field's V, from the thermal state of V + quench.
+def motions(
+    field: Field,
+    quench: Polynomial,
+    n_t: int,
+    a: float,
+    beta: float,
+    drive: Sequence[Polynomial] = (),
+) -> list[Motion]:
+    """From the thermal state of V + quench, in V plus the `drive` at each of the times 0…n_t·a.
 
-    If that is even and Hartree's state sits in one well, this is the average with its mirror image.
+    If V + quench is even and Hartree's state sits in one well, its mirror image is a second one.
     """
     n_t, before = whole("n_t", n_t, 0), replace(field, V=summed(field.V, quench))
     state = thermal(before, a, beta)
     modes = _thermal_modes(field, state.mass**2, a, beta)
     means = [state.mean] if before.V.coef[1::2].any() else [state.mean, -state.mean]
+    potentials = [field.V + added for added in drive] or (n_t + 1) * [field.V]
     try:
         with np.errstate(over="raise", invalid="raise"):
-            motions = [_evolve(field, mean, modes, n_t, a) for mean in means]
+            return [_evolve(field, mean, modes, potentials, a) for mean in means]
     except FloatingPointError:
         raise Runaway(f"Hartree's motion runs away at a = {a:g}; take a smaller a") from None
-    return Evolution(*(np.mean(each, axis=0) for each in zip(*motions, strict=True)))
 
 
 def _thermal_modes(field: Field, curvature: float, a: float, beta: float) -> _Modes:
@@ -105,26 +106,27 @@ def _thermal_modes(field: Field, curvature: float, a: float, beta: float) -> _Mo
     return _Modes(q_squared, impedance**2 * q_squared, free_energy)
 
 
-def _evolve(field: Field, mean: float, modes: _Modes, n_t: int, a: float) -> Evolution:
+def _evolve(
+    field: Field, mean: float, modes: _Modes, potentials: Sequence[Polynomial], a: float
+) -> Motion:
     """Each mode is q(t) = u q(0) + v p(0), and ⟨p(0) q(0)⟩ = −iħ/2."""
-    k_squared, slope, curvature = field.k_squared.ravel(), field.V.deriv(), field.V.deriv(2)
+    k_squared = field.k_squared.ravel()
     ones, zeros = np.ones_like(k_squared), np.zeros_like(k_squared)
     uv, uv_momenta, momentum = np.array([ones, zeros]), np.array([zeros, ones]), 0.0
-    means, variances = np.zeros((2, n_t + 1))
-    two_point = np.zeros((field.momenta, n_t + 1), complex)
-    for t in range(n_t + 1):
+    means, variances = np.zeros((2, len(potentials)))
+    propagator = np.zeros((k_squared.size, len(potentials)), complex)
+    for t, V in enumerate(potentials):
         u, v = uv
         variance = (modes.q_squared @ u**2 + modes.p_squared @ v**2) / field.volume
         means[t], variances[t] = mean, variance
-        two_point[:, t] = (modes.q_squared * u - 0.5j * field.hbar * v)[: field.momenta]
+        propagator[:, t] = modes.q_squared * u - 0.5j * field.hbar * v
 
         kick = a if t else a / 2
-        momentum -= kick * smeared(slope, variance)(mean)
-        uv_momenta -= kick * (smeared(curvature, variance)(mean) + k_squared) * uv
+        momentum -= kick * smeared(V.deriv(), variance)(mean)
+        uv_momenta -= kick * (smeared(V.deriv(2), variance)(mean) + k_squared) * uv
         mean += a * momentum / field.inertia
         uv += a * uv_momenta / field.inertia
-    two_point[0] += field.volume * means * means[0]
-    return Evolution(means, means**2 + variances, two_point)
+    return Motion(means, variances, propagator)
 
 
 def summed(V: Polynomial, quench: Polynomial) -> Polynomial:

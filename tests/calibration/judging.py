@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csq.stages.thermal import measure
-from csq.stages.thermal.compare import theory_of
+from csq.kinds.interacting import fits
+from csq.kinds.interacting.exact import theory_of
 from csq.stages.verdicts import agreement
 from tests.calibration import rings
 
@@ -38,23 +38,19 @@ def main_lines(run, connected):
 
 def wrong_numbers(run, curves, exact):
     """The names of those that are not what the name says. The run's own check has the gap."""
-    C = measure.connected(run, exact.two_point, exact.mean**2)
+    C = fits.fitted_part(run, exact._asdict())
     blur = exact.change.max(axis=1) / abs(C).max(axis=1) / run.t_max + 1e-6  # of a rate
     wrong = set()
     if _disagrees(run, curves.one("two_point"), exact.two_point.ravel(), exact.change.ravel()):
         wrong.add("two_point")
     for curve in curves.all("frequency"):
-        omega, found = measure.frequency_fit(run, C)(C), curve.estimate
-        resolution = 1 / run.t_max + 4 * found.error
-        beside_the_line = abs(found.value - main_lines(run, C)) > resolution
-        claimed = np.array(curve.flag) == ""
-        if _disagrees(run, curve, omega, blur) or np.any(beside_the_line & claimed):
+        found = curve.estimate
+        beside_the_line = abs(found.value - main_lines(run, C)) > 1 / run.t_max + 4 * found.error
+        if np.any(beside_the_line & (np.array(curve.flag) == "")):
             wrong.add("frequency")
-        for mass in curves.all("thermal_mass"):
-            if _disagrees(run, mass, 2 / run.a * np.sin(omega[0] * run.a / 2), blur[0]):
-                wrong.add("thermal_mass")
-        for damping in curves.all("damping"):
-            which = measure.long_enough(run, found.value)
-            if _disagrees(run, damping, measure.damping_fit(run, C, which)(C), blur[which]):
-                wrong.add("damping")
+        floors = {"frequency": blur, "thermal_mass": blur[0]}
+        for name, fit_to in fits.fits_of(run, found.value).items():
+            floor = floors.get(name, blur[fits.long_enough(run, found.value)])
+            if _disagrees(run, curves.one(name), fit_to(C)(C), floor):
+                wrong.add(name)
     return wrong

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csq.inputs.expressions import written
+from csqlib.real import hartree
 from tests.simulate import make
 
 SPACING = 0.2
@@ -44,6 +45,19 @@ def quench(rng, quartic):
     return written({k: round(c, 3) for k, c in choices[rng.integers(3)].items()})
 
 
+def drive(rng, run):
+    """A force or a modulated frequency; half of them in resonance with Hartree's frequency."""
+    omega = hartree.thermal(run.field, run.a, run.beta).mass
+    power = int(rng.choice([1, 2]))
+    w = power * omega * (1 if rng.random() < 0.5 else log_uniform(rng, 0.3, 1.5))
+    amplitude = log_uniform(rng, 0.3, 2) if power == 1 else log_uniform(rng, 0.1, 0.6)
+    return f"{amplitude}*{rng.choice(['sin', 'cos'])}({w:.3g}*t)*q^{power}", w
+
+
+def operator(rng):
+    return str(rng.choice(["q^2", "q^2 + q", "q^3"], p=[0.6, 0.25, 0.15]))
+
+
 def draw(seed, number):
     rng = np.random.default_rng([seed, number])
     sites = int(rng.choice([1, 2, 3], p=[0.82, 0.13, 0.05]))
@@ -58,12 +72,17 @@ def draw(seed, number):
     else:
         kind = "thermal_field"
         keys |= {"n_x": sites, "a_x": 1.0, "mass": frequency}
-    contour = rng.choice(["triangle", "keldysh", "quench"], p=[0.6, 0.2, 0.2])
+    contour = rng.choice(["triangle", "keldysh", "quench", "drive"], p=[0.5, 0.1, 0.15, 0.25])
     if contour == "quench":
         keys["quench"] = quench(rng, terms[4])
+    elif contour == "drive":
+        keys["drive"], w = drive(rng, make(kind, **keys))
+        keys["a"] = t_max / math.ceil(t_max * max(1 / SPACING, w / 0.9) - 1e-9)
     elif sites == 1:
         keys["contour"] = str(contour)
-    keys["a"] = make(kind, **keys).finer_spacing() or SPACING  # as `csq check` advises
+    if rng.random() < 0.5:
+        keys["operators"] = {"O": operator(rng)}
+    keys["a"] = make(kind, **keys).finer_spacing() or keys["a"]  # as `csq check` advises
     if t_max <= LONGEST_FIXED and rng.random() < 0.4:
         return Problem(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
     return Problem(kind, keys, own_frames=True)
@@ -81,6 +100,6 @@ def draw_field(seed, number):
     t_max = round(SPACING * int(rng.integers(3, 10, endpoint=True)), 6)
     keys = {"potential": written(terms), "mass": mass, "beta": beta, "t_max": t_max, "a": SPACING}
     keys |= {"n_x": n_x, "dimensions": dimensions, "a_x": a_x, "seed": seed}
-    keys |= {"samples": SAMPLES // 2, "precision": PRECISION, "max_samples": MAX_SAMPLES}
+    keys |= {"samples": SAMPLES // 8, "precision": PRECISION, "max_samples": MAX_SAMPLES}
     keys["a"] = make("thermal_field", **keys).finer_spacing() or SPACING
     return Problem("thermal_field", keys, own_frames=None)

@@ -8,9 +8,9 @@ from csq.store.layout import style_sheets
 from tests.calibration.trial import FITS, WATCHED
 
 
-def width(rows):
+def width(rows, column="width"):
     """The rms pull, in which each problem counts the same, and its error."""
-    squares = rows.width**2
+    squares = rows[column] ** 2
     return np.sqrt(squares.mean()), squares.sem() / (2 * np.sqrt(squares.mean()))
 
 
@@ -23,6 +23,9 @@ def summary(table):
         f"answered: {table.answered.sum()} ({table.answered.mean():.0%})",
         f"wrong among those: {(answered.failed != '').sum()}",
         "width of their pulls: {:.3f} ± {:.3f}".format(*width(answered)),
+        "  of their operators' ({} problems): {:.2f} ± {:.2f}".format(
+            answered.operator_width.count(), *width(answered, "operator_width")
+        ),
     ]
     for column in "size", "contour", "frames":
         for value, rows in table.groupby(column):

@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 
+from csq.kinds.interacting.measure import precision_of
 from csq.studies import sampling
 from csqlib.curved.cost import Work
 from csqlib.curved.guards import GUARDS
@@ -44,19 +45,20 @@ def attempt(problem, bug=None, **changes):
 
     two_point, judged, change = curves.one("two_point"), "two_point" in checks, 0.0
     wrong = {name for name, check in checks.items() if check.verdict == "fail"}
-    if not run.quench and (judged or run.space.volume > 3):
+    if run.in_equilibrium and (judged or run.space.volume > 3):
         exact = judging.reference(run)
         judged, change = judging.is_sound(exact), exact.change.ravel()
         two_point.exact = exact.two_point.ravel()
         wrong |= judging.wrong_numbers(run, curves, exact) if judged else set()
     found, pulls = two_point.estimate, pulls_of(two_point, change)
     tripped = [name for name in WATCHED if name in checks and checks[name].verdict != "pass"]
-    error = abs(found.error).max() / abs(found.value).max()
+    error = precision_of(run, curves)
+    own = [pulls_of(curves.one(row)) for row in run.operator_rows if row in checks]
     row = {
         **problem.keys,
         "sites": run.space.volume,
         "minima": wells(run.field.V).size,
-        "contour": "quench" if run.quench else run.path,
+        "contour": "drive" if run.drive else "quench" if run.quench else run.path,
         "frames": "own" if modes["0/own_frames"] else "fixed",
         "chains": run.chains,
         "error": error,
@@ -68,6 +70,7 @@ def attempt(problem, bug=None, **changes):
         "failed": " ".join(sorted(wrong)),
         "fits": " ".join(name for name in FITS if curves.all(name)),
         "width": np.sqrt(np.mean(pulls**2)) if pulls.size else np.nan,
+        "operator_width": np.sqrt(np.mean(np.concatenate(own) ** 2)) if own else np.nan,
         "largest_pull": abs(pulls).max(initial=0),
         "seconds": seconds,
         "seconds_to_judge": time.process_time() - start - seconds,

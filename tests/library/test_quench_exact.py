@@ -9,14 +9,20 @@ from numpy.testing import assert_allclose
 
 from csqlib import Oscillator, thermal_field
 from csqlib.actions.potential import by_site, polynomial
-from csqlib.exact.quench import free_quench
+from csqlib.exact.quench import Evolution, free_quench
 from csqlib.exact.transfer import Ring
-from csqlib.real import hartree
+from csqlib.real import hartree, wick
 from csqlib.real.field import Field
 
 QUARTIC = polynomial({2: 0.5, 4: 0.25})
 DOUBLE_WELL = polynomial({2: -1, 4: 0.25})
 FREE, PUSH = {1: 0.3, 2: 0.6}, {1: -1.0, 2: 0.4}
+
+
+def hartrees(field, *motion):
+    motions = hartree.motions(field, *motion)
+    mean, two_point = wick.moments(field, polynomial({1: 1}), motions)
+    return Evolution(mean, wick.moments(field, polynomial({2: 1}), motions)[0], two_point)
 
 
 def assert_same(found, expected, atol):
@@ -51,7 +57,7 @@ def on_a_wide_grid(V, before, n_t, a, beta):
         rows.append([density @ q, density @ q**2, marked @ q])
         states = forward @ states @ forward.conj().T
     mean, square, two_point = np.transpose(rows)
-    return hartree.Evolution(mean, square, two_point[None])
+    return Evolution(mean, square, two_point[None])
 
 
 @pytest.mark.parametrize(
@@ -77,7 +83,7 @@ def of_a_gaussian(mean, green, n_t, shape, cell):
     pairs = (green[0] + mean[0] * mean).reshape(-1, *shape)[: n_t + 1]
     by_momentum = cell * np.fft.fftn(pairs, axes=range(1, pairs.ndim)).reshape(n_t + 1, -1)
     square = (np.diag(green) + mean**2)[forward]
-    return hartree.Evolution(mean[forward], square, by_momentum[:, : shape[0] // 2 + 1].T)
+    return Evolution(mean[forward], square, by_momentum[:, : shape[0] // 2 + 1].T)
 
 
 @pytest.mark.parametrize(("n_x", "dimensions"), [(1, 1), (5, 1), (4, 2), (3, 3)])
@@ -88,7 +94,7 @@ def test_the_closed_form_inverts_the_kernel_and_is_hartrees(n_x, dimensions):
     V, motion = polynomial({2: 1.1**2 / 2}), (polynomial(PUSH), 4, 0.2, 0.9)
     lattice = {"n_x": n_x, "a_x": 0.7, "dimensions": dimensions, "hbar": 0.6}
     assert_same(free_quench(V, *motion, **lattice), expected, 1e-10)
-    assert_same(hartree.quench(Field(V, **lattice), *motion), expected, 1e-10)
+    assert_same(hartrees(Field(V, **lattice), *motion), expected, 1e-10)
 
 
 @pytest.mark.parametrize("sites", [1, 2, 3])
@@ -98,7 +104,7 @@ def test_the_transfer_matrix_of_a_free_ring_is_the_closed_form(sites):
     found = Ring(0.8 * V, 0.8 * 1.7, 0.6, sites, 1 / 0.8).quench(0.8 * motion[0], *motion[1:])
     assert_same(found._replace(two_point=0.8 * found.two_point), closed, 1e-5)
     field = Field(V, sites, 0.8, inertia=1.7, hbar=0.6)
-    assert_same(hartree.quench(field, *motion), closed, 1e-10)
+    assert_same(hartrees(field, *motion), closed, 1e-10)
 
 
 def test_the_mean_in_equilibrium_is_that_of_the_forward_sites():
@@ -134,7 +140,7 @@ def test_hartree_is_the_self_consistent_gaussian_of_the_keldysh_action():
         mean -= 0.3 * np.linalg.solve(kernel, K @ mean + action.source - w * slope)
         curvature += 0.3 * (6 * cubic * mean + 12 * quartic * (mean**2 + variance) - curvature)
     field = Field(polynomial(U | {2: 0.5}), 2, 0.9, 2)
-    found = hartree.quench(field, polynomial(quench), 6, 0.2, 1)
+    found = hartrees(field, polynomial(quench), 6, 0.2, 1)
     assert_same(found, of_a_gaussian(mean, green, 6, (2, 2), 0.9**2), 1e-9)
 
 
@@ -151,7 +157,7 @@ def test_hartree_takes_the_deeper_well_and_both_of_two_that_are_equal():
         exact = Ring(V).equilibrium(0, 0.2, 20)
         assert hartree.thermal(Field(V), 0.2, 20).mean == pytest.approx(exact.mean.real, rel=0.02)
     motion = deep - QUARTIC, 3, 0.2, 2
-    found, exact = hartree.quench(Field(QUARTIC), *motion), Ring(QUARTIC).quench(*motion)
+    found, exact = hartrees(Field(QUARTIC), *motion), Ring(QUARTIC).quench(*motion)
     assert not found.mean.any()
     assert found.square[0] == pytest.approx(exact.square[0], rel=0.02)
 
@@ -160,7 +166,7 @@ def test_terms_that_cancel_to_round_off_are_gone():
     V, motion = polynomial({2: 0.5, 4: 0.3}), (polynomial({4: -0.1 * 3}), 0, 0.2, 2)
     free = free_quench(polynomial({2: 0.5}), Polynomial(0), *motion[1:])
     assert_same(Ring(V).quench(*motion), free, 1e-5)
-    assert_same(hartree.quench(Field(V), *motion), free, 1e-10)
+    assert_same(hartrees(Field(V), *motion), free, 1e-10)
 
 
 @pytest.mark.parametrize(
@@ -170,8 +176,8 @@ def test_terms_that_cancel_to_round_off_are_gone():
         (lambda: Ring(-QUARTIC).quench(2 * QUARTIC, 2, 0.2, 1), "V is not bounded"),
         (lambda: Ring(QUARTIC, sites=4).quench(QUARTIC, 2, 0.2, 1), "1 to 3 sites"),
         (lambda: free_quench(QUARTIC, polynomial({4: -0.25}), 2, 0.2, 1), "for a free theory"),
-        (lambda: hartree.quench(Field(QUARTIC), polynomial({5: 1}), 2, 0.2, 1), "not bounded"),
-        (lambda: hartree.quench(Field(QUARTIC), polynomial({1: -99}), 40, 1, 1), "runs away"),
+        (lambda: hartrees(Field(QUARTIC), polynomial({5: 1}), 2, 0.2, 1), "not bounded"),
+        (lambda: hartrees(Field(QUARTIC), polynomial({1: -99}), 40, 1, 1), "runs away"),
     ],
 )
 def test_what_has_no_answer_says_why(call, cause):

@@ -35,7 +35,7 @@ def test_all_that_sampling_calls_counts_but_its_plumbing():
     source = code.present()
     for kind, line in zip(shown, lines.splitlines(), strict=True):
         called = {name for name in source.texts if f"/{name}|" in f"{line}|"}
-        left_out = called - source.files_of("sample", kind)
+        left_out = called - source.files_of("sample", kinds.folder(kind))
         assert len(called) > 8 and "csq/stages/journal.py" in left_out
         for name in left_out - {"csq/stages/journal.py"}:
             assert name.startswith(("csq/inputs/", "csq/kinds/custom/")), (kind, name)
@@ -60,10 +60,11 @@ def first_stage(name, kind):
         ("csqlib/curved/pilot.py", "propagator", None),
         ("csqlib/real/stencil.py", "propagator", None),
         ("csq/cli.py", "propagator", None),
-        ("csq/engine/job.py", "anharmonic", None),
-        ("csq/store/hdf5.py", "anharmonic", "measure"),
-        ("csqlib/real/euclidean.py", "anharmonic", "measure"),
-        ("csqlib/curved/tiles/lanes.py", "anharmonic", "sample"),
+        ("csq/engine/job.py", "interacting", None),
+        ("csq/kinds/interacting/observables.py", "interacting", "measure"),
+        ("csq/store/hdf5.py", "interacting", "measure"),
+        ("csqlib/real/euclidean.py", "interacting", "measure"),
+        ("csqlib/curved/tiles/lanes.py", "interacting", "sample"),
     ],
 )
 def test_a_file_counts_from_the_first_stage_that_can_use_it(name, kind, first):

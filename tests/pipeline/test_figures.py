@@ -42,6 +42,7 @@ def words(drawn):
     return [text.get_text() for text in drawn.findobj(matplotlib.text.Text)]
 
 
+@pytest.mark.filterwarnings("ignore:.* deprecated - use")  # pyparsing's, under matplotlib 3.10.0
 @pytest.mark.filterwarnings("error::UserWarning")  # such as a layout that has collapsed
 @pytest.mark.parametrize(
     ("keys", "says"),

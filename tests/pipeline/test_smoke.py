@@ -36,7 +36,7 @@ def test_every_check_passes_and_every_study_is_drawn(smoke):
     results, output = smoke
     summary = pd.read_csv(results / "summary.csv")
     assert list(summary.columns[:4]) == ["study", "run", "check", "verdict"]
-    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 20
+    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 21
     for study, rows in summary.groupby("study"):
         assert (results / "figures" / f"{study}.pdf").read_bytes().startswith(b"%PDF")
         assert (results / "figures" / f"{study}.png").stat().st_size > 20_000
@@ -52,7 +52,7 @@ def test_a_second_run_does_nothing(smoke):
 def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
     results, output = smoke
     counts = jobs(output)
-    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 17
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 18
     assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
 
 
@@ -76,7 +76,9 @@ def test_the_tables_have_the_promised_columns_and_observables(smoke):
     }
     for study, (swept, observables) in promised.items():
         table = pd.read_csv(smoke[0] / "tables" / f"{study}.csv", low_memory=False)
-        assert list(table.columns) == swept + columns.split()
+        further = {"anharmonic": ["omega"], "anharmonic_gap": ["omega"]}
+        further |= {"thermal_field": ["k", "omega"], "plane": ["k", "omega"]}
+        assert list(table.columns) == swept + columns.split() + further.get(study, [])
         assert observables <= set(table.observable) and table.re_value.notna().all()
 
 

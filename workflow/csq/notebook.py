@@ -50,10 +50,12 @@ def _typed(column: pd.Series) -> pd.Series:
     return column
 
 
-def load(results: str | Path, study: str) -> pd.DataFrame:
+def load(results: str | Path, study: str, observable: str | None = None) -> pd.DataFrame:
     """A study's table, with `value`, `uncertainty`, `exact`, `bias` and `reference` complex.
 
-    An uncertainty holds those of the real and the imaginary part, as its own two parts.
+    An uncertainty holds those of the real and the imaginary part, as its own two parts. The keys
+    that are not swept are in `attrs["keys"]`. Given an `observable`, the table has only its rows,
+    with real columns if it is real, and with a column for each fixed number or word.
     """
     table = _read(results, "tables", study)
     for name in table.columns:
@@ -64,9 +66,25 @@ def load(results: str | Path, study: str) -> pd.DataFrame:
     for name in _COMPLEX:
         parts = [table.pop(f"re_{name}"), table.pop(f"im_{name}")]
         joined = np.stack(parts, axis=1, dtype=float).view(complex)[:, 0]
-        before_the_flag = len(table.columns) - 1
-        table.insert(before_the_flag, name, joined)
-    return table
+        table.insert(table.columns.get_loc("flag"), name, joined)
+    noted = Path(Layout(str(results)).keys(study))  # earlier releases wrote none
+    table.attrs["keys"] = json.loads(noted.read_bytes()) if noted.exists() else {}
+    return table if observable is None else _of_one(table, observable)
+
+
+def _of_one(table: pd.DataFrame, observable: str) -> pd.DataFrame:
+    rows = table[table.observable == observable].reset_index(drop=True)
+    if rows.empty:
+        raise ValueError(unknown("observable", observable, table.observable.unique()))
+    numbers = rows[list(_COMPLEX)].to_numpy()
+    if not np.nan_to_num(numbers[:, :2].imag).any():  # by the value and its uncertainty
+        rows[list(_COMPLEX)] = numbers.real
+    keys = table.attrs["keys"]
+    for name, value in (keys | keys.get("parameters", {})).items():
+        is_free = name not in rows or (name == "omega" and rows[name].isna().all())
+        if is_free and isinstance(value, str | int | float):
+            rows[name] = value
+    return rows
 
 
 def blocks(results: str | Path, study: str, **swept: object) -> Arrays:

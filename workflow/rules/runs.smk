@@ -93,6 +93,8 @@ rule measure:
         layout.estimates("{run}", "{chains}"),
     log:
         layout.log("measure", "{run}-{chains}"),
+    wildcard_constraints:
+        chains=labels.ROUND + labels.ANALYSIS,
     resources:
         **plan.resources("measure"),
     params:

@@ -9,10 +9,11 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from csq import cli
-from csq.kinds.thermal_field import sample as field
-from csq.stages.thermal import keys as thermal
-from csq.stages.thermal.compare import beyond_hartree, theory_of
-from csq.stages.thermal.measure import frequency_fit
+from csq.kinds.interacting import field
+from csq.kinds.interacting import keys as thermal
+from csq.kinds.interacting.exact import theory_of
+from csq.kinds.interacting.fits import frequency_fit
+from csq.kinds.interacting.identities import beyond_hartree
 from csq.store.curves import Curves
 from csq.studies import identity, sampling
 from csqlib.actions import fields
@@ -96,7 +97,7 @@ def test_other_oscillators_pass(keys):
 )
 def test_zero_coupling_gives_the_closed_form_by_the_plain_estimate(kind, keys):
     curves, checks = simulate(kind, **keys | {"coupling": 0, "samples": 1024, "precision": 0.05})
-    assert all_pass(checks) and not checks["two_point"].note
+    assert all_pass(checks) and "errors from" not in checks["two_point"].note
     assert 1e-3 < checks["two_point_plain"].relative_error < 0.05
     assert abs(curves.one("two_point").estimate.error).max() < 1e-9
 

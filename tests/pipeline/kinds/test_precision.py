@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from csq.kinds.anharmonic.measure import review
+from csq.kinds.interacting.measure import review
 from csq.stages.curved.measure import by_manifold
 from csq.stages.rounds import Review, first_round, next_round
 from csq.studies import sampling

@@ -9,10 +9,9 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from csq.inputs.expressions import written
-from csq.kinds.anharmonic.measure import gap_fit, other_lines, why_no_gap
+from csq.kinds.interacting.exact import theory_of
+from csq.kinds.interacting.fits import fitted_part, frequency_fit, gap_fit, other_lines, why_no_gap
 from csq.stages.compare import agreement_of
-from csq.stages.thermal import measure
-from csq.stages.thermal.compare import theory_of
 from csq.store.curves import Curve
 from csq.studies import identity, sampling
 from csqlib import Estimate
@@ -35,7 +34,7 @@ def truth(run):
 
 def exact_connected(run):
     exact = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path)
-    return measure.connected(run, exact.two_point, exact.mean**2)
+    return fitted_part(run, exact._asdict())
 
 
 def test_the_truncated_basis_gives_the_transfer_matrix_of_three_sites(monkeypatch):
@@ -76,6 +75,17 @@ def test_a_flow_that_flips_only_the_whole_field_trips_a_guard_and_fails_its_chec
     assert checks["euclidean"].statistic > 20 and checks["euclidean"].verdict != "pass"
 
 
+def test_a_field_between_deep_wells_does_not_start_with_kinks_that_it_cannot_lose():
+    keys = {"n_x": 2, "dimensions": 2, "a_x": 3, "mass": 0, "beta": 1.2, "a": 0.2, "t_max": 0.6}
+    keys |= {"potential": "0.11*phi^4 - 1.2*phi^2", "samples": 1024}
+    curves, checks = simulate("thermal_field", **keys)
+    exact, found = truth(make("thermal_field", **keys)), curves.one("two_point").estimate
+    assert np.all(
+        abs(found.value - exact.two_point.ravel()) < 4 * abs(found.error) + exact.change.ravel()
+    )
+    assert checks["kinks"].verdict == "pass"
+
+
 def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
     monkeypatch.setattr(euclidean._Lattice, "flip_clusters", lambda self, phi, *_: phi)
     checks = simulate("thermal_field", **KINKED)[1]
@@ -91,7 +101,7 @@ def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
         ({"potential": "0.3*(q-1.8)^2*(q+1.8)^2"}, "another well"),
         ({"potential": "q^4 - 4*q^2 + 0.6*q", "beta": 6}, "another well"),  # C hardly shows it
         ({"beta": 1}, "βħω = 1.8 is under 4"),
-        ({"t_max": 0.8}, "ω·t_max = 1.4 is under 2"),
+        ({"t_max": 0.8}, "radians, and needs 2"),
     ],
 )
 def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
@@ -128,7 +138,7 @@ def test_two_spellings_are_one_run_and_a_tiny_tilt_moves_no_fit():
     product, square, tilted = (make("anharmonic", **COLD, potential=text) for text in spellings)
     assert identity.name(product) == identity.name(square)
     first, second = (
-        measure.frequency_fit(run, C)(C) for run in (square, tilted) for C in [exact_connected(run)]
+        frequency_fit(run, C)(C) for run in (square, tilted) for C in [exact_connected(run)]
     )
     assert first == pytest.approx(second, abs=1e-4)
 
@@ -136,4 +146,4 @@ def test_two_spellings_are_one_run_and_a_tiny_tilt_moves_no_fit():
 def test_a_field_that_does_not_oscillate_has_no_thermal_mass():
     curves, checks = simulate("thermal_field", **KINKED | {"n_x": 2, "t_max": 0.4, "samples": 256})
     assert not curves.all("thermal_mass") and curves.one("frequency").flag[0] == "unresolved"
-    assert any("no thermal mass is reported" in check.note for check in checks.values())
+    assert any("no thermal mass or" in check.note for check in checks.values())

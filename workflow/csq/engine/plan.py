@@ -107,7 +107,7 @@ class Plan:
             return run
         if not w.chains.isdigit():
             stop(f"no study of this config has the run {w.run} with the goal {w.chains}")
-        run = self.runs[w.run]  # a plain number of chains, asked for by its file
+        run = self.runs[w.run].with_analysis("")  # a number of chains, asked for by its file
         return run.model_copy(update={"precision": None}) if growth.grows(run) else run
 
     def _result(self, stage: str, w: Wildcards) -> str:
@@ -145,14 +145,15 @@ class Plan:
         if stage == "sample":
             return [*modes, layout.state(w.run, w.chain)]
         if stage in ("review", "measure"):
-            chains = labels.of_chains(labels.retunes(w.chains))
+            chains = labels.of_chains(labels.retunes(labels.analysed(w.chains)[0]))
             return [*modes, *(layout.chain(w.run, chain) for chain in chains)]
         run = self._compared(w)
         if not growth.grows(run):
             return [*modes, layout.estimates(w.run, w.chains)]
         rounds = growth.rounds_of(run, partial(self._review, run))
         reviews = [layout.review(w.run, labels.of_round(retunes)) for retunes in rounds]
-        return [*modes, *reviews, layout.estimates(w.run, labels.of_round(rounds[-1]))]
+        last = labels.of_round(rounds[-1]) + run.analysis
+        return [*modes, *reviews, layout.estimates(w.run, last)]
 
     def _review(self, run: Run, retunes: Retunes) -> Review:
         """If it is yet to be made, Snakemake makes it and then asks for the inputs again."""

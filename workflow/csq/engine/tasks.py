@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from csq import kinds
 from csq.stages.keys import Run
 from csq.stages.sourced import SourcedKeys
 from csq.store import code, hdf5, labels
@@ -25,7 +26,8 @@ _OF_THE_CODE = "kind", "code", "sheets"  # the rest of a task comes from the con
 
 
 def _code(stage: str, kind: str | None = None) -> Task:
-    return {"kind": kind, "code": code.present().fingerprint(stage, kind)}
+    folder = kinds.folder(kind) if kind else None
+    return {"kind": folder, "code": code.present().fingerprint(stage, folder)}
 
 
 class Tasks:
@@ -39,6 +41,9 @@ class Tasks:
         self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
     ) -> Task:
         """That of a chain or a round with these labels; for `compare`, of the run as it is."""
+        chains, analysis = labels.analysed(chains or "")
+        if stage != "compare":
+            run = run.with_analysis(analysis)
         whole = stage == "compare" and growth.grows(run)
         keys = identity.describe(run, with_chains=whole)
         task = _code(stage, run.kind)

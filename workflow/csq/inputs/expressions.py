@@ -5,6 +5,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from csqlib.actions.potential import MAX_DEGREE
 
 _VARIABLES = "q", "x", "phi"
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
+_FUNCTIONS = {"sqrt": math.sqrt}
+# For polynomials alone: as a model's parameter, exp(2) is text.
+_MORE_FUNCTIONS = {name: getattr(math, name) for name in ("sin", "cos", "exp", "tanh")}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "^": "**"})
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _SUPERSCRIPT = "[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+"
@@ -36,6 +40,17 @@ class Ambiguous(ValueError):
     """Arithmetic that people read in two ways."""
 
 
+class NotReal(ValueError):
+    """Arithmetic that is well written, and has no finite real value."""
+
+
+def _real(function: Callable[..., float], *arguments: float) -> Polynomial:
+    try:
+        return Polynomial([function(*arguments)])
+    except ValueError:
+        raise NotReal("it is not real") from None
+
+
 def _constant(value: Polynomial) -> float:
     if value.trim().degree():
         raise ValueError
@@ -48,8 +63,9 @@ def _evaluate(node: ast.expr, names: Mapping[str, Polynomial]) -> Polynomial:
             return Polynomial([number])
         case ast.Name(id=name) if name in names:
             return names[name]
-        case ast.Call(func=ast.Name(id="sqrt"), args=[argument], keywords=[]):
-            return Polynomial([math.sqrt(_constant(_evaluate(argument, names)))])
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+            function = (_FUNCTIONS | _MORE_FUNCTIONS if "q" in names else _FUNCTIONS)[name]
+            return _real(function, _constant(_evaluate(argument, names)))
         case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](_evaluate(operand, names))
         case ast.BinOp(left=first, op=sign, right=second):
@@ -60,7 +76,7 @@ def _evaluate(node: ast.expr, names: Mapping[str, Polynomial]) -> Polynomial:
                 return _OPERATORS[type(sign)](left, right)
             power = _constant(right)
             if not left.trim().degree():
-                return Polynomial([math.pow(_constant(left), power)])
+                return _real(math.pow, _constant(left), power)
             if not power % 1 and 0 <= power * left.degree() <= _HIGHEST_POWER:
                 return left ** int(power)
     raise ValueError
@@ -102,9 +118,15 @@ def _without_round_off(value: Polynomial, sizes: Polynomial) -> Polynomial:
     return Polynomial(coefficients).trim()
 
 
-def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
+def folded(text: str) -> str:
+    """Names have no letter case. `lambda` would be one of Python's own words."""
+    return re.sub(r"\blambda\b", "λ", re.sub("[φϕ]", "phi", text.strip().lower()))
+
+
+@cache
+def _tree(text: str) -> ast.expr:
     """Raises a ValueError without words, or one that names a slip."""
-    text = re.sub("[φϕ]", "phi", text.strip().lower())
+    text = folded(text)
     if len(text) > _LONGEST:
         raise ValueError(f"it is past the limit of {_LONGEST} characters")
     if re.search(rf"{_SUPERSCRIPT}\s*(\^|\*\*)", text):
@@ -116,22 +138,40 @@ def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
         raise ValueError
     text = re.sub(_NUMBER, lambda m: f"({float(m[0])!r})", text.translate(_SIGNS))
     text = re.sub(r"\)\s*(?=[^\W\d])", ")@", text)  # 2pi
-    names = {name: Polynomial([value]) for name, value in _CONSTANTS.items()}
-    names |= dict.fromkeys(variables, Polynomial([0.0, 1.0]))
     try:
         tree = ast.parse(text, mode="eval").body
+    except (ValueError, SyntaxError, RecursionError, MemoryError):
+        raise ValueError from None
+    return tree
+
+
+def _names(tree: ast.expr) -> set[str]:
+    """Those that stand for numbers or for the variable."""
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called}
+
+
+def _parse(text: str, variables: tuple[str, ...], values: Mapping[str, float]) -> Polynomial:
+    tree = _tree(text)
+    numbers = _CONSTANTS | {folded(name): value for name, value in values.items()}
+    names = {name: Polynomial([value]) for name, value in numbers.items()}
+    names |= dict.fromkeys(variables, Polynomial([0.0, 1.0]))
+    try:
         with np.errstate(all="raise", under="ignore"):
             value = _evaluate(tree, names).trim()
             if variables:
                 value = _without_round_off(value, _sizes(tree, names))
+    except NotReal:
+        raise
     except ZeroDivisionError:
-        raise ValueError("it divides by zero") from None
-    except (ValueError, KeyError, SyntaxError, ArithmeticError, RecursionError, MemoryError):
+        raise NotReal("it divides by zero") from None
+    except ArithmeticError:
+        raise NotReal("it is not finite") from None
+    except (ValueError, KeyError, RecursionError, MemoryError):
         raise ValueError from None
     if any(map(_is_ambiguous, ast.walk(tree))):
         raise Ambiguous("a/2b could be read two ways; write a/2*b or a/(2*b)")
-    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & set(variables)
-    if len(used) > 1:
+    if len(used := _names(tree) & set(variables)) > 1:
         names_used = " and ".join(sorted(used))
         raise ValueError(f"{names_used} are names of the same one variable; use one of them")
     return value
@@ -139,22 +179,45 @@ def _parse(text: str, variables: tuple[str, ...]) -> Polynomial:
 
 def number(text: str) -> float:
     try:
-        return _constant(_parse(text, ()))
+        return _constant(_parse(text, (), {}))
     except ValueError as error:
         slip = f": {error}" if error.args else ""
         raise type(error)(f"{text[:40]!r} is not a number{slip}") from None
 
 
-def terms(text: str) -> dict[int, float]:
-    """A polynomial in q, x or phi, as {power: coefficient}."""
+def _no_polynomial(text: str, error: ValueError) -> ValueError:
+    remedy = "write it like q^4/4 - 1.5*q^2, in q, x or phi"
+    remedy += "; sin, cos, exp, tanh and sqrt take only numbers" if "(" in text else ""
+    kind = NotReal if isinstance(error, NotReal) else ValueError
+    return kind(f"{text[:40]!r} is not a polynomial: {str(error) or remedy}")
+
+
+def free_names(text: str) -> set[str]:
+    """Those in a polynomial that have yet to be given a value."""
     try:
-        coefficients = _parse(text, _VARIABLES).coef
+        return _names(_tree(text)) - {*_VARIABLES, *_CONSTANTS}
     except ValueError as error:
-        remedy = str(error) or "write it like q^4/4 - 1.5*q^2, in q, x or phi"
-        raise ValueError(f"{text[:40]!r} is not a polynomial: {remedy}") from None
+        raise _no_polynomial(text, error) from None
+
+
+def terms(text: str, values: Mapping[str, float] | None = None) -> dict[int, float]:
+    """A polynomial in q, x or phi as {power: coefficient}, at these values of its other names."""
+    try:
+        coefficients = _parse(text, _VARIABLES, values or {}).coef
+    except ValueError as error:
+        raise _no_polynomial(text, error) from None
+    if not np.isfinite(coefficients).all():
+        raise _no_polynomial(text, NotReal("it is not finite"))
     if coefficients.size > MAX_DEGREE + 1:
         raise ValueError(f"q^{coefficients.size - 1} is past the limit of q^{MAX_DEGREE}")
     return {power: float(c) for power, c in enumerate(coefficients) if c}
+
+
+def spelt(text: str) -> str:
+    """As a run's name has it: `written`, or with free names as it is, without spaces."""
+    if free_names(text):
+        return re.sub(r"\s*([-+*/^()])\s*", r"\1", " ".join(text.lower().split()))
+    return written(terms(text))
 
 
 def written(polynomial: Mapping[int, float]) -> str:

@@ -50,7 +50,7 @@ class Document:
 def _folded(parent: Key, key: str) -> str:
     """Keys have no letter case, but users' own names keep theirs. Swept keys wait for the kind."""
     inner = tuple(part.lower() for part in parent[2:])
-    state = inner[-1:] == ("states",) and len(inner) < 4
+    state = inner[-1:] in (("states",), ("operators",)) and len(inner) < 4
     swept = inner in (("sweep",), ("sweep", "together"))
     named = parent == ("studies",) or state or swept or "parameters" in inner
     return key.strip() if named else key.strip().lower()

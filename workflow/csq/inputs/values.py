@@ -18,19 +18,22 @@ _SYMBOLS |= {"λ": "coupling", "β": "beta", "ħ": "hbar", "dt": "a", "a_t": "a"
 _TEMPERATURE = "temperature", "temp", "kt", "t"
 
 
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """What was probably meant by a word that is not known, or else nothing."""
+    known = list(known)
+    if ":" in word:
+        return "put a space after the colon"
+    if word.lower() in _TEMPERATURE and "beta" in known:
+        remedy = "give beta, which is 1/temperature, as in beta: 1/2.5"
+        return f"{remedy}; the time is t_max" if word.lower() == "t" else remedy
+    close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
+    return f"did you mean {close[0]!r}?" if close else ""
+
+
 def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """A message for a misspelt word: the nearest known one, or else all of them."""
     known = list(known)
-    close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
-    if ":" in word:
-        remedy = "put a space after the colon"
-    elif word.lower() in _TEMPERATURE and "beta" in known:
-        remedy = "give beta, which is 1/temperature, as in beta: 1/2.5"
-        remedy += "; the time is t_max" if word.lower() == "t" else ""
-    elif close:
-        remedy = f"did you mean {close[0]!r}?"
-    else:
-        remedy = f"expected one of {', '.join(known)}"
+    remedy = suggestion(word, known) or f"expected one of {', '.join(known)}"
     return f"unknown {what} {word[:40]!r}; {remedy}"
 
 
@@ -140,6 +143,4 @@ Samples = Annotated[Whole, Field(ge=2, le=10**12)]
 Level = Annotated[Whole, Field(ge=0, le=MAX_LEVEL)]
 Levels = Annotated[tuple[Level, ...], Listed, Field(min_length=1), Sorted]
 Times = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1, max_length=64), Sorted]
-Polynomial = Annotated[
-    str, BeforeValidator(lambda text: expressions.written(expressions.terms(str(text))))
-]
+Polynomial = Annotated[str, BeforeValidator(lambda text: expressions.spelt(str(text)))]

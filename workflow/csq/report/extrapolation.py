@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csq.report.fit import Fit, propagated
+from csq.report.headlines import has_limit
 from csq.report.matching import Shared, Unmatched
 from csq.stages.verdicts import ROUND_OFF, agreement
 from csq.store.checks import Check
@@ -19,7 +20,6 @@ from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 
 _POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor one
-DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def extrapolate(
     curves, checks = [], []
     sampled = [(c.observable, c.state) for c in results[0] if c.estimate.blocks]
     for observable, state in dict.fromkeys(sampled):
-        if observable in DIAGNOSTICS or not run.has_limit(observable):
+        if not has_limit(run, observable):
             continue
         name = f"{observable} {state}".strip()
         own = [found.all(observable, state) for found in results]
@@ -67,6 +67,7 @@ def extrapolate(
         quality = _quality(f"fit_{name}", sweep, shared)
         poor = quality.verdict != "pass" and len(x) > 2
         curve = _limit(sweep, shared, flag="poor fit" if poor else "")
+        curve.k, curve.omega = (shared.like_a_run(shared.column(n)[0]) for n in ("k", "omega"))
         curves.append(curve)
         checks.append(quality)
         continuum = shared.column("continuum")[0]

@@ -13,6 +13,7 @@ from csq.report import page, trends
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
 from csq.stages.plotting import Panel, Swept
+from csq.stages.sourced import SourcedKeys
 from csq.store import tables
 from csq.store.rows import Rows
 from csq.studies.study import Study, label
@@ -32,7 +33,9 @@ def read(study: Study, table: str | Path) -> dict[str, Rows]:
 
 def panels(study: Study, rows: Mapping[str, Rows], beside: Rows | None = None) -> list[Panel]:
     kind = kinds.stage(study.kind, "figure")
-    names = symbols.Names(getattr(kind, "FIELD", "q"), study.points[0].run.has_parameters)
+    first = study.points[0].run
+    names = symbols.Names(getattr(kind, "FIELD", "q"), isinstance(first, SourcedKeys))
+    names = kind.names(first) if hasattr(kind, "names") else names
     runs = [Swept(label(p.swept), p.run, rows[label(p.swept)]) for p in study.points]
 
     overlay = _overlay(kind, runs)

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from csq import kinds
+from csq.report.headlines import vanishes
+from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve
 from csqlib.statistics.jackknife import plus_minus
@@ -58,13 +60,14 @@ def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
 
 
 def of_run(
-    prefix: str, kind: str, curves: Sequence[Curve], checks: Iterable[Check]
+    prefix: str, run: Run, curves: Sequence[Curve], checks: Iterable[Check]
 ) -> Iterator[Macro]:
     """Every single number, each point of the curves that the kind quotes, and every check."""
-    quoted = getattr(kinds.stage(kind, "figure"), "QUOTED", ())
+    quoted = getattr(kinds.stage(run.kind, "figure"), "QUOTED", ())
     for curve in curves:
         estimate = curve.estimate
-        if estimate.value.ndim and not curve.observable.startswith(quoted):
+        is_quoted = curve.observable.startswith(quoted) and not curve.observable.endswith("_plain")
+        if (estimate.value.ndim and not is_quoted) or vanishes(run, curve.observable):
             continue
         columns = estimate.value, estimate.error, curve.exact, curve.t, curve.x
         for value, error, exact, t, x in np.broadcast(*map(np.atleast_1d, columns)):

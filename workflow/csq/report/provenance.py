@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from csq import kinds
 from csq.store import code, hdf5, origin
 from csq.store.layout import LIBRARY, PACKAGE
 from csq.studies import identity
@@ -32,7 +33,9 @@ def _without_folders(data: Any, model: bool = False) -> Any:
 def _maker(chain: str) -> dict[str, Any]:
     """The code that sampled a chain, which need not be the present one. Older files name less."""
     about = hdf5.attributes(chain)
-    present = code.present().fingerprint("sample", json.loads(about["parameters"])["kind"])
+    present = code.present().fingerprint(
+        "sample", kinds.folder(json.loads(about["parameters"])["kind"])
+    )
     release = dict.fromkeys(["version", "commit", "modified"])
     release |= json.loads(about.get("made_by", "{}"))
     return {"code": about["code"], "is_present_code": about["code"] == present, **release}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from csq.report.extrapolation import extrapolate
+from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve
 from csq.store.estimates import read_curves
@@ -14,6 +15,7 @@ from csq.studies.study import Study, Swept
 
 class Result(NamedTuple):
     run: str  # its folder; a limit has none
+    keys: Run  # for a limit, those of one of its runs
     swept: Swept
     curves: Sequence[Curve]
     checks: Sequence[Check]
@@ -25,8 +27,8 @@ def results_of(study: Study, layout: Layout) -> list[Result]:
         name = identity.name(point.run)
         curves, rows = read_curves(layout.comparison(name, growth.goal_of(point.run)))
         found[id(point)] = curves, [Check(**row) for row in rows]
-        results.append(Result(name, point.swept, *found[id(point)]))
+        results.append(Result(name, point.run, point.swept, *found[id(point)]))
     for limit in study.limits:
         runs = [found[id(point)] for point in limit.points]
-        results.append(Result("", limit.swept, *extrapolate(limit, runs)))
+        results.append(Result("", limit.points[0].run, limit.swept, *extrapolate(limit, runs)))
     return results

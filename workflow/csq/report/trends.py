@@ -6,11 +6,13 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from csq import kinds
 from csq.report.fit import Fit
+from csq.report.headlines import at_rest, has_limit
 from csq.report.matching import places
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = 3
 _HEALTH = "sign", "acceptance"
-_NO_TREND = "unsolved", "identity"
+_NARROW: dict[str, Any] = {"fontsize": "x-small", "columnspacing": 0.6, "handlelength": 1.4}
 _WIDE = 20  # a sweep whose ends differ by this factor gets a log axis
 
 Frame = Callable[["Axes"], None]
@@ -47,19 +49,44 @@ def _frames(title: str, frames: Sequence[Frame], lines: int) -> list[Panel]:
     return [Panel(title, (0.06 if title else 0.02) + 0.25 * lines, draw)]
 
 
-def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[tuple[Array, Rows]]:
-    """Each one that has an error: its rows in all the runs, and the x of their runs."""
-    order = np.argsort(x)
+class _Trend(NamedTuple):
+    """A single number in all the runs that have it."""
+
+    x: Array  # of each row's run
+    rows: Rows
+    rivals: list[tuple[Array, Array, dict[str, Any]]]  # x, y and style of each approximation
+
+
+def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[_Trend]:
+    """Each one that has an error."""
+    keys, order = runs[0].keys, np.argsort(x)
+    in_k = [*at_rest(keys), *(f"classical_{name}" for name in at_rest(keys))]
     tables = [runs[n].table for n in order]
-    tables = [table[np.isnan(table.t) & np.isnan(table.x)] for table in tables]
+    tables = [
+        table[
+            np.isnan(table.t)
+            & (np.isnan(table.x) | np.isin(table.observable, in_k) & (table.x == 0))
+        ]
+        for table in tables
+    ]
     at = np.repeat(np.sort(x), [len(table) for table in tables])
     rows = Rows.joined(tables)
+    has_rivals = getattr(kinds.stage(keys.kind, "figure"), "has_rivals", lambda name: False)
+
+    def trend(name: str) -> _Trend:
+        found = _Trend(at[rows.observable == name], rows.of(name), [])
+        if has_rivals(name):
+            found.rivals.append((found.x, found.rows.reference.real, plotting.HARTREE))
+            if (classical := rows.observable == f"classical_{name}").any():
+                found.rivals.append((at[classical], rows.value[classical].real, plotting.CLASSICAL))
+        return found
+
     names = dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0])
-    shown = [n for n in names if n in _HEALTH or (n not in _NO_TREND and runs[0].keys.has_limit(n))]
-    return [(at[rows.observable == n], rows.of(n)) for n in shown]
+    return [trend(name) for name in names if name in _HEALTH or has_limit(keys, name)]
 
 
-def _trend(ax: Axes, x: Array, rows: Rows, names: Names, draw_exact: Callable[..., None]) -> None:
+def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None]) -> None:
+    x, rows, rivals = trend
     parts = rows.clear_parts()
     series = itertools.product(dict.fromkeys(rows.state), parts)
     for index, (state, part) in enumerate(series):
@@ -69,9 +96,11 @@ def _trend(ax: Axes, x: Array, rows: Rows, names: Names, draw_exact: Callable[..
         if np.isfinite(rows[own].exact).any():
             exact = getattr(rows[own].exact, part)
             draw_exact(ax, x[own], exact, label=None if index else "exact")
+    for at, values, style in rivals:
+        plotting.line(ax, at, values, marker="_", **style)
     ax.set_ylabel(names.label(rows.observable[0]))
     if ax.get_legend_handles_labels()[0]:
-        plotting.legend(ax)
+        plotting.legend(ax, **_NARROW if rivals else {})
 
 
 def against(
@@ -79,28 +108,28 @@ def against(
 ) -> list[Panel]:
     """Each single number against the swept one."""
 
-    def draw(x: Array, rows: Rows, ax: Axes) -> None:
-        _trend(ax, x, rows, names, plotting.smooth)
+    def draw(trend: _Trend, ax: Axes) -> None:
+        _trend(ax, trend, names, plotting.smooth)
         ax.set_xlabel(symbols.key(key))
         if min(values) > 0 and max(values) >= _WIDE * min(values):
             ax.set_xscale("log")
         elif all(isinstance(value, int) for value in values):
             ax.locator_params("x", integer=True)
 
-    return _frames("", [partial(draw, *found) for found in _single_numbers(runs, values)], 2)
+    return _frames("", [partial(draw, found) for found in _single_numbers(runs, values)], 2)
 
 
 def by_run(runs: Sequence[Swept[Run]], names: Names) -> list[Panel]:
     """The same for a few runs that no one number tells apart."""
     steps = range(len(runs))
 
-    def draw(x: Array, rows: Rows, ax: Axes) -> None:
-        _trend(ax, x, rows, names, plotting.crosses)
+    def draw(trend: _Trend, ax: Axes) -> None:
+        _trend(ax, trend, names, plotting.crosses)
         labels = [symbols.point(run.label).replace(", ", "\n") for run in runs]
         ax.set_xticks(steps, labels, fontsize="x-small")
         ax.set_xlim(-0.5, len(runs) - 0.5)
 
-    frames = [partial(draw, *found) for found in _single_numbers(runs, steps)]
+    frames = [partial(draw, found) for found in _single_numbers(runs, steps)]
     return _frames("", frames[: 2 if len(runs) <= 4 else 1], 1)
 
 

@@ -78,6 +78,14 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         """What the run's name and streams follow from. A chain does not depend on the others."""
         return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
 
+    @property
+    def analysis(self) -> str:
+        """What its estimates' label says of the keys that no chain depends on: see `labels`."""
+        return ""
+
+    def with_analysis(self, analysis: str) -> Self:
+        return self
+
     def as_recorded(self) -> dict[str, Any]:
         """Keys that a stored file spells otherwise, so that equal runs give equal bytes."""
         return {}

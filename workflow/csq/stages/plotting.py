@@ -25,6 +25,8 @@ Item = TypeVar("Item")
 _MARKERS = "osD^v<>"
 MOST_SERIES = len(_MARKERS)  # the style has as many colours
 INK = "0.15"  # of what is exact
+HARTREE: dict[str, Any] = {"ls": ":", "lw": 1.1, "color": "C1", "label": "Hartree"}
+CLASSICAL: dict[str, Any] = {"ls": "-.", "lw": 0.9, "color": "C2", "label": "classical"}
 _ROUND_OFF = 1e-9  # of a value: a smaller error is no noise
 _CROWDED, _PACKED = 100, 400  # points in a frame
 _SPLINE_MISS = 0.1  # of the peak, through half of the points; through all it is 16 times less
@@ -136,9 +138,11 @@ def smooth(ax: Axes, x: Array, y: Array, **more: Any) -> None:
         crosses(ax, x, y, **more)
 
 
-def legend(ax: Axes, columns: int = 4) -> None:
+def legend(ax: Axes, columns: int = 4, **more: Any) -> None:
     """A legend above the axes, where it covers no data."""
-    box = ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+    box = ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1, **more
+    )
     box.set_in_layout(False)  # a wide one would squeeze the axes: a blank title keeps its room
     ax.set_title(" ")
 

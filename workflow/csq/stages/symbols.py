@@ -1,6 +1,7 @@
 """What keys and observables are called in a figure."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ _OBSERVABLES = {
     "condensate": _Symbol(r"\langle|\bar @|\rangle"),
     "contact_space": _Symbol(r"\langle @\,\partial S/\partial @\rangle", "x"),
     "contact_time": _Symbol(r"\langle @\,\partial S/\partial @\rangle"),
+    "damped_frequency": _Symbol(r"\omega_\gamma"),
     "damping": _Symbol(r"\gamma"),
     "decay_rate": _Symbol(r"\mu"),
     "density": _Symbol("P", "q"),
@@ -64,7 +66,6 @@ _OBSERVABLES = {
     "moment_#": _Symbol(r"\langle @^{#}()\rangle"),
     "psi": _Symbol(r"\psi", "q"),
     "sign": _Symbol(r"|\langle u\rangle|/\langle|u|\rangle"),
-    "spectral": _Symbol(r"\rho"),
     "spectrum_#": _Symbol(r"\langle @^{#}\rangle", r"\omega"),
     "square": _Symbol(r"\langle @^2()\rangle"),
     "staggered_space": _Symbol(r"\Sigma_t\,(-1)^t\,C", "x"),
@@ -112,15 +113,19 @@ class Names:
 
     field: str = "q"
     of_a_model: bool = False
+    own: Mapping[str, str] | None = None  # further symbols, as a kind declares them
 
     def _symbol(self, name: str) -> _Symbol | None:
         if self.of_a_model:
             return _OF_A_MODEL.get(name)
+        if tex := (self.own or {}).get(name):
+            found = _Symbol(tex, "x" if name.endswith("_x") else "k")
+            return found._replace(tex=tex.replace("@", f"{{{self.field}}}"))
         stem = name.rstrip("0123456789")
         power = name.removeprefix(stem)
-        if not (found := _OBSERVABLES.get(f"{stem}#" if power else name)):
+        if not (listed := _OBSERVABLES.get(f"{stem}#" if power else name)):
             return None
-        return found._replace(tex=found.tex.replace("#", power).replace("@", f"{{{self.field}}}"))
+        return listed._replace(tex=listed.tex.replace("#", power).replace("@", f"{{{self.field}}}"))
 
     def letter(self, name: str, column: str) -> str:
         """In TeX: what the column t or x is for this observable."""

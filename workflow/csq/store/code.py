@@ -126,7 +126,7 @@ class Source:
             yield from [file for file in files if file in self.texts][:1]
 
     def files_of(self, stage: str, kind: str | None = None) -> set[str]:
-        """Without a kind, those of all kinds."""
+        """For the kind in this folder, or without one for all kinds."""
         stages = list(_ENTRIES)
         so_far = stages[: stages.index(level(stage)) + 1]
         entries = [entry.format(kind=kind or "*") for one in so_far for entry in _ENTRIES[one]]

@@ -29,6 +29,8 @@ class Curve:
     reference: Any = np.nan
     continuum: Any = np.nan
     flag: Any = field(default="", repr=False)
+    k: Any = np.nan  # these two are columns of a table only where some row has them
+    omega: Any = np.nan
 
     @classmethod
     def plain(cls, observable: str, value: Any, **columns: Any) -> Curve:

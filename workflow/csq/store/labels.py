@@ -7,7 +7,14 @@ from collections.abc import Sequence
 
 CHAIN = r"\d+(?:-retuned-\d+)?"
 ROUND = r"\d+(?:-retuned(?:-\d+x\d+)+)?"
-GOAL = r"\d+(?:-precision-[\d.e-]+-max-\d+)?"
+ANALYSIS = r"(?:-fit-\d+-\d+)?"  # after a round or a goal: the first and the last site of the fits
+GOAL = r"\d+(?:-precision-[\d.e-]+-max-\d+)?" + ANALYSIS
+
+
+def analysed(label: str) -> tuple[str, str]:
+    """A round or a goal, and the analysis that follows it in a label, if any."""
+    chains, mark, sites = label.partition("-fit-")
+    return chains, mark + sites
 
 
 def of_chain(index: int, retunes: int) -> str:

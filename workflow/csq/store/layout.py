@@ -71,7 +71,14 @@ class Layout:
 
     def tabulated(self, study: str) -> list[str]:
         checks = self.checks(study), self.checks(study, "txt")
-        return [self.table(study), *checks, self.chain_list(study)]
+        short = self.short(study, "csv"), self.short(study, "tex")
+        return [self.table(study), self.keys(study), *short, *checks, self.chain_list(study)]
+
+    def keys(self, study: str) -> str:
+        return self.file("tables", f"{study}.json")
+
+    def short(self, study: str, suffix: str) -> str:
+        return self.file("short", f"{study}.{suffix}")
 
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")

@@ -32,6 +32,7 @@ class Rows:
     exact: Array
     bias: Array
     reference: Array
+    omega: Array
 
     @classmethod
     def joined(cls, pieces: Sequence[Rows]) -> Rows:

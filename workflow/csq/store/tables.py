@@ -16,6 +16,7 @@ from csq.store.rows import Rows
 from csqlib.types import Array
 
 _WORDS = "observable", "state", "flag"
+_AXES = "k", "omega"  # after all other columns, where they apply
 _GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
 _NUMBERS = [f"{part}_{name}" for group in _GROUPS for part in ("re", "im") for name in group]
 
@@ -33,7 +34,12 @@ def _rounded(axis: ArrayLike) -> Array:
     return np.where(abs(short - places) <= 1e-15 * abs(places), short, places)
 
 
-def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
+def _column_of(axis: str, swept: Iterable[str]) -> str:
+    """The oscillator's key `omega` keeps its column if it is swept."""
+    return f"{axis}_axis" if axis in swept else axis
+
+
+def _frame(swept: Mapping[str, str], curve: Curve, further: Sequence[str]) -> pd.DataFrame:
     numbers = {"value": curve.estimate.value, "uncertainty": curve.estimate.error}
     numbers |= {name: getattr(curve, name) for name in ("exact", "bias", "reference")}
     columns: dict[str, object] = {
@@ -48,6 +54,7 @@ def _frame(swept: Mapping[str, str], curve: Curve) -> pd.DataFrame:
         part = z.real if prefix == "re" else z.imag
         columns[column] = np.where(np.isnan(z), np.nan, part) + 0  # −0.0 becomes 0.0
     columns["flag"] = curve.flag
+    columns |= {_column_of(axis, swept): _rounded(getattr(curve, axis)) for axis in further}
     return pd.DataFrame(columns, index=range(curve.estimate.value.size))
 
 
@@ -58,9 +65,11 @@ def _write(path: str | Path, frames: Iterable[pd.DataFrame]) -> None:
 
 
 def write_table(
-    path: str | Path, runs: Iterable[tuple[Mapping[str, str], Sequence[Curve]]]
+    path: str | Path, runs: Sequence[tuple[Mapping[str, str], Sequence[Curve]]]
 ) -> None:
-    _write(path, (_frame(swept, curve) for swept, curves in runs for curve in curves))
+    every = [curve for _, curves in runs for curve in curves]
+    further = [axis for axis in _AXES if any(np.isfinite(getattr(c, axis)).any() for c in every)]
+    _write(path, (_frame(swept, curve, further) for swept, curves in runs for curve in curves))
 
 
 def read_table(
@@ -68,7 +77,8 @@ def read_table(
 ) -> list[Rows]:
     """The rows of each of these points of the sweep, of which the first `needed` have some."""
     words = dict.fromkeys([*swept[0], *_WORDS], object)
-    blanks = {name: [""] for name in ("t", "x", *_NUMBERS)}
+    omega = _column_of("omega", swept[0])
+    blanks = {name: [""] for name in ("t", "x", omega, _column_of("k", swept[0]), *_NUMBERS)}
     try:
         frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
@@ -76,17 +86,18 @@ def read_table(
             file.seek(-1, os.SEEK_END)
             if file.read() != b"\n" or not all(map(len, parts[:needed])):
                 raise ValueError("rows are missing")
-        return [_rows(part) for part in parts]
+        return [_rows(part, omega) for part in parts]
     except (ValueError, KeyError) as error:
         message = f"{path} is truncated or damaged; delete it and run again ({error})"
         raise FileProblem(message) from None
 
 
-def _rows(frame: pd.DataFrame) -> Rows:
+def _rows(frame: pd.DataFrame, omega: str) -> Rows:
     columns = {name: frame[name].to_numpy(object) for name in _WORDS}
     for name in "observable", "state":
         columns[name] = frame[name].map(lambda words: words.removeprefix("'")).to_numpy(object)
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
+    columns["omega"] = frame[omega].to_numpy(float) if omega in frame else columns["t"] * np.nan
     for name in itertools.chain(*_GROUPS):
         real = frame[f"re_{name}"].to_numpy(float)
         imaginary = frame[f"im_{name}"].to_numpy(float)

@@ -19,8 +19,8 @@ def grows(run: Run) -> bool:
 def goal_of(run: Run) -> str:
     """The label of its comparison, which is known before any round."""
     if isinstance(run, PrecisionKeys) and run.precision and run.max_samples:
-        return labels.of_goal(run.chains, run.precision, run.max_samples)
-    return str(run.chain_count)
+        return labels.of_goal(run.chains, run.precision, run.max_samples) + run.analysis
+    return str(run.chain_count) + run.analysis
 
 
 def write_review(path: str, about: Mapping[str, Any], review: Review) -> None:

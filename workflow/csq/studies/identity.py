@@ -26,7 +26,7 @@ def describe(run: Run, *, with_chains: bool = True) -> dict[str, Any]:
 
 def restore(description: dict[str, Any]) -> Run:
     keys = dict(description)
-    return kinds.stage(keys.pop("kind"), "sample").Keys.model_validate(keys)
+    return kinds.keys(keys.pop("kind")).model_validate(keys)
 
 
 def _digest(run: Run) -> str:

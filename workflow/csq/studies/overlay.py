@@ -47,7 +47,7 @@ def _is_a_key(name: str, kind: str) -> bool:
     """Rather than one of the user's own parameters."""
     if kind not in kinds.KINDS:
         return True
-    keys = kinds.stage(kind, "sample").Keys
+    keys = kinds.keys(kind)
     ours = {"together", *keys.model_fields} - set(keys.yielding)
     return not keys.has_parameters or name.lower() in ours
 

@@ -15,14 +15,12 @@ from csq import kinds
 from csq.inputs import errors, parameters
 from csq.inputs.reader import Document, Key
 from csq.inputs.text import ConfigError
-from csq.inputs.values import Positive, Real, links_in
+from csq.inputs.values import Positive, Real, links_in, suggestion
 from csq.stages.keys import Run
 from csq.studies import identity, sweeps
 from csq.studies.overlay import with_folded_sweep
 
 Swept = dict[str, str]  # as in the table's columns
-
-_MISSPELT = 0.65  # the likeness to a key, from which on a name is taken for a slip
 
 
 def label(swept: Swept) -> str:
@@ -93,10 +91,6 @@ def _kind(document: Document, key: Key, given: Any) -> str:
     raise document.error(key, f"needs a kind{hint}: one of {', '.join(kinds.KINDS)}")
 
 
-def _is_near(name: str, known: list[str]) -> bool:
-    return bool(difflib.get_close_matches(name, known, cutoff=_MISSPELT))
-
-
 class _Reading:
     """Reads the values of one study, each as the type of its key or parameter."""
 
@@ -112,7 +106,7 @@ class _Reading:
     def require_known(self, key: Key, given: Iterable[str]) -> None:
         known = [*self.types, "kind", "sweep", "beside", "extrapolate"]
         for name in given:
-            if self.keys.has_parameters and not _is_near(name, known):
+            if self.keys.has_parameters and name not in known and not suggestion(name, known):
                 message = f"unknown key {name!r}; a model's own numbers go under parameters"
                 raise self.document.error((*key, name), message)
         errors.require_known(self.document, key, given, known)
@@ -146,7 +140,7 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
         given = with_folded_sweep(given, kind)
     except ConfigError as error:
         raise document.error((*key, "sweep"), str(error)) from None
-    reading = _Reading(document, kinds.stage(kind, "sample").Keys, given)
+    reading = _Reading(document, kinds.keys(kind), given)
     reading.require_known(key, given)
 
     types = reading.types

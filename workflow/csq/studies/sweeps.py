@@ -70,7 +70,7 @@ def _axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
 def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[Any]:
     if given in ([], None):
         raise document.error(place, f"the sweep of {place[-1]} is empty; give it a value")
-    if isinstance(given, dict) and place[-1] != "states":
+    if isinstance(given, dict) and place[-1] not in ("states", "operators"):
         given = _spaced(document, place, given, typed)
     if not isinstance(given, list):
         given = [given]

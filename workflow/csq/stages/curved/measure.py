@@ -8,7 +8,7 @@ import numpy as np
 from csq.stages.measure import Stored
 from csq.stages.rounds import Review
 from csq.store.curves import Curve
-from csqlib.curved import estimate, guards
+from csqlib.curved import estimate, guards, operators
 from csqlib.curved.correlator import best_mix
 from csqlib.curved.estimate import MANIFOLDS, Pair
 from csqlib.curved.weight import Weight
@@ -62,7 +62,19 @@ def by_manifold(chains: Sequence[Stored]) -> list[Arrays]:
         for stored, name in _BY_PARTS.items():
             if (ways := own.pop(stored, None)) is not None:
                 own |= {name: best_mix(ways, own["_weight"]), f"{name}_plain": ways[:, 0]}
+        for stored in [name for name in own if name.startswith("_pairs_")]:
+            own |= _operator(own, stored.removeprefix("_pairs_"))
     return pair
+
+
+def _operator(own: Arrays, name: str) -> Arrays:
+    weights, means = own["_weight"], own[f"_mean_{name}"]
+    pairs = operators.connected(own[f"_pairs_{name}"], means, weights, own["_volume"][0])
+    return {
+        f"mean_{name}": best_mix(means, weights),
+        f"connected_{name}": best_mix(pairs, weights),
+        f"connected_{name}_plain": pairs[:, 0],
+    }
 
 
 def blocks_of(chains: Sequence[Stored]) -> Arrays:

@@ -1,24 +1,23 @@
 """V = ½·mass·omega²·q² + coupling·potential(q), from a thermal state and in real time."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from csq.inputs.values import NonNegative, Polynomial, Positive, Samples, Word
-from csq.stages.thermal.keys import ThermalKeys
-from csq.stages.thermal.sample import cost, decompose, sample, sampler_of
+from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour
 from csqlib.actions.oscillator import Oscillator
-from csqlib.actions.potential import polynomial, require_confining
+from csqlib.actions.potential import require_confining
 from csqlib.actions.quench import choose_contour
 from csqlib.real.field import Field
 from csqlib.types import Array
 
-__all__ = ["Keys", "cost", "decompose", "sample", "sampler_of"]
 
+class OscillatorKeys(InteractingKeys):
+    is_field: ClassVar[bool] = False
 
-class Keys(ThermalKeys):
     t_max: Positive = 4.0
     a: Positive = 0.2
     beta: Positive = 1.0
@@ -28,11 +27,16 @@ class Keys(ThermalKeys):
     contour: Annotated[Contour | None, Word] = None
     samples: Samples = 20_000
 
+    @property
+    def kind(self) -> str:
+        return "anharmonic"
+
     def settle(self) -> None:
+        self.require_known_names()
         self.fill(contour=self.path)
         require_confining(self.U, self.stiffness, "omega")
         Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
-        self.require_runnable(self.stiffness)
+        self.require_runnable()
 
     @property
     def stiffness(self) -> float:
@@ -40,12 +44,11 @@ class Keys(ThermalKeys):
 
     @property
     def field(self) -> Field:
-        V = polynomial(self.U) + polynomial({2: self.stiffness / 2})
-        return Field(V, inertia=self.mass, hbar=self.hbar)
+        return Field(self.V, inertia=self.mass, hbar=self.hbar)
 
     @property
     def path(self) -> Contour:
-        return choose_contour(self.contour, self.Q)
+        return choose_contour(self.contour, self.quench, self.drive)
 
     @property
     def momenta(self) -> Array:
@@ -53,4 +56,4 @@ class Keys(ThermalKeys):
 
     def action(self, n_t: int) -> Action:
         oscillator = Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
-        return oscillator.thermal(n_t, self.beta, self.path, self.Q)
+        return oscillator.thermal(n_t, self.beta, self.path, self.Q, self.driving)

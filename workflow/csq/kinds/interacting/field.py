@@ -2,27 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pydantic
 
 from csq.inputs import expressions
 from csq.inputs.values import Dimensions, NonNegative, Polynomial, Positive, Samples, Side
-from csq.stages.thermal.keys import ThermalKeys
-from csq.stages.thermal.sample import cost, decompose, sample, sampler_of
+from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour, momentum_squared
 from csqlib.actions.fields import thermal_field
-from csqlib.actions.potential import polynomial, require_confining
+from csqlib.actions.potential import require_confining
 from csqlib.actions.quench import choose_contour
 from csqlib.real.field import Field
 from csqlib.types import Array
 
-__all__ = ["Keys", "cost", "decompose", "sample", "sampler_of"]
 
+class FieldKeys(InteractingKeys):
+    is_field: ClassVar[bool] = True
 
-class Keys(ThermalKeys):
     n_x: Annotated[Side, pydantic.Field(ge=1)] = 8
     a_x: Positive = 0.2
     dimensions: Annotated[Dimensions, pydantic.Field(ge=1, le=3)] = 1
@@ -33,9 +32,14 @@ class Keys(ThermalKeys):
     potential: Polynomial = expressions.written({4: 1 / 24})
     samples: Samples = 2048
 
+    @property
+    def kind(self) -> str:
+        return "thermal_field"
+
     def settle(self) -> None:
-        require_confining(self.U, self.mass**2, "mass")
-        self.require_runnable(self.mass**2)
+        self.require_known_names()
+        require_confining(self.U, self.stiffness, "mass")
+        self.require_runnable()
         along_axis = momentum_squared(self.momenta[-1] * self.a_x, self.a_x)
         fastest = math.sqrt(self.mass**2 + self.dimensions * along_axis)
         if self.a * fastest >= 2:
@@ -52,7 +56,7 @@ class Keys(ThermalKeys):
                 "there is no limit a_x → 0 here, since the box n_x·a_x changes with it; sweep n_x "
                 "together with a_x, so that the box stays"
             )
-        if max(self.U | (self.Q or {}), default=0) > 2:
+        if self.interacts:
             growth = ["ln(1/a_x)", "1/a_x", "1/a_x²"][self.dimensions - 1]
             return (
                 "an interacting field has no limit a_x → 0 at a fixed bare mass, since the "
@@ -61,13 +65,16 @@ class Keys(ThermalKeys):
         return ""
 
     @property
+    def stiffness(self) -> float:
+        return self.mass**2
+
+    @property
     def field(self) -> Field:
-        V = polynomial(self.U) + polynomial({2: self.mass**2 / 2})
-        return Field(V, self.n_x, self.a_x, self.dimensions, hbar=self.hbar)
+        return Field(self.V, self.n_x, self.a_x, self.dimensions, hbar=self.hbar)
 
     @property
     def path(self) -> Contour:
-        return choose_contour(None, self.Q)
+        return choose_contour(None, self.quench, self.drive)
 
     @property
     def momenta(self) -> Array:
@@ -76,4 +83,4 @@ class Keys(ThermalKeys):
     def action(self, n_t: int) -> Action:
         lattice = n_t, self.n_x, self.a, self.a_x
         theory = self.mass, self.beta, self.U, self.hbar
-        return thermal_field(*lattice, *theory, self.path, self.Q, self.dimensions)
+        return thermal_field(*lattice, *theory, self.path, self.Q, self.dimensions, self.driving)

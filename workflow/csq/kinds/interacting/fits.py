@@ -1,0 +1,190 @@
+"""What is fitted to the connected C(t,k) within `fit_window`, and why a fit may be left out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from csq.kinds.interacting.beside import connected
+from csq.kinds.interacting.keys import FEWEST_LINKS, InteractingKeys
+from csq.kinds.interacting.observables import columns
+from csq.store.curves import Curve, Curves
+from csqlib.real.field import wells
+from csqlib.statistics import fits
+from csqlib.statistics.fits import Fit, fitted
+from csqlib.statistics.jackknife import jackknife, plus_minus
+from csqlib.types import Array, Arrays
+
+_LEAST_PHASE = (
+    2.0  # ω times the window, from which on a line is told from a slower and a faster one
+)
+_FEWEST_DAMPED = 8  # links for a damping rate, which also needs a whole period
+_RESOLVED = 3  # errors from 0, for a damping rate
+_COLD = 4.0  # βħω, past which all but 2% of the weight is in the ground state
+_TURN = 3.0  # radians for a share of 1, as the shortest windows have it
+
+
+def fitted_part(keys: InteractingKeys, moments: Arrays) -> Array:
+    """C[k, t] without the constant that ⟨q⟩² adds at k = 0."""
+    return connected(keys, moments["two_point"], moments["mean"] ** 2)
+
+
+def frequency_fit(keys: InteractingKeys, C: Array) -> Fit:
+    """ω(k), of A e^{−iωt} + B e^{iωt}."""
+    lines = [fits.oscillation(row, keys.a) for row in C[:, keys.window]]
+
+    def read(nearby: Array) -> Array:
+        pairs = zip(lines, nearby[:, keys.window], strict=True)
+        return np.array([omega(row) for omega, row in pairs])
+
+    return read
+
+
+def damped_fit(keys: InteractingKeys, C: Array, which: Array) -> Fit:
+    """ω(k) and then γ(k), of the same times e^{−γt}, at the momenta with these indices."""
+    lines = {k: fits.damped_oscillation(C[k, keys.window], keys.a) for k in which}
+    return lambda nearby: np.transpose([fit(nearby[k, keys.window]) for k, fit in lines.items()])
+
+
+def mass_fit(keys: InteractingKeys, C: Array) -> Fit:
+    """On the lattice (2/a)·sin(ωa/2) = √(m² + k̂²), for the ω of `frequency_fit`."""
+    omega = frequency_fit(keys, C[:1])
+    return lambda nearby: 2 / keys.a * np.sin(omega(nearby[:1])[0] * keys.a / 2)
+
+
+def gap_fit(keys: InteractingKeys, C: Array) -> Fit:
+    """E₁ − E₀ = ħω."""
+    omega = frequency_fit(keys, C)
+    return lambda nearby: keys.hbar * omega(nearby)[0]
+
+
+def long_enough(keys: InteractingKeys, frequencies: Array) -> Array:
+    """The indices of the momenta whose damping the window can show."""
+    whole_period = frequencies * keys.a * keys.fitted_links >= 2 * np.pi
+    return np.flatnonzero(whole_period & (keys.fitted_links >= _FEWEST_DAMPED))
+
+
+def _unresolved(keys: InteractingKeys, frequencies: Array) -> Array:
+    """With several wells, a slow fit may stand for a slow line and a fast one together."""
+    slow = frequencies * keys.a * keys.fitted_links < _LEAST_PHASE
+    return slow & (wells(keys.field.V).size > 1)
+
+
+def _flags(unresolved: Array) -> list[str]:
+    return ["unresolved" if one else "" for one in unresolved]
+
+
+def why_no_gap(keys: InteractingKeys, omega: float) -> str:
+    """Why a line of this frequency need not be that from the ground state to the next."""
+    energy, V = keys.hbar * omega, keys.field.V
+    deepest, *others = wells(V)
+    for other in others:
+        barrier = V(np.linspace(deepest, other)).max() - V(deepest)
+        if barrier > energy / 2 and V(other) - V(deepest) < 2 * energy:
+            return "the first excited state may lie in another well, and C need not show it"
+    if keys.beta * energy < _COLD:
+        return f"βħω = {keys.beta * energy:.2g} is under {_COLD:g}, so higher levels shift the line"
+    if (phase := omega * keys.a * keys.fitted_links) < _LEAST_PHASE:
+        return f"the fit's window holds {phase:.2g} radians, and needs {_LEAST_PHASE:g}"
+    return ""
+
+
+def other_lines(keys: InteractingKeys, C: Array, noise: float, gap: float) -> float:
+    """How far they may move the fit of one line to this C(t), whose rms error is `noise`.
+
+    That from the first to the second level has 2e^{−βħω} of the weight, and lies up to ω/2 away.
+    Lines further away show in what the fit leaves, and turn its phase in proportion.
+    """
+    left = fits.misfit(C[keys.window], keys.a, gap / keys.hbar)
+    share = math.sqrt(max(0, left**2 - noise**2) / np.mean(abs(C[keys.window]) ** 2))
+    turned = _TURN * keys.hbar * share / (keys.a * keys.fitted_links)
+    return gap * math.exp(-keys.beta * gap) + turned
+
+
+def _gap(keys: InteractingKeys, blocks: Array) -> Curve:
+    found, C = fitted(blocks, partial(gap_fit, keys)), jackknife(blocks[:, 0])
+    noise = math.sqrt(np.mean(abs(C.error[keys.window]) ** 2))
+    shift = other_lines(keys, C.value, noise, float(found.value))
+    return Curve("gap", replace(found, error=np.hypot(found.error, shift)))
+
+
+def fits_of(keys: InteractingKeys, omega: Array) -> dict[str, Callable[[Array], Fit]]:
+    """By name, those that a run with these frequencies reports; but for the gap."""
+    found: dict[str, Callable[[Array], Fit]] = {}
+    if keys.is_field and not _unresolved(keys, omega)[0]:
+        found["thermal_mass"] = partial(mass_fit, keys)
+    found["frequency"] = partial(frequency_fit, keys)
+    if (which := long_enough(keys, omega)).size:
+
+        def damped(part: int, C: Array) -> Fit:
+            both = damped_fit(keys, C, which)
+            return lambda nearby: both(nearby)[part]
+
+        found |= {"damped_frequency": partial(damped, 0), "damping": partial(damped, 1)}
+    return found
+
+
+def curves(
+    keys: InteractingKeys, blocks: Array, hartree: Array, classical: Array | None
+) -> list[Curve]:
+    """The fits to blocks of the connected C; with the same fits to Hartree's C, and to ρ_cl."""
+    if keys.fitted_links < FEWEST_LINKS:
+        return []
+    mean = blocks.mean(axis=0)
+    omega = frequency_fit(keys, mean)(mean)
+    everywhere = columns(keys, "k")
+    damped = {name: k[long_enough(keys, omega)] for name, k in everywhere.items()}
+    places = {"frequency": everywhere, "damped_frequency": damped, "damping": damped}
+
+    found = Curves([] if keys.is_field or why_no_gap(keys, omega[0]) else [_gap(keys, blocks)])
+    for name, fit_to in fits_of(keys, omega).items():
+        at: dict[str, Any] = places.get(name, {})
+        found.append(Curve(name, fitted(blocks, fit_to), reference=fit_to(hartree)(hartree), **at))
+        if classical is not None:
+            rho = classical.mean(axis=0)
+            found.append(Curve(f"classical_{name}", jackknife(classical, fit_to(rho)), **at))
+    found.one("frequency").flag = _flags(_unresolved(keys, omega))
+    for rates in found.all("damping"):
+        rates.flag = _flags(abs(rates.estimate.value) < _RESOLVED * rates.estimate.error)
+    return found
+
+
+def notes(keys: InteractingKeys, found: Curves, error: float) -> list[str]:
+    """Why a fit is missing or says nothing, and what would do, for a C with this largest error."""
+    if not keys.in_equilibrium:
+        return []
+    if keys.fitted_links < FEWEST_LINKS:
+        return [f"nothing is fitted, since that needs {FEWEST_LINKS} links"]
+    if not found.all("frequency"):
+        return []
+    frequency, said = found.one("frequency"), []
+    omega = float(frequency.estimate.value[0])
+    if not keys.is_field and not found.all("gap"):
+        said.append(f"no gap is reported, since {why_no_gap(keys, omega)}")
+    if frequency.flag[0]:
+        missing = "thermal mass or damping rate" if keys.is_field else "damping rate"
+        reason = "V has several wells, and C does not oscillate within the fit's window"
+        return [*said, f"no {missing} is reported, since {reason}"]
+    return said + _on_damping(keys, found, omega, error) if keys.interacts else said
+
+
+def _on_damping(keys: InteractingKeys, found: Curves, omega: float, error: float) -> list[str]:
+    at_rest = " at k = 0" if keys.is_field else ""
+    if 0 not in long_enough(keys, np.array([omega])):
+        period = 2 * np.pi / max(omega, 1e-3 / keys.t_max)
+        links = max(_FEWEST_DAMPED, math.ceil(1.1 * period / keys.a))
+        end = (keys.window.start + links) * keys.a
+        remedy = f"t_max: {end:.12g}" + (", with the window up to it," if keys.fit_window else "")
+        return [f"no damping rate is fitted{at_rest}, since it needs a period; {remedy} would do"]
+    rates = found.one("damping")
+    if not rates.flag[0]:
+        return []
+    gamma, sigma = float(rates.estimate.value[0]), float(rates.estimate.error[0])
+    needed = error * max(abs(gamma), sigma) / ((_RESOLVED + 1) * sigma)
+    return [
+        f"the damping rate{at_rest}, {plus_minus(gamma, sigma)}, is not resolved; a longer t_max "
+        f"would show more, or for a rate of this size precision: {needed:.1g}"
+    ]

@@ -1,0 +1,55 @@
+"""The names that a user gives to operators and parameters."""
+
+import keyword
+import re
+from collections.abc import Collection, Iterable
+
+from csq.inputs import expressions
+from csq.inputs.values import suggestion
+
+# As an operator's last word, these would give its row or its macro the name of another.
+_ENDINGS = "plain", "exact", "verdict", "statistic", "percenterror"
+_COLUMNS = "observable", "state", "flag", "k", "value", "uncertainty", "exact", "bias", "reference"
+_STUDY_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
+_WORD = r"[A-Za-z][A-Za-z0-9_]{0,39}"
+
+
+def _require_distinct(key: str, names: Iterable[str], folded: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name, alike in zip(names, folded, strict=True):
+        if alike in seen:
+            raise ValueError(f"{key}: {seen[alike]!r} and {name!r} are too alike; rename one")
+        seen[alike] = name
+
+
+def require_operators(names: Collection[str]) -> None:
+    letters = [name.lower().replace("_", "") for name in names]  # all that a macro keeps
+    for name, own in zip(names, letters, strict=True):
+        if not re.fullmatch(_WORD, name):
+            raise ValueError(
+                f"operators: {name[:40]!r} cannot be part of a LaTeX macro; start with a Latin "
+                "letter, and use up to 40 letters, digits and _"
+            )
+        if own.endswith(_ENDINGS):
+            raise ValueError(
+                f"operators: {name!r} would collide with the row or the macro of another "
+                f"observable; do not end a name in {', '.join(_ENDINGS)}"
+            )
+    _require_distinct("operators", names, letters)
+
+
+def require_parameters(names: Collection[str], used: set[str], keys: Collection[str]) -> None:
+    """Each has to be in some polynomial. A swept name that is no key arrives here too."""
+    for name in names:
+        word = name.lower()
+        if expressions.folded(name) in used and not (word in keys or word in _STUDY_KEYS):
+            continue
+        if word in keys or word in _STUDY_KEYS:
+            raise ValueError(f"parameters: {name!r} is a key; take another name")
+        remedy = suggestion(name, [*keys, *used]) or "leave it out, or use it in a polynomial"
+        raise ValueError(f"unknown key {name!r}, and no polynomial has such a parameter; {remedy}")
+    for name in names:
+        word = name.lower().removeprefix("re_").removeprefix("im_")
+        if word in (*_COLUMNS, "t") or (keyword.iskeyword(word) and word != "lambda"):
+            raise ValueError(f"parameters: {name!r} is a column or a reserved word; take another")
+    _require_distinct("parameters", names, map(expressions.folded, names))

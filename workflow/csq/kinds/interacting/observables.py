@@ -1,0 +1,95 @@
+"""What is derived from the moments. An entry of `DERIVED` is all that a new observable needs.
+
+The moments are `two_point` as [k, t] and `mean`; out of equilibrium `square`; and for each operator
+`mean_NAME` and `connected_NAME`. One function gives an observable from the flow's moments under the
+jackknife, from the exact ones, and from Hartree's.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from csq.kinds.interacting.keys import InteractingKeys
+from csqlib.types import Array, Arrays
+
+_POINTS_PER_WIDTH = 8  # of ω, within the window's width
+
+
+class Observable(NamedTuple):
+    name: str
+    symbol: str  # in TeX, with @ for the field's letter
+    value: Callable[[InteractingKeys, Arrays], Array]
+    axes: tuple[str, ...] = ()  # of the value, by their names in `axis`
+    applies: Callable[[InteractingKeys], bool] = lambda keys: True
+    has_limit: bool = True  # whether it is extrapolated, and if a single number, a headline
+    has_frame: bool = False  # whether the figure gives a curve in t a frame of its own
+
+
+def axis(keys: InteractingKeys, name: str) -> Array:
+    if name == "x":
+        return keys.field.a_x * np.arange(keys.field.momenta)
+    if name == "omega":
+        return np.linspace(0, np.pi / keys.a, _POINTS_PER_WIDTH * (keys.n_t + 1) // 2 + 1)
+    return {"t": keys.times, "k": keys.momenta}[name]
+
+
+def columns(keys: InteractingKeys, *axes: str) -> Arrays:
+    """Those of the table, for a flattened value with these axes. x holds k too."""
+    places = np.meshgrid(*(axis(keys, name) for name in axes), indexing="ij")
+    found = {name: place.ravel() for name, place in zip(axes, places, strict=True)}
+    return found | {"x": found["k"]} if "k" in found else found
+
+
+def spectral(keys: InteractingKeys, moments: Arrays) -> Array:
+    """ρ(t,k) = −2 Im C/ħ."""
+    return -2 / keys.hbar * moments["two_point"].imag
+
+
+def two_point_x(keys: InteractingKeys, moments: Arrays) -> Array:
+    """C(t,x) = Σ_k e^{ikx} C(t,k)/volume. In more dimensions it is the mean over the other axes."""
+    field = keys.field
+    k = np.arange(field.n_x)
+    waves = np.cos(2 * np.pi / field.n_x * np.outer(k[: field.momenta], k))
+    return waves @ moments["two_point"][np.minimum(k, field.n_x - k)] / field.volume
+
+
+def resolution(keys: InteractingKeys) -> float:
+    """The full width at half height of a sharp line in `spectral_omega`."""
+    return 2 * np.pi / (keys.t_max + keys.a)
+
+
+def in_frequency(keys: InteractingKeys, rho: Array) -> Array:
+    """ρ(ω) = 2a Σ_t w(t) sin(ωt) ρ(t), under Hann's window w = cos²(πt/2T) with T = t_max + a.
+
+    A free mode has π δ(ω − ω₀)/mω₀ without the window. The sum rule is ∫dω ω ρ(ω)/π = 1/m.
+    """
+    window = np.cos(resolution(keys) * keys.times / 4) ** 2
+    return 2 * keys.a * (window * rho) @ np.sin(np.outer(keys.times, axis(keys, "omega")))
+
+
+DERIVED = [
+    Observable(
+        "spectral",
+        r"\rho",
+        spectral,
+        axes=("k", "t"),
+        applies=lambda keys: keys.in_equilibrium,
+        has_limit=False,
+    ),
+    Observable(
+        "spectral_omega",
+        r"\rho",
+        lambda keys, moments: in_frequency(keys, spectral(keys, moments)),
+        axes=("k", "omega"),
+        applies=lambda keys: keys.in_equilibrium,
+        has_limit=False,
+    ),
+    Observable(
+        "two_point_x", "C", two_point_x, axes=("x", "t"), applies=lambda keys: keys.is_field
+    ),
+]
+
+
+def derived(keys: InteractingKeys) -> list[Observable]:
+    return [observable for observable in DERIVED if observable.applies(keys)]
