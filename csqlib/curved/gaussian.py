@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from csqlib.curved.weight import Weight
+from csqlib.curved.wells import Wells
 from csqlib.types import Array
 
 _SETTLED, _RUN_AWAY = 1e-10, 1e6  # misses of Hartree's equations
@@ -88,7 +89,20 @@ def best_gaussian(weight: Weight) -> Gaussian:
             attempts.append(_iterate(weight, _first_guess(weight, mass, most)))
         if attempts[-1].miss < _SETTLED:
             break
-    return min(attempts, key=lambda attempt: attempt.miss).gaussian
+    best = min(attempts, key=lambda attempt: attempt.miss).gaussian
+    if best.blocks[0].sum().real <= 0:
+        return _in_a_well(weight) or best
+    return best
+
+
+def _in_a_well(weight: Weight) -> Gaussian | None:
+    """For a field between deep wells, where the iteration ends at a negative mass."""
+    wells = Wells.of(weight)
+    if not (wells.passes.size and weight.space.shape):
+        return None
+    mean = np.full(weight.n_t, wells.bottoms[wells.shares.argmax()], complex)
+    with np.errstate(all="ignore"):
+        return _iterate(weight, Gaussian(weight, mean, weight.derivative(mean, 2))).gaussian
 
 
 class _Attempt(NamedTuple):

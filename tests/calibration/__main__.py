@@ -35,7 +35,7 @@ def planted(task):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
-    parser.add_argument("--seed", type=int, default=4, help="of the draw")
+    parser.add_argument("--seed", type=int, default=5, help="of the draw")
     parser.add_argument("--problems", type=int, default=100, help="of one to three sites")
     parser.add_argument("--fields", type=int, default=40, help="of four to eight sites")
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")

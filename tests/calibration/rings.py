@@ -20,7 +20,7 @@ SPRING = 0.7  # κ, which gives a site the width that it has in a light free rin
 LEVELS = {4: (8, 11, 14), 5: (6, 8, 10), 6: (4, 6, 7), 7: (4, 5, 6), 8: (3, 4, 5)}  # by the sites
 SETTLED = 5e-4  # of the peak
 PROBES = 16
-LEFT_OUT = 2e-3  # of the way back's norm, to the random states
+LEFT_OUT = 5e-4  # of the way back's norm, to the random states
 MOST_NUMBERS = 2**25
 
 

@@ -278,3 +278,10 @@ def test_an_iteration_that_does_not_settle_still_gives_a_fair_gaussian():
 
 def test_a_resonance_on_the_way_does_not_spoil_the_best_gaussian():
     assert abs(chain_of(ACTIONS["pinned"]).gaussian.mean).max() < 0.5
+
+
+def test_a_field_between_deep_wells_gets_a_gaussian_with_a_positive_mass():
+    action = thermal_field(5, 4, 0.2, 1.36, 0.0, 4.0, {4: 0.1, 2: -1.3})
+    found = best_gaussian(Weight.of(action, 1))
+    assert_allclose(abs(found.mean), 2.46, atol=0.05)
+    assert_allclose(found.shift / found.weight.g, 4.8, atol=0.2)

@@ -162,11 +162,10 @@ def test_a_step_is_taken_only_if_the_reverse_step_comes_back(own, monkeypatch):
 def test_a_jump_of_a_domain_reflects_its_places_alone(own, monkeypatch):
     pair = Beside(thermal_field(2, 3, 0.2, 2.0, 0.0, 0.6, {4: 0.25, 2: -1.0, 1: 0.1}), own)
     (mirror,) = pair.chain.wells.mirrors
-    x = pair.state.x.reshape(3, -1).copy()
-    x[1] = 2 * mirror - x[1]
-    there = pair.manifold.point(x.ravel())
-    growth = reference.volume(there) / reference.volume(pair.point)
-    odds = growth * np.exp(pair.point.W.real - there.W.real)
+    # A site that is its own mirror stays where it is.
+    mirrors = pair.state.x.reshape(3, -1).copy()
+    mirrors[1] = mirror
+    there, odds = reference.jump(pair.manifold, pair.point, mirrors.ravel())
     for margin, jumps in (-0.01, True), (0.01, False):
         options = {"mirror": 0, "threshold": np.log(odds) + margin, "domain": [False, True, False]}
         walk = pair.moved(monkeypatch, 0j * there.x, 1e-4, **options)

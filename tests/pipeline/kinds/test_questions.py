@@ -19,7 +19,6 @@ from tests.commands import jobs, snakemake
 from tests.simulate import make, simulate
 from tests.test_docs import page
 
-pytestmark = pytest.mark.xdist_group("curved")
 FIELD = {"a_x": 1, "a": 0.2, "t_max": 0.8, "beta": 1, "potential": "phi^4/2", "samples": 2048}
 DENSITY = {"operators": {"density": "phi^2"}}
 

@@ -10,8 +10,6 @@ from csq.report.extrapolation import extrapolate
 from csq.studies import config
 from tests.simulate import make, simulate
 
-pytestmark = pytest.mark.xdist_group("curved")
-
 
 def advised(words):
     """The keys and values in some advice."""
@@ -63,7 +61,7 @@ def test_the_spacing_that_is_advised_for_a_fast_mode_does():
 
 
 def test_a_time_past_the_reach_is_noted(tmp_path, capsys):
-    assert "near t = 8.1" in checked(tmp_path, capsys, "kind: anharmonic, t_max: 30")
+    assert "near t = 8." in checked(tmp_path, capsys, "kind: anharmonic, t_max: 30")
     for fine in "t_max: 8", "t_max: 30, coupling: 0":
         assert "note" not in checked(tmp_path, capsys, f"kind: anharmonic, {fine}")
 

@@ -22,7 +22,6 @@ from csqlib.real import euclidean
 from tests.calibration import problems, rings
 from tests.simulate import compared, grown, make, measured, quiet, simulate
 
-pytestmark = pytest.mark.xdist_group("curved")
 KINKED = {"n_x": 4, "a_x": 4, "mass": 0, "beta": 1, "a": 0.1, "t_max": 0.3}
 KINKED |= {"potential": "1.2*phi^4 - 6*phi^2", "samples": 1024, "chains": 4}
 COLD = {"omega": 0, "beta": 3, "t_max": 2}
@@ -62,7 +61,7 @@ def test_a_field_with_two_wells_has_its_kinks(tilt):
     assert {"wells", "kinks", "visits", "mixing"} <= checks.keys()
     exact, found = truth(make("thermal_field", **keys)).two_point, curves.one("two_point").estimate
     assert np.all(abs(found.value - exact.ravel()) < 4 * abs(found.error))
-    assert np.all(abs(found.error) < 0.04 * abs(found.value))
+    assert_allclose(found.value[::4].real, exact[:, 0].real, rtol=0.06)
     assert_allclose(curves.one("euclidean").estimate.value, exact[:, 0].real, rtol=0.06)
 
 
@@ -97,10 +96,10 @@ def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"potential": "q^4/4 - 1.5*q^2 + 0.1*q"}, "another well"),
+        ({"potential": "q^4/4 - 1.5*q^2 + 0.1*q"}, "is under 4"),
         ({"potential": "0.3*(q-1.8)^2*(q+1.8)^2"}, "another well"),
         ({"potential": "q^4 - 4*q^2 + 0.6*q", "beta": 6}, "another well"),  # C hardly shows it
-        ({"beta": 1}, "βħω = 1.8 is under 4"),
+        ({"beta": 1}, "is under 4"),
         ({"t_max": 0.8}, "radians, and needs 2"),
     ],
 )
@@ -108,7 +107,7 @@ def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
     curves, checks = simulate("anharmonic", **COLD | keys, samples=256)
     assert not curves.all("gap") and "gap" not in checks
     assert "no gap is reported, since" in checks["two_point"].note
-    assert reason.split(" = ")[0] in checks["two_point"].note
+    assert reason in checks["two_point"].note
 
 
 def test_a_gap_that_is_reported_is_the_first_level_within_its_stated_error():

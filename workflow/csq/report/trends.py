@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -125,7 +126,7 @@ def by_run(runs: Sequence[Swept[Run]], names: Names) -> list[Panel]:
 
     def draw(trend: _Trend, ax: Axes) -> None:
         _trend(ax, trend, names, plotting.crosses)
-        labels = [symbols.point(run.label).replace(", ", "\n") for run in runs]
+        labels = [re.sub(r", (?![^\[]*\])", "\n", symbols.point(run.label)) for run in runs]
         ax.set_xticks(steps, labels, fontsize="x-small")
         ax.set_xlim(-0.5, len(runs) - 0.5)
 

@@ -121,7 +121,7 @@ def _fits(keys: InteractingKeys, curves: Curves, moments: Arrays) -> list[Check]
         curve.exact = fit_to(C)(C)
         floor = 1e-6 / keys.t_max  # that of the fit's iteration
         check = judged(keys, curves, name, [curve], floor=floor, precision=math.inf)
-        says_nothing = name == "damping" and all(curve.flag) and check.verdict == "pass"
+        says_nothing = name == "damping" and all(curve.flag) and check.verdict != "fail"
         found += [] if says_nothing else [check]
     for gap in curves.all("gap"):
         ring = Ring(keys.field.V, keys.field.inertia, keys.hbar)

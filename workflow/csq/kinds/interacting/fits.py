@@ -123,7 +123,7 @@ def fits_of(keys: InteractingKeys, omega: Array) -> dict[str, Callable[[Array], 
             both = damped_fit(keys, C, which)
             return lambda nearby: both(nearby)[part]
 
-        found |= {"damped_frequency": partial(damped, 0), "damping": partial(damped, 1)}
+        found |= {"damping": partial(damped, 1), "damped_frequency": partial(damped, 0)}
     return found
 
 

@@ -82,7 +82,9 @@ def spectrum(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     ax.errorbar(middle, 1.04 * top, xerr=width / 2, color="0.3", capsize=2, elinewidth=0.8)
     ax.set(xlabel=r"$\omega$", ylabel=r"$\rho(\omega, k)$" if keys.is_field else r"$\rho(\omega)$")
     ax.set(xlim=(0, everywhere.omega.max()), ylim=(None, 1.12 * top))
-    ax.set_title(f"Hann window: width {width:.2g} (bar), no damping", loc="left", fontsize="small")
+    ax.set_title(
+        rf"Bar: Hann window, width {width:.2g}; not $\gamma$", loc="left", fontsize="small"
+    )
     if keys.is_field:
         ax.legend(loc="upper right", fontsize="x-small", handlelength=1)
 

@@ -56,10 +56,20 @@ def by_the_exact_answer(keys: InteractingKeys, curves: Curves, exact: Answer) ->
     difference, commutator = _expect(keys, curves, lattices, exact.two_point)
     peak = abs(exact.two_point).max()
     floor = max(exact.change, euclidean.change) * peak
+    options = {"precision": math.inf}
     return [
-        judged(keys, curves, "euclidean", [difference], peak=peak, floor=floor, precision=math.inf),
-        judged(keys, curves, "commutator", [commutator], floor=floor / keys.a, precision=math.inf),
+        judged(keys, curves, "euclidean", [difference], peak=peak, floor=floor, **options),
+        *_if_it_tells(
+            commutator,
+            judged(keys, curves, "commutator", [commutator], floor=floor / keys.a, **options),
+        ),
     ]
+
+
+def _if_it_tells(commutator: Curve, check: Check) -> list[Check]:
+    """In a nearly classical run the term in a² is larger than ħ, and an agreement says nothing."""
+    swamped = abs(commutator.bias).max() >= abs(commutator.exact) / 2
+    return [] if swamped and check.verdict != "fail" else [check]
 
 
 def by_the_best_gaussian(keys: InteractingKeys, curves: Curves) -> list[Check]:
@@ -76,11 +86,11 @@ def by_the_best_gaussian(keys: InteractingKeys, curves: Curves) -> list[Check]:
     rest = beyond_hartree(keys, curves.one("euclidean", "").estimate.value)
     peak, quantum = abs(C).max(), keys.hbar / (2 * field.inertia)
     slopes = abs(np.diff(C[: keys.n_t + 1])).max() / keys.a  # what ħ is small beside, if classical
+    size = 2 * max(quantum, slopes)
+    sloped = _up_to(keys, curves, "commutator", commutator, rest * quantum, peak=size)
     return [
         _up_to(keys, curves, "euclidean", difference, rest * peak, peak=peak),
-        _up_to(
-            keys, curves, "commutator", commutator, rest * quantum, peak=2 * max(quantum, slopes)
-        ),
+        *_if_it_tells(commutator, sloped),
     ]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.types import Array, Arrays
 
-_POINTS_PER_WIDTH = 8  # of ω, within the window's width
+_POINTS_PER_WIDTH = 16  # of ω, within the window's width
 
 
 class Observable(NamedTuple):
