@@ -154,12 +154,14 @@ def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:
 
 def _sides(beyond: Array, space: Space) -> Arrays:
     """Sums over measurements, from whether each place is past each pass as [row, place, pass]."""
-    found = {"_beyond": beyond.sum(axis=0).ravel()}
-    if space.shape:
-        pattern = (space.waves[1:] @ beyond) ** 2  # at each k but 0
-        found["_kinked"] = np.sum(beyond.any(axis=1) != beyond.all(axis=1), axis=0)
-        found["_pattern"] = np.array([pattern.sum(axis=0), np.sum(pattern**2, axis=0)])
-    return found
+    if not space.shape:
+        return {"_beyond": beyond.sum(axis=0).ravel()}
+    pattern = (space.waves[1:] @ beyond) ** 2  # at each k but 0
+    return {
+        "_places": beyond.sum(axis=0),
+        "_kinked": np.sum(beyond.any(axis=1) != beyond.all(axis=1), axis=0),
+        "_pattern": np.array([pattern.sum(axis=0), np.sum(pattern**2, axis=0)]),
+    }
 
 
 def figures(pair: Pair, weight: Weight) -> dict[str, float]:
@@ -195,11 +197,12 @@ def _between_wells(own: Arrays, wells: Wells, space: Space) -> dict[str, float]:
 
     A state that no chain has entered counts by its share among constant paths.
     """
-    if "_beyond" not in own or (space.shape and "_kinked" not in own):
-        return {"kinks": 1.0}  # an earlier release's chains, which reflected only the whole field
+    beyond = own.get("_places" if space.shape else "_beyond")
+    if beyond is None or beyond.shape[-1] != wells.passes.size:  # an earlier release's chains
+        return {"kinks": 1.0} if space.shape else {}  # which reflected only the whole field
     least = _LOST_IN_ERRORS / (wells.contrast * np.sqrt(own["_samples"].sum()))
     found = {"wells": [0.0], "visits": [0.0]} | ({"kinks": [0.0]} if space.shape else {})
-    beyond = own["_beyond"].reshape(-1, space.volume, wells.passes.size)
+    beyond = beyond.reshape(-1, space.volume, wells.passes.size)
     for n, before in enumerate(np.cumsum(wells.shares)[:-1]):
         sides = beyond[..., n] if beyond[..., n].mean() < 0.5 else 1 - beyond[..., n]
         if max(sides.mean(), min(before, 1 - before)) > least:

@@ -38,7 +38,9 @@ def _lower(chain: Chain, x: Array) -> Array:
         return x
     tangents = here.tangents.reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
     force = here.force
-    u = np.linalg.lstsq(np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag])[0]
+    rows, target = np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag]
+    with np.errstate(over="ignore"):  # in the residual, which is of no use here
+        u = np.linalg.lstsq(rows, target)[0]
     move = np.tile(u @ chain.tuning.whitening[0], weight.space.volume)
     for length in 0.5 ** np.arange(1, SETTINGS.halvings + 1):
         there = chain.point(x + length * move)

@@ -154,10 +154,10 @@ def test_the_guards_watch_each_place_and_each_k(guard, sides):
     records = np.zeros((64, 160), fields)
     records["z"] = np.repeat(3.0 * sides(rng.random((64, 160, 4)) < 0.5) - 1.5, weight.n_t, -1)
     sums = [watch(block) for block in records]
-    for name in "_beyond", "_kinked", "_pattern":
+    for name in "_places", "_kinked", "_pattern":
         pair[0][name] = pair[1][name] = np.array([block[name] for block in sums]) / 160
     assert tripped(guards.figures(pair, weight)) == set(guard.split())
-    del pair[0]["_kinked"]  # as in the chains of f77b8f6
+    del pair[0]["_places"], pair[1]["_places"]  # as in the chains of f77b8f6
     assert "kinks" in tripped(guards.figures(pair, weight))
 
 
