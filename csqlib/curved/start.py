@@ -8,8 +8,27 @@ from csqlib.types import Array
 
 
 def bottom(chain: Chain) -> Array:
-    """An x at the bottom of Re W, which is followed as the flow time rises from 0."""
-    path, shape = _first_path(chain), chain.tuning.shape
+    """An x at the bottom of Re W, within the wall if there is one."""
+    for path in _first_paths(chain):
+        x = _followed(chain, path)
+        if chain.point(x).reach <= 1:
+            break
+    return x
+
+
+def _first_paths(chain: Chain) -> list[Array]:
+    """z̄, and before it a well, if a field would fall from z̄ into several and keep the kinks."""
+    mean, wells = chain.gaussian.mean.real, chain.wells
+    if not (chain.gaussian.weight.space.shape and wells.passes.size):
+        return [mean]
+    if abs(mean[0] - wells.bottoms).min() < abs(mean[0] - wells.passes).min():
+        return [mean]
+    return [np.full(mean.size, wells.bottoms[wells.shares.argmax()]), mean]
+
+
+def _followed(chain: Chain, path: Array) -> Array:
+    """The bottom near this path, as the flow time rises from 0."""
+    shape = chain.tuning.shape
     x = np.tile(path, chain.gaussian.weight.space.volume)
     if not path.any():
         return x
@@ -19,16 +38,6 @@ def bottom(chain: Chain) -> Array:
         for _ in range(SETTINGS.descents):
             x = _lower(chain, x)
     return x
-
-
-def _first_path(chain: Chain) -> Array:
-    """z̄, unless a field would fall from there into different wells, and keep the kinks for ever."""
-    mean, wells = chain.gaussian.mean.real, chain.wells
-    if not (chain.gaussian.weight.space.shape and wells.passes.size):
-        return mean
-    if abs(mean[0] - wells.bottoms).min() < abs(mean[0] - wells.passes).min():
-        return mean
-    return np.full(mean.size, wells.bottoms[wells.shares.argmax()])
 
 
 def _lower(chain: Chain, x: Array) -> Array:

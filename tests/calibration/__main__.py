@@ -12,18 +12,19 @@ import pandas as pd
 from tests.calibration import report
 from tests.calibration.bugs import BUGS
 from tests.calibration.problems import draw, draw_field
-from tests.calibration.trial import attempt
+from tests.calibration.trial import attempt, refusal
 
 BUG_SAMPLES = 4096  # in one round: a bug that spoils the sign would never reach a precision
 
 
 def sound(task):
     seed, number, drawing = task
+    problem = drawing(seed, number)
     try:
-        row, pulls = attempt(drawing(seed, number))
+        row, pulls = attempt(problem)
     except ValueError as error:  # no answer, and no reason to lose the other problems'
         print(number, "is refused:", error, flush=True)
-        row, pulls = {"answered": False, "judged": False, "tripped": "", "failed": ""}, None
+        row, pulls = refusal(problem), None
     return {"number": number} | row, pulls
 
 

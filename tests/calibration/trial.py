@@ -31,6 +31,20 @@ def pulls_of(curve, change=0.0):
     return miss[noisy] / error[noisy]
 
 
+def sort_of(run):
+    return {
+        "sites": run.space.volume,
+        "minima": wells(run.field.V).size,
+        "contour": "drive" if run.drive else "quench" if run.quench else run.path,
+    }
+
+
+def refusal(problem):
+    """The row of a problem that the flow could not start on."""
+    outcome = {"answered": False, "judged": False, "tripped": "", "failed": ""}
+    return problem.keys | sort_of(make(problem.kind, **problem.keys)) | outcome
+
+
 def attempt(problem, bug=None, **changes):
     """A row of the report, and the pulls of C."""
     start, run = time.process_time(), make(problem.kind, **problem.keys | changes)
@@ -56,9 +70,7 @@ def attempt(problem, bug=None, **changes):
     own = [pulls_of(curves.one(row)) for row in run.operator_rows if row in checks]
     row = {
         **problem.keys,
-        "sites": run.space.volume,
-        "minima": wells(run.field.V).size,
-        "contour": "drive" if run.drive else "quench" if run.quench else run.path,
+        **sort_of(run),
         "frames": "own" if modes["0/own_frames"] else "fixed",
         "chains": run.chains,
         "error": error,

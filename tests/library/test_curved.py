@@ -285,3 +285,10 @@ def test_a_field_between_deep_wells_gets_a_gaussian_with_a_positive_mass():
     found = best_gaussian(Weight.of(action, 1))
     assert_allclose(abs(found.mean), 2.46, atol=0.05)
     assert_allclose(found.shift / found.weight.g, 4.8, atol=0.2)
+
+
+def test_a_field_starts_between_its_wells_if_they_are_past_the_wall():
+    action = thermal_field(10, 5, 0.2, 3.62, 0.0, 2.31, {4: 0.154, 2: -0.904})
+    gaussian = best_gaussian(Weight.of(action, 1))
+    chain = Chain(gaussian, Tuning.first(gaussian, Shape(4.5, 1.2, 8), own_frames=False))
+    assert chain.point(start.bottom(chain)).reach <= 1
