@@ -140,7 +140,8 @@ def test_a_coarse_lattice_is_no_judge_and_check_advises_one_that_is(tmp_path, ca
 
 
 def test_the_gap_and_the_damping_are_fitted_where_they_show():
-    curves, checks = simulate("anharmonic", t_max=3.25, a=0.25, beta=3, coupling=1, samples=2048)
+    rounds = {"samples": 2048, "precision": 0.05}  # the first round's blocks may be too short
+    curves, checks = simulate("anharmonic", t_max=3.25, a=0.25, beta=3, coupling=1, **rounds)
     assert checks["gap"].verdict == "pass" and curves.one("damping").flag == ["unresolved"]
     assert curves.one("gap").exact == pytest.approx(1.98, abs=0.02)
     checks = simulate("anharmonic", t_max=3, beta=0.5, samples=4096)[1]

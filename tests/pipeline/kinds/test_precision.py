@@ -63,15 +63,15 @@ def test_a_run_does_not_wait_for_a_disagreement_to_go_away(modes):
     assert next_round(run, (0, 0), review(run, modes, chains)) is None
 
 
-def test_a_wall_that_is_too_near_is_retuned_and_the_chains_left_out_are_named(modes):
+def test_a_wall_that_is_too_near_is_retuned(modes):
     with BUGS["a wall at half its distance"]():
         assert judged(modes)[1]["wall"].verdict == "inconclusive"
         checks = judged(modes, precision=0.05)[1]
     assert {check.verdict for check in checks.values()} == {"pass"}
-    assert "retune(s), which left out" in checks["precision"].note
+    assert "retune(s)" in checks["precision"].note
 
 
-def test_a_tuning_is_left_out_as_a_whole_or_not_at_all(modes):
+def test_a_tuning_is_left_out_as_a_whole_or_not_at_all_and_is_named(modes):
     run = make("anharmonic", **KEYS)
     chains = [sampled(run, modes, index) for index in range(4)]
     chains += [sampled(run, modes | {"retunes": np.array(1)}, index) for index in (4, 5)]
@@ -82,6 +82,9 @@ def test_a_tuning_is_left_out_as_a_whole_or_not_at_all(modes):
     assert counted() == [3, 3]
     chains[2]["blocks/_acceptance"][7] = 0
     assert counted() == [1, 3]
+    run = make("anharmonic", **KEYS, precision=0.05, chains=len(chains))
+    note = compared(run, modes, measured(run, modes, chains))["precision"].note
+    assert "the shallow manifold had 1 retune(s), which left out the 2 chain(s)" in note
 
 
 def test_a_part_of_the_calibration():
