@@ -19,9 +19,18 @@ from csqlib.types import Array
 
 
 def agreement_of(
-    name: str, curves: Sequence[Curve], samples: int, chains: int, where: Any = ..., **options: Any
+    name: str,
+    curves: Sequence[Curve],
+    samples: int,
+    chains: int,
+    where: Any = ...,
+    of_the_bias: bool = False,
+    **options: Any,
 ) -> Check:
-    """One verdict on the points `where` of these curves, against exact + bias."""
+    """One verdict on the points `where` of these curves, against exact + bias.
+
+    A bias as large as the value is no pass, unless the check is one `of_the_bias` itself.
+    """
     estimates = [curve.estimate for curve in curves]
     expected = [np.broadcast_to(c.exact + c.bias, c.estimate.value.shape) for c in curves]
     value, error, target = (
@@ -37,7 +46,8 @@ def agreement_of(
     if not bias > 0.05 * peak > 0:
         return check
     check = check.noting(f"the sampler's computed bias is {bias / peak:.0%} of the peak")
-    if check.verdict == "pass" and bias >= min(peak, abs(value).max()):
+    swamped = bias >= min(peak, abs(value).max())
+    if check.verdict == "pass" and swamped and not of_the_bias:
         remedy = "that is as large as the value, so the agreement says nothing"
         return replace(check, verdict="inconclusive").noting(remedy)
     return check

@@ -45,7 +45,7 @@ def _moments(keys: Keys, flow: Flow, curves: Curves, way: str, j: int) -> Check:
     curve.exact = 1.0
     curve.bias = expected * (1 + flow.excess) ** (j // 2) - 1
     curves.one(f"error_{j}", way).reference = np.sqrt(np.mean(curve.bias**2))
-    return agreement_of(f"{way}_{j}", [curve], keys.samples, 1, order=order)
+    return agreement_of(f"{way}_{j}", [curve], keys.samples, 1, of_the_bias=True, order=order)
 
 
 def _frozen(keys: Keys, curves: Curves) -> Check:
@@ -63,4 +63,4 @@ def _approach(keys: Keys, flow: Flow, curves: Curves, j: int) -> Check:
     curve.exact = 1.0
     curve.reference = np.array([exact.shell_factor(j, size) for size in SHELL_SIZES])
     curve.bias = curve.reference * raised - 1
-    return agreement_of(f"approach_{j}", [curve], keys.samples, 1, order=4)
+    return agreement_of(f"approach_{j}", [curve], keys.samples, 1, of_the_bias=True, order=4)
