@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CORES ?= all
+TARGETS ?= all
 BIN := .venv/bin
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate --quiet
@@ -25,9 +26,9 @@ test-lowest:
 test-slurm: env
 	$(BIN)/pytest -m slurm
 
-# The smoke configuration, from a wheel that is built from the sdist, with SMOKE_PYTHON.
+# The smoke configuration's TARGETS, from a wheel that is built from the sdist, with SMOKE_PYTHON.
 smoke-installed: env
-	.ci/smoke-installed $(SMOKE_PYTHON)
+	.ci/smoke-installed "$(SMOKE_PYTHON)" $(TARGETS)
 
 lint: env
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 # Save as scan.yaml, then:  csq check scan.yaml  and  csq run scan.yaml
 seed: 1
 results: results # the output folder
-style: paper # or slides
+style: paper # or column, slides, or a Matplotlib style file of your own
 
 studies:
   my_scan: # names the figure and the table, and is a target

@@ -1,14 +1,82 @@
 # Runs too long for `all`: snakemake --cores 2 STUDY --configfile config/long.yaml
-# docs/curved.md says how far each gets, and at what cost.
+# docs/results.md says how far each gets, and at what cost.
 seed: 1
 results: results/long
 
 studies:
+  # The continuum limit of thermal φ⁴ in 2+1, in a box of side 1 and at a/a_x = 0.4.
+  continuum:
+    <<: &hot_box
+      kind: thermal_field
+      dimensions: 2
+      links: improved
+      renormalized: true
+      beta: 0.5
+      potential: phi^4/3
+      t_max: 2.8
+      samples: 1024
+    sweep:
+      together:
+        n_x: [2, 3, 4]
+        a_x: [1/2, 1/3, 1/4]
+        a: [1/5, 2/15, 1/10]
+        precision: [0.01, 0.02, 0.045]
+    extrapolate: a_x^1
+  hot_box: {<<: *hot_box, n_x: 3, a_x: 1/3, a: 2/15, precision: 0.02} # the second of those runs
+
+  # Large lattices, from a cluster in its bath.
+  sheet_32:
+    <<: &sheet
+      kind: thermal_field
+      links: improved
+      dimensions: 2
+      n_x: 32
+      a_x: 1
+      n_cluster: 1
+      t_max: 3
+      a: 0.1
+      beta: 1
+      mass: 0
+      potential: 2*phi^4 - 2*phi^2
+      samples: 8192
+    precision: 0.02
+  cube_16: {<<: *sheet, dimensions: 3, n_x: 16, precision: 0.02}
+  sheet_longer: {<<: *sheet, n_x: 16, t_max: 6, a: 0.15}
+  sheet_clusters:
+    <<: *sheet
+    n_x: 16
+    t_max: 2
+    a: 0.125
+    sweep: {together: {n_cluster: [1, 2], samples: [32768, 4096]}}
+  sheet_transition:
+    <<: *sheet
+    n_x: 16
+    potential: 2*phi^4 - c*phi^2
+    samples: 4096
+    sweep: {c: [2.5, 3, 3.25, 3.5]}
+  sheet_large_n: # O(N) with V = 2(φ²)²/N − φ²
+    <<: *sheet
+    potential: 2*phi^4/n - phi^2
+    precision: 0.02
+    sweep: {together: {components: [1, 2, 4], n: [1, 2, 4], samples: [8192, 4096, 2048]}}
+  sheet_coupling:
+    <<: &couplings
+      <<: *sheet
+      renormalized: true
+      mass: 2
+      beta: 0.5
+      potential: phi^4
+      t_max: 3.2
+      precision: 0.03
+      sweep: {coupling: [0.25, 1, 4]}
+  cube_coupling: {<<: *couplings, dimensions: 3, n_x: 16}
+
   # Thermal φ⁴ in a box of side 2, in 2+1 and 3+1.
   plane_4:
     <<: &box
       kind: thermal_field
       dimensions: 2
+      links: improved
       beta: 0.6
       potential: phi^4/2
       t_max: 2.4
@@ -19,7 +87,7 @@ studies:
     precision: 0.02
   plane_4_again: {<<: *box, n_x: 4, a_x: 1/2, precision: 0.02, seed: 2}
   plane_4_finer: {<<: *box, n_x: 4, a_x: 1/2, a: 0.12, precision: 0.02}
-  plane_6: {<<: *box, n_x: 6, a_x: 1/3, a: 0.15, samples: 512, precision: 0.05}
+  plane_6: {<<: *box, n_x: 6, a_x: 1/3, a: 0.15, samples: 512, precision: 0.05, links: plain}
   plane_8: {<<: *box, n_x: 8, a_x: 1/4, a: 0.15, samples: 512, precision: 0.02}
   cube_4: {<<: *box, dimensions: 3, n_x: 4, a_x: 1/2, a: 0.15, samples: 512, precision: 0.05}
 
@@ -37,12 +105,11 @@ studies:
   # The standard test, V = q²/2 + q⁴ at β = 1: sharply, near the end of its reach, and past it.
   sharp: {kind: anharmonic, samples: 100000, precision: 0.004}
   reach_8: {kind: anharmonic, t_max: 8, samples: 30000, precision: 0.03}
-  # Held to its first two chains: one sticks, and 10% would take hours more.
   reach_10: {kind: anharmonic, t_max: 10, samples: 30000, precision: 0.1, max_samples: 60000}
 
   # The standard test with one thing changed.
   hot_and_cold:
-    <<: &variation {kind: anharmonic, samples: 8192, precision: 0.05}
+    <<: &variation {kind: anharmonic, links: improved, samples: 8192, precision: 0.05}
     sweep: {beta: [0.3, 4]}
   finer: {<<: *variation, a: 0.1}
   reach_6: {<<: *variation, t_max: 6}
@@ -63,16 +130,16 @@ studies:
 
   # Hard quenches. Each retune makes a chain dearer, so they give up early.
   hilltop: # ω² goes from 1 to −3
-    <<: *variation
+    <<: &hard {kind: anharmonic, samples: 8192, precision: 0.05}
     potential: 0.064*q^4 - 1.5*q^2
     omega: 0
     quench: 2*q^2
     beta: 0.4
     max_samples: 32768
     sweep: {t_max: [1, 2, 3.8]}
-  two_wells_to_one: {<<: *variation, coupling: 1/4, quench: -1.5*q^2, max_samples: 65536}
+  two_wells_to_one: {<<: *hard, coupling: 1/4, quench: -1.5*q^2, max_samples: 65536}
   packet: # exp(−(q − 1)²/2), as the cold state of (q − 1)²/2
-    <<: *variation
+    <<: *hard
     quench: -q^4 - q
     beta: 6
     a: 0.1

@@ -1,4 +1,4 @@
-"""How kernels are compiled.
+"""How the numerical kernels are compiled with numba, and cached on disk.
 
 numba may move or drop its internals in any release, so each use of one falls back to plain numba.
 """
@@ -40,17 +40,17 @@ _CAN_SKIP_COUNTING = _internal("numba.core.cpu:CPUTargetOptions", "_nrt") is not
 
 
 def inline(function: Function) -> Function:
-    """A part of a kernel that is pasted into its caller."""
+    """Compile a helper of a kernel so that it is inlined into its caller."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def part(function: Function) -> Function:
-    """A part of a kernel that is compiled and cached with its caller."""
+    """Compile a helper of a kernel, which is cached together with its caller."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def in_place(function: Function) -> Function:
-    """A part that allocates nothing, and so is spared numba's counting of references."""
+    """Compile a helper that allocates nothing, and so can skip numba's reference counting."""
     if not _CAN_SKIP_COUNTING:
         return part(function)
     return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
@@ -90,7 +90,7 @@ def _processor() -> str:
 
 
 class _Cache(_FunctionCache):  # type: ignore[misc, valid-type]
-    """numba's cache on disk, which a damaged file or a full disk only costs a compilation."""
+    """numba's cache on disk, changed so that a damaged file or a full disk only costs time."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -106,7 +106,7 @@ class _Cache(_FunctionCache):  # type: ignore[misc, valid-type]
 
 
 class _WithOwnParts(_CodeLibrary):  # type: ignore[misc, valid-type]
-    """A kernel's machine code, which calls its own copy of each part.
+    """A kernel's machine code, which calls its own copy of each helper function.
 
     numba would call the first copy that the process has met. Each is optimised differently, so a
     kernel would round otherwise when just compiled than when loaded from the cache.

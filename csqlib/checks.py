@@ -16,7 +16,7 @@ def require_positive(**values: float) -> None:
 
 
 def whole(name: str, value: float, least: float = -math.inf) -> int:
-    """A count, however it is typed: 1e4 is 10000."""
+    """The value as an integer, whatever its type: 1e4 gives 10000. Anything else is refused."""
     if not isinstance(value, numbers.Real) or not least <= value < math.inf or value % 1:
         bound = f", at least {least}" if least > -math.inf else ""
         raise ValueError(f"{name} must be an integer{bound}, not {value}")
@@ -24,7 +24,7 @@ def whole(name: str, value: float, least: float = -math.inf) -> int:
 
 
 def precise(numbers: ArrayLike) -> Array:
-    """A copy in at least double precision, whatever the type."""
+    """A copy of the numbers as an array, in at least double precision."""
     array = np.asarray(numbers)
     if array.dtype == object:  # such as fractions
         array = array.astype(complex)

@@ -1,4 +1,4 @@
-"""From an action to an estimate in one call."""
+"""The expectation value of an observable, from an action in one call."""
 
 import warnings
 from collections.abc import Callable
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from csqlib.actions.action import Action, choose_hbar, snapshot
 from csqlib.checks import whole
+from csqlib.curved.guards import GUARDS
+from csqlib.curved.run import run
+from csqlib.curved.weight import Weight
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Canonical
@@ -78,22 +81,12 @@ def _on_flat(
 def _on_curved(
     action: Action, f: Function, samples: int, hbar: float, rng: Generator, derive: Function | None
 ) -> tuple[Estimate, list[str]]:
-    from csqlib.curved import chain, estimate, gaussian, guards, pilot, weight  # these load numba
-
-    best = gaussian.best_gaussian(weight.Weight.of(action, hbar))
-    configuration = best.weight.configuration
-    rows(f(configuration(np.tile(best.mean, (2, best.weight.space.volume)))), 2)  # fail early
-    total, pair = Summed(lambda z: {"": f(configuration(z))}), []
-    for tuning in pilot.pilot(best, samples, rng):
-        sampler = chain.Chain(best, tuning)
-        state, _ = thermalize(sampler, sampler.start(rng), rng)
-        found = list(blocks(sampler, state, rng, sampler.observer(total), samples))
-        own = {name: np.array([block.means[name] for block in found]) for name in found[0].means}
-        pair.append(own | {"_samples": np.array([block.size for block in found])})
-    points = sampler.advance(state, 16, rng).x["z"]
-    doubts = holomorphy(f, configuration(points[:: len(points) // 4]))
-    figures = guards.figures(pair, best.weight)
-    for name, figure in figures.items():
-        if (guard := guards.GUARDS[name]).trips(figure):
+    weight = Weight.of(action, hbar)
+    rows(f(weight.configuration(np.full((2, weight.sites.size), 0.5 + 0.5j))), 2)  # fail early
+    total = Summed(lambda z: {"": f(weight.configuration(z))})
+    found = run(weight, samples, rng, lambda chain: total)
+    doubts = holomorphy(f, weight.configuration(found.points))
+    for name, figure in found.figures.items():
+        if (guard := GUARDS[name]).trips(figure):
             doubts.append(guard.words(figure) + (_CURE if guard.curable else ""))
-    return replace(jackknife(estimate.combined(pair)[""], derive), sign=figures["sign"]), doubts
+    return replace(jackknife(found.blocks[""], derive), sign=found.figures["sign"]), doubts

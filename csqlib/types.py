@@ -1,4 +1,4 @@
-"""Names shared by every layer."""
+"""Type aliases, and the state of a chain, which every layer shares."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias

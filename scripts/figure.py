@@ -1,12 +1,9 @@
 """One study's figure, drawn from the tables alone."""
 
-import matplotlib.style
-
 from csq.engine.job import Job, main
 from csq.report import figure, page
 from csq.store import tables
 from csq.store.files import replacing
-from csq.store.layout import style_sheets
 from csq.studies.config import of_task
 
 
@@ -15,8 +12,8 @@ def draw(job: Job) -> None:
     study = config.studies[job.study]
     rows = figure.read(study, job.layout.table(job.study))
     beside = tables.read_table(job.layout.table(study.beside), [{}])[0] if study.beside else None
-    with matplotlib.style.context(["default", *style_sheets(config.style)]):
-        drawn = page.compose(figure.panels(study, rows, beside))
+    with page.styled(config.style):
+        drawn = page.compose(figure.panels(study, rows, beside), study.panels, config.small_print)
         for suffix in "pdf", "png":
             with replacing(job.layout.figure(job.study, suffix)) as file:
                 page.save(drawn, file, suffix)

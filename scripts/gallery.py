@@ -11,5 +11,5 @@ if __name__ == "__main__":
     for figure in figures:
         picture = Image.open(figure).convert("RGB")
         picture.thumbnail((1000, 2000), Image.Resampling.LANCZOS)
-        picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(folder / figure.name, optimize=True)
+        picture.save(folder / figure.name, optimize=True)
         print(folder / figure.name)

@@ -1,4 +1,4 @@
-"""What the rule for stopping needs to know of one round of a run with a precision."""
+"""Review one round of a run with a `precision`, for the rule that decides when to stop."""
 
 from csq import kinds
 from csq.engine.job import Job, main
@@ -7,6 +7,8 @@ from csq.studies.growth import write_review
 
 def review(job: Job) -> None:
     found = kinds.stage(job.run.kind, "measure").review(job.run, job.modes(), job.chains())
+    guards = "a guard asks" if found.wants_more else "no guard asks"
+    job.say(f"the error is {found.error:.2%} of the peak, and {guards} for more", aloud=False)
     write_review(job.layout.review(job.name, job.task["round"]), job.about, found)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from csq.engine.job import Job, main
-from csq.report import digest, macros
+from csq.report import macros, verdict_text
 from csq.report.provenance import provenance
 from csq.report.results import results_of
 from csq.store.files import write_text
@@ -28,8 +28,8 @@ def summarize(job: Job) -> None:
         for point in study.points:
             chains.update(growth.compared_chains(layout, point.run))
     write_text(layout.file("summary.csv"), summary)
-    rows = digest.read_checks(layout.file("summary.csv"))
-    write_text(layout.file("summary.txt"), digest.in_short(rows))
+    rows = verdict_text.read_checks(layout.file("summary.csv"))
+    write_text(layout.file("summary.txt"), verdict_text.in_short(rows))
     write_text(layout.file("definitions.tex"), macros.definitions(numbers))
     write_text(layout.file("provenance.json"), provenance(config, Path(layout.root), files, chains))
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from csq.engine.job import Job, main
-from csq.report import digest, headlines
+from csq.report import headlines, verdict_text
 from csq.report.results import results_of
 from csq.store import tables
 from csq.store.files import write_text
@@ -17,13 +17,13 @@ _NOT_FIXED = (
     "extrapolate",
     "beside",
     "model",
-)  # the last is a path, which may name the user
+)  # `model` is a path, which may contain the user's name
 
 
 def tabulate(job: Job) -> None:
     layout, study = job.layout, of_task(job.task).studies[job.study]
     results = results_of(study, layout)
-    for file in layout.summary_files():  # they would vouch for verdicts that are gone
+    for file in layout.summary_files():  # they would still report the old verdicts
         Path(file).unlink(missing_ok=True)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
     short = [r.swept | headlines.short_row(r.keys, r.curves, r.checks) for r in results]
@@ -33,8 +33,8 @@ def tabulate(job: Job) -> None:
     write_text(layout.keys(job.study), json.dumps(fixed, indent=2, ensure_ascii=False) + "\n")
     checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]
     tables.write_checks(layout.checks(job.study), job.study, checks)
-    rows = digest.read_checks(layout.checks(job.study))
-    write_text(layout.checks(job.study, "txt"), digest.in_full(rows))
+    rows = verdict_text.read_checks(layout.checks(job.study))
+    write_text(layout.checks(job.study, "txt"), verdict_text.in_full(rows))
 
     last_rounds = {  # for `csq.blocks`, since a folder may hold more chains than a run took
         label(point.swept): [Path(file).name for file in growth.compared_chains(layout, point.run)]

@@ -1,4 +1,4 @@
-"""One chain's equilibrated state, and the history that shows it is."""
+"""One chain's thermalised state, and the history that shows its thermalisation."""
 
 from pathlib import Path
 

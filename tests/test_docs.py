@@ -1,6 +1,7 @@
 """The manual's examples run, and it lists what there is."""
 
 import re
+from inspect import signature
 
 import numpy as np
 import pytest
@@ -49,19 +50,66 @@ def test_expectation_names_bad_input():
         csqlib.expectation(action, lambda q: q, samples=100)
 
 
-def test_every_key_and_public_name_is_documented():
-    keys = {key for kind in kinds.KINDS for key in (kind, *kinds.keys(kind).model_fields)}
-    assert not {key for key in keys if f"`{key}`" not in page("config/README.md")}
-    names = csqlib.__all__ + csqlib.exact.__all__
-    assert not [
-        name for name in names if not re.search(rf"`(exact\.)?{name}\b", page("docs/library.md"))
-    ]
+def table_rows(name):
+    """Each row of a page's tables, as a mapping from the heads of the columns to its cells."""
+    for table in re.findall(r"(?:^\|.*\n)+", page(name), re.MULTILINE):
+        heads, _, *rows = (re.split(r" *(?<!\\)\| *", line)[1:-1] for line in table.splitlines())
+        yield from (dict(zip(heads, row, strict=True)) for row in rows)
 
 
-def test_links_lead_somewhere():
+def keys_in(row):
+    return re.findall(r"`(\w+)`", row.get("Key", ""))
+
+
+def test_every_key_has_a_row_that_says_what_it_means():
+    rows = list(table_rows("config/README.md"))
+    explained = {key for row in rows for key in keys_in(row) if row["Meaning"]}
+    assert not {key for kind in kinds.KINDS for key in kinds.keys(kind).model_fields} - explained
+    assert not {kind for kind in kinds.KINDS if f"`{kind}`" not in page("config/README.md")}
+
+
+@pytest.mark.parametrize("kind", ["anharmonic", "thermal_field"])
+def test_the_defaults_in_the_manual_are_the_true_ones(kind):
+    fields, compared = kinds.keys(kind).model_fields, 0
+    for row in table_rows("config/README.md"):
+        if cell := row.get(f"`{kind}`"):
+            for key, written in zip(keys_in(row), cell.split(", "), strict=True):
+                if type(default := fields[key].default) in (int, float):
+                    assert float(written.replace(",", "")) == default, key
+                    compared += 1
+    assert compared >= 10
+
+
+def test_every_public_name_has_a_row_with_all_its_arguments():
+    cells = [row["Name"] for row in table_rows("docs/library.md") if "Name" in row]
+    listed = dict(re.findall(r"`([\w.]+)(?:\((.*?)\))?`", " ".join(cells)))
+    assert listed.keys() == {*csqlib.__all__, *(f"exact.{n}" for n in csqlib.exact.__all__)} - {
+        "exact",
+        *("Estimate", "Manifold", "State"),  # these are described where they are returned
+    }
+    for name, arguments in listed.items():
+        if arguments and "…" not in arguments:
+            assert re.findall(r"\w+", arguments) == list(
+                signature(getattr(csqlib, name)).parameters
+            )
+
+
+def anchors(file):
+    """Those of its headings, as GitHub makes them."""
+    prose = re.sub(r"(?s)```.*?```", "", file.read_text(encoding="utf-8"))
+    headings = re.findall(r"(?m)^#+ (.*)", prose)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_file_and_to_a_heading_in_it():
+    linked = set()
     for file in [WORKFLOW / "README.md", *WORKFLOW.glob("[cdr]*/*.md")]:
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", file.read_text(encoding="utf-8")):
-            assert (file.parent / link).exists(), (file.name, link)
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
+            target = (file.parent / path).resolve() if path else file
+            assert target.exists(), (file.name, path)
+            assert not anchor or anchor in anchors(target), (file.name, path, anchor)
+            linked.add(target)
+    assert not {*WORKFLOW.glob("docs/*.md"), *WORKFLOW.glob("docs/gallery/*")} - linked
 
 
 def test_the_toy_kind_runs_as_printed(tmp_path):
@@ -78,3 +126,8 @@ def test_the_example_of_an_interaction():
     found = example("library.md", 2)["estimate"]
     exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(8, 0.2, 1).value[0, 8]
     assert abs(found.value[8] - exact) < 4 * abs(found.error[8]) < 0.05 and 0.5 < found.sign < 1
+
+
+def test_the_example_of_components():
+    names = example("library.md", 3)
+    assert names["action"].components == 3 and names["coupled"].components == 2

@@ -9,11 +9,17 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 import scipy
-from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
-from csqlib.actions.potential import SitePotential, by_site, checked_by_site
+from csqlib.actions.potential import (
+    Power,
+    SitePotential,
+    by_site,
+    checked_by_site,
+    count_components,
+)
 from csqlib.checks import require_positive, whole
+from csqlib.polynomials.site import SitePolynomial
 from csqlib.types import Array, Matrix
 
 _ROUND_OFF = 1e-12
@@ -28,6 +34,10 @@ class Action:
     an array by site, which may be complex. The `weights` w are `cell` unless given.
     `hbar` is the ħ that samplers take unless they are given one. `times` are the sites' complex
     times, which an action on a contour has, and another has as None. Every argument is copied.
+
+    With N `components`, q[N·i + a] is the component a of site i. K, J and `pinned` are indexed like
+    q, while the weights, the times and the potential's coefficients stay by site. A power k then
+    stands for (Σ q_a²)^(k/2), and a tuple of powers (k₁, k₂, …) for q₁^k₁ q₂^k₂ ….
     """
 
     thermal = False  # whether the contour ends at −iβħ, so that K contains ħ
@@ -43,24 +53,32 @@ class Action:
         weights: ArrayLike | None = None,
         hbar: float = 1.0,
         times: ArrayLike | None = None,
+        components: int = 1,
     ) -> None:
         require_positive(cell=cell, hbar=hbar)
         self.kernel = _symmetric(kernel)
         self.cell = cell
         self.hbar = hbar
-        sites = self.kernel.shape[0]
-        self.source = np.zeros(sites, complex) if source is None else np.array(source, complex)
-        if self.source.shape != (sites,):
-            raise ValueError(f"the source needs {sites} entries, not shape {self.source.shape}")
+        self.components = count_components(components, potential)
+        size = self.kernel.shape[0]
+        sites, left_over = divmod(size, self.components)
+        if left_over:
+            raise ValueError(
+                f"the kernel has {size} rows, and needs {self.components} for each site, one for "
+                "each component"
+            )
+        self.source = np.zeros(size, complex) if source is None else np.array(source, complex)
+        if self.source.shape != (size,):
+            raise ValueError(f"the source needs {size} entries, not shape {self.source.shape}")
         weights = np.asarray(cell if weights is None else weights)
         if weights.shape not in ((), (sites,)):
             raise ValueError(f"the weights need {sites} entries, not shape {weights.shape}")
         self.weights = np.full(sites, weights, complex)
-        self.potential: dict[int, Any] = checked_by_site(potential, sites)
+        self.potential: dict[Power, Any] = checked_by_site(potential, sites)
         self.times = None if times is None else np.array(times, complex)
         if self.times is not None and self.times.shape != (sites,):
             raise ValueError(f"the times need {sites} entries, not shape {self.times.shape}")
-        self.pinned = _checked_pins(pinned, sites)
+        self.pinned = _checked_pins(pinned, size)
         if not np.isfinite([self.source.sum(), self.weights.sum(), *self.pinned.values()]).all():
             raise ValueError("the source, the weights and the pinned values must be finite")
 
@@ -69,8 +87,15 @@ class Action:
         quadratic = complex(q @ (self.kernel @ q / 2 + self.source))
         if not self.potential:
             return quadratic
-        U = polyval(q, by_site(self.potential, len(self.source)), tensor=False)
-        return quadratic - complex(np.sum(self.weights * U))
+        return quadratic - complex(np.sum(self.weights * self.U(self._by_component(q))))
+
+    @property
+    def U(self) -> SitePolynomial:
+        """The potential, with each coefficient as an array by site."""
+        return by_site(self.potential, len(self.weights), self.components)
+
+    def _by_component(self, q: Array) -> Array:
+        return np.reshape(q, (-1, self.components)).T
 
     @property
     def free(self) -> Array:
@@ -81,8 +106,8 @@ class Action:
         """∂S/∂q = K q + J − w U′(q), and zero at pinned sites."""
         gradient = self.kernel @ q + self.source
         if self.potential:
-            slopes = polyder(by_site(self.potential, len(self.source)))
-            gradient = gradient - self.weights * polyval(q, slopes, tensor=False)
+            slopes = self.weights * self.U.gradient(self._by_component(q))
+            gradient = gradient - slopes.T.ravel()
         gradient[list(self.pinned)] = 0
         return gradient
 
@@ -99,7 +124,7 @@ class Action:
 
 
 class Diagonalized(Action):
-    """An action whose kernel had these eigenvalues, under a known real orthogonal transform."""
+    """An action with the eigenvalues of its kernel, which a known real transform diagonalises."""
 
     def __init__(
         self, action: Action, transform: Literal["hartley", "sine"], eigenvalues: Array
@@ -123,7 +148,7 @@ class Diagonalized(Action):
 
 
 def snapshot(action: Action) -> Action:
-    """A checked copy of the members as they are now, since a caller may have written to them."""
+    """A validated copy of an action as it is now, since a caller may have changed its members."""
     if not isinstance(action, Action):
         raise TypeError(f"expected an Action, such as Action(K, J), not {type(action).__name__}")
     copy = Action(
@@ -135,9 +160,42 @@ def snapshot(action: Action) -> Action:
         weights=action.weights,
         hbar=action.hbar,
         times=action.times,
+        components=action.components,
     )
     copy.thermal = action.thermal
     return copy
+
+
+def with_potential(action: Action, potential: SitePotential, low: Mapping[Power, Array]) -> Action:
+    """A copy of an action with another potential, and with the terms `low` subtracted from S.
+
+    The terms `low` have the degrees 1 and 2 and coefficients by site, and go into J and K.
+    """
+    N, kernel, source = action.components, action.kernel, action.source
+    for power, coefficients in low.items():
+        monomial, origin = by_site({power: 1}, 1, N), np.zeros((N, 1))
+        curvature = np.kron(monomial.curvature(origin)[..., 0], np.eye(N // monomial.distinct))
+        by_entry = scipy.sparse.kron(scipy.sparse.diags_array(coefficients), curvature, "csr")
+        by_entry.eliminate_zeros()
+        kernel = kernel - by_entry
+        source = source - np.kron(coefficients, monomial.gradient(origin)[:, 0])
+    return Action(
+        kernel,
+        source,
+        cell=action.cell,
+        potential=potential,
+        weights=action.weights,
+        hbar=action.hbar,
+        times=action.times,
+        components=N,
+    )
+
+
+def for_each_component(kernel: Matrix, components: int) -> Matrix:
+    """The kernel K ⊗ 1 of several components, each of which has the kernel K."""
+    if components == 1:
+        return kernel
+    return scipy.sparse.kron(kernel, scipy.sparse.eye_array(components), "csr")
 
 
 class _HasHbar(Protocol):
@@ -146,7 +204,7 @@ class _HasHbar(Protocol):
 
 
 def choose_hbar(owner: _HasHbar, given: float | None) -> float:
-    """The ħ to sample an action or its manifold with."""
+    """The ħ at which to sample an action or its manifold: the given one, or else its own."""
     if given is None:
         return owner.hbar
     require_positive(hbar=given)
@@ -160,7 +218,7 @@ def choose_hbar(owner: _HasHbar, given: float | None) -> float:
 
 
 def require_quadratic(action: Action, what: str) -> None:
-    if checked_by_site(action.potential, len(action.source)):
+    if checked_by_site(action.potential, len(action.weights)):
         raise ValueError(
             f"{what} is for quadratic actions, and this one has a potential; "
             "expectation(action, …) samples it"
@@ -178,7 +236,7 @@ def damps(imaginary_part: Array, scale: float) -> bool:
 
 
 class DivergenceWarning(UserWarning):
-    """|e^{iS/ħ}| grows along a real direction."""
+    """A warning that the integral diverges, since |e^{iS/ħ}| grows along a real direction."""
 
 
 def warn_of_divergence() -> None:
@@ -191,7 +249,7 @@ def warn_of_divergence() -> None:
 
 
 def _checked_pins(pinned: Mapping[int, complex] | None, sites: int) -> dict[int, complex]:
-    """A copy, with each site counted from the start."""
+    """A validated copy of the pinned values, with negative site indices made positive."""
     if pinned is None:
         return {}
     if not isinstance(pinned, Mapping):
@@ -206,7 +264,7 @@ def _checked_pins(pinned: Mapping[int, complex] | None, sites: int) -> dict[int,
 
 
 def _symmetric(given: Matrix | ArrayLike) -> Matrix:
-    """A copy in double precision."""
+    """A copy of the kernel in double precision, checked to be square, finite and symmetric."""
     sparse = hasattr(given, "tocsr")  # asking SciPy would import its sparse matrices
     kernel = scipy.sparse.csr_array(given) if sparse else np.asarray(given)
     if kernel.ndim != 2 or kernel.shape[0] != kernel.shape[1] or not kernel.shape[0]:

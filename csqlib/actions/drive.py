@@ -7,24 +7,29 @@ adds −Σ Re(w_i)·D(t_i, q_i) to S.
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
-from csqlib.actions.action import Action
-from csqlib.actions.potential import Potential, by_site, terms_of
-from csqlib.actions.quench import added
+from csqlib.actions.action import Action, with_potential
+from csqlib.actions.potential import (
+    Potential,
+    Power,
+    added,
+    alike,
+    count_components,
+    terms_of,
+    why_unconfined,
+)
+from csqlib.polynomials.convert import degree_of
 from csqlib.types import Array
 
 Drive = Callable[[float], Potential]
 
 
 def require_confined(potential: Potential, drive: Potential, stiffness: float, t: float) -> None:
-    """Refuse a V + drive at the time t that does not rise on both sides."""
-    terms = added(added(potential, {2: stiffness / 2}), drive)
-    degree = max(terms, default=0)
-    if degree < 2 or degree % 2 or terms[degree] < 0:
+    """Refuse a V + drive at the time t that does not rise in every direction."""
+    if fault := why_unconfined(added(potential, drive), stiffness):
         raise ValueError(
-            f"at t = {t:.4g} the drive leaves V not bounded below, or flat; make it weaker, or add "
-            "a higher even power to the potential"
+            f"at t = {t:.4g} the drive leaves V {fault.replace('or is', 'or')}; make it weaker, or "
+            "add a higher even power to the potential"
         )
 
 
@@ -40,23 +45,21 @@ def driven(
     assert action.times is not None
     steps = np.rint(action.times.real / a).astype(int)
     by_step = [terms_of(drive(a * step), "drive") for step in range(steps.max() + 1)]
+    if count_components(action.components, *by_step) != action.components:
+        raise ValueError("the drive names components; give their number as `components`")
+    coefficients, *by_step = alike(action.potential, *by_step)
     for step, terms in enumerate(by_step):
         require_confined(potential, terms, stiffness, a * step)
 
-    def weighted(power: int) -> Array:
-        """Re w times this power's coefficient, at each site."""
+    def weighted(power: Power) -> Array:
+        """Re w times the drive's coefficient of this power, at each site."""
         return action.weights.real * np.array([terms.get(power, 0.0) for terms in by_step])[steps]
 
     w = np.where(action.weights == 0, 1, action.weights)  # where the contour turns, Re w is 0 too
-    coefficients = dict(enumerate(by_site(action.potential, w.size)))
-    for power in set().union(*by_step) - {0, 1, 2}:
-        coefficients[power] = coefficients.get(power, 0) + weighted(power) / w
-    return Action(
-        action.kernel - scipy.sparse.diags_array(2 * weighted(2)),
-        action.source - weighted(1),
-        cell=action.cell,
-        potential=coefficients,
-        weights=action.weights,
-        hbar=action.hbar,
-        times=action.times,
-    )
+    low = {}
+    for power in sorted(set().union(*by_step)):
+        if degree_of(power) > 2:
+            coefficients[power] = coefficients.get(power, 0) + weighted(power) / w
+        elif degree_of(power):
+            low[power] = weighted(power)
+    return with_potential(action, coefficients, low)

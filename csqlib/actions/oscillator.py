@@ -8,12 +8,15 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from csqlib.actions.action import Action, Diagonalized, snapshot
+from csqlib.actions.action import Action, Diagonalized, for_each_component, snapshot
 from csqlib.actions.contours import Contour, chain, momentum_squared, site_times, thermal_links
 from csqlib.actions.drive import Drive, driven
-from csqlib.actions.potential import Potential, checked, require_confining
+from csqlib.actions.improved import improved
+from csqlib.actions.potential import Potential, checked, count_components, require_confining
 from csqlib.actions.quench import choose_contour, quenched
 from csqlib.checks import require_positive, whole
+from csqlib.polynomials.convert import polynomial
+from csqlib.thermal.field import Field, Links, require_links
 from csqlib.types import Array, Matrix
 
 # K is singular where κT/π = period·n + offset.
@@ -72,27 +75,29 @@ class Oscillator:
 
     def along(self, links: ArrayLike, *, closed: bool = False) -> Action:
         """The action of a chain of links, whose lengths may be negative or complex."""
-        return self._action(np.asarray(links), closed)
+        return self._action(
+            np.asarray(links), closed, components=count_components(1, self.potential)
+        )
 
     def periodic(self, n_t: int) -> Action:
-        """Periodic time, with sites 0…n_t − 1."""
+        """The action for periodic time, on the sites 0…n_t − 1."""
         links = self._forward(n_t, "periodic")
         eigenvalues = self._eigenvalues(2 * np.pi * np.fft.fftfreq(links.size))
         return Diagonalized(self._action(links, closed=True), "hartley", eigenvalues)
 
     def fixed(self, n_t: int, q_initial: float, q_final: float) -> Action:
-        """Sites 0…n_t, with both ends pinned."""
+        """The action on the sites 0…n_t, with both ends pinned."""
         links = self._forward(n_t, "fixed")
         eigenvalues = self._eigenvalues(np.pi * np.arange(1, links.size) / links.size)
         action = self._action(links, pinned={0: q_initial, -1: q_final})
         return Diagonalized(action, "sine", eigenvalues)
 
     def fixed_free(self, n_t: int, q_initial: float) -> Action:
-        """Sites 0…n_t, with the first pinned and the last free."""
+        """The action on the sites 0…n_t, with the first pinned and the last free."""
         return self._action(self._forward(n_t, "fixed_free"), pinned={0: q_initial})
 
     def vacuum(self, n_t: int) -> Action:
-        """Sites 0…n_t, with the harmonic ground state at both ends."""
+        """The action on the sites 0…n_t, with the harmonic ground state at both ends."""
         links = np.full(whole("n_t", n_t, 1), self.a)
         action = self._action(links)
         action.kernel = action.kernel + self._gaussian(links.size, [0, links.size], 1.0)
@@ -105,16 +110,26 @@ class Oscillator:
         contour: Contour = "keldysh",
         quench: Potential | None = None,
         drive: Drive | None = None,
+        links: Links = "plain",
+        components: int = 1,
     ) -> Action:
-        """The closed time path: n_t links forward from site 0, and on to −iβħ.
+        """The action on the closed time path: n_t links forward from site 0, and on to −iβħ.
 
         `keldysh` takes n_t links back and then goes down; `triangle` goes straight there.
         `quench` is a polynomial that is part of V in the thermal state, and is switched off at
         t = 0. `drive` gives for each t ≥ 0 a polynomial that is added to V. Both need `keldysh`.
+        With `links="improved"` each link is exact for Hartree's oscillator. With several
+        `components`, the polynomials and the order of q are those of `Action`.
         """
-        contour = choose_contour(contour, quench, drive)
-        action = self._action(thermal_links(n_t, self.a, beta, self.hbar, contour), closed=True)
+        require_links(links)
+        components = count_components(components, self.potential, quench)
+        h = thermal_links(n_t, self.a, beta, self.hbar, choose_contour(contour, quench, drive))
+        action = self._action(h, closed=True, components=components)
         potential, stiffness = self.potential or {}, self.mass * self.omega**2
+        if links == "improved":
+            V = polynomial(potential) + polynomial({2: stiffness / 2})
+            field = Field(V, inertia=self.mass, hbar=self.hbar, links=links, components=components)
+            action = improved(action, field, stiffness, h, beta, quench)
         if quench is not None:
             action = quenched(action, potential, quench, stiffness)
         if drive is not None:
@@ -131,7 +146,10 @@ class Oscillator:
         momentum: float = 0.0,
         width: float = 1.0,
     ) -> Action:
-        """Sites 0…n_t: from the state e^{i·momentum·q/ħ} ψ₀((q − center)/width) to a pinned end."""
+        """The action on the sites 0…n_t, from a Gaussian wave packet to a pinned end.
+
+        The packet is e^{i·momentum·q/ħ} ψ₀((q − center)/width).
+        """
         require_positive(width=width)
         links = np.full(whole("n_t", n_t, 0), self.a)
         state = self._gaussian(links.size, [0], width)
@@ -147,17 +165,27 @@ class Oscillator:
         return np.full(n_t, self.a)
 
     def _action(
-        self, h: Array, closed: bool = False, pinned: dict[int, complex] | None = None
+        self,
+        h: Array,
+        closed: bool = False,
+        pinned: dict[int, complex] | None = None,
+        components: int = 1,
     ) -> Action:
+        if count_components(components, self.potential) != components:
+            raise ValueError(
+                "this boundary is for one component, and the potential has several; take thermal() "
+                "or along(), or build the Action yourself"
+            )
         kernel, w = chain(h, closed, self.mass, self.omega)
         return Action(
-            kernel,
+            for_each_component(kernel, components),
             pinned=pinned,
             cell=self.a,
             potential=self.potential,
             weights=w,
             hbar=self.hbar,
             times=site_times(h, closed),
+            components=components,
         )
 
     def _gaussian(self, n_t: int, sites: list[int], width: float) -> Matrix:

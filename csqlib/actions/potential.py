@@ -1,42 +1,54 @@
-"""Polynomial potentials U(q) = Σ c_k q^k, given as {k: c_k}. In an action, c_k may vary by site."""
+"""Polynomial potentials U(q) = Σ c_k q^k, given as {k: c_k}. In an action, c_k may vary by site.
+
+With several components, q² is Σ q_a² and a whole number k has to be even. A tuple (k₁, k₂, …) in
+its place stands for q₁^k₁ q₂^k₂ ….
+"""
 
 import math
 import numbers
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from csqlib.checks import whole
+from csqlib.polynomials.convert import degree_of, named_components, on_a_site, polynomial
+from csqlib.polynomials.minima import growth
+from csqlib.polynomials.multinomial import Multinomial, expanded, odd_power
+from csqlib.polynomials.site import SitePolynomial
 from csqlib.types import Array
 
-Potential = Mapping[int, float]
-SitePotential = Mapping[int, ArrayLike]  # each coefficient is a real number, or an array by site
+Power = Any  # a whole number, or a tuple with one for each component
+Potential = Mapping[Power, float]
+SitePotential = Mapping[Power, ArrayLike]  # each coefficient is a real number, or an array by site
 
 MAX_DEGREE = 12
+MAX_COMPONENTS = 100
+MAX_NAMED = 8  # the most components of a polynomial without O(N) symmetry
+MAX_TERMS = 400
+_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
 
 
-def terms_of(potential: Potential | None, name: str = "potential") -> dict[int, float]:
-    """A copy without the terms that are zero, by rising power."""
-    terms: dict[int, float] = {}
+def terms_of(potential: Potential | None, name: str = "potential") -> dict[Power, float]:
+    """A polynomial's non-zero terms, validated and sorted by rising power."""
+    terms: dict[Power, float] = {}
     for power, coefficient in _mapping(potential, name).items():
         if value := _real(coefficient, name):
             terms[_power(power, name)] = value
-    return dict(sorted(terms.items()))
+    return _sorted(terms)
 
 
-def checked(potential: Potential | None) -> dict[int, float]:
-    """A copy without the terms that are zero. Past degree 2, it has to be bounded below."""
+def checked(potential: Potential | None) -> dict[Power, float]:
+    """A potential's non-zero terms. Past degree 2, it has to be bounded below."""
     terms = terms_of(potential)
-    if terms:
-        require_bounded(max(terms), terms[max(terms)], "the potential")
+    require_bounded(terms, "the potential")
     return terms
 
 
-def checked_by_site(potential: SitePotential | None, sites: int) -> dict[int, float | Array]:
-    """The same for an action's potential. It has to be bounded below at each site."""
-    terms: dict[int, float | Array] = {}
+def checked_by_site(potential: SitePotential | None, sites: int) -> dict[Power, float | Array]:
+    """The non-zero terms of a potential that may vary by site, and is bounded below at each."""
+    terms: dict[Power, float | Array] = {}
     for power, coefficient in _mapping(potential, "potential").items():
         value: float | Array
         if isinstance(coefficient, list | tuple | np.ndarray):
@@ -45,57 +57,115 @@ def checked_by_site(potential: SitePotential | None, sites: int) -> dict[int, fl
             value = _real(coefficient, "potential")
         if np.any(value):
             terms[_power(power, "potential")] = value
-    terms = dict(sorted(terms.items()))
-    if terms:
-        _require_bounded_at_each_site(terms, sites)
+    terms = _sorted(terms)
+    if not any(map(np.ndim, terms.values())):
+        require_bounded(terms, "the potential")
+        return terms
+    for site, row in enumerate(np.transpose(np.broadcast_arrays(*terms.values()))):
+        own = {power: np.real_if_close(c).item() for power, c in zip(terms, row, strict=True) if c}
+        require_bounded(own, f"the potential at site {site}")
     return terms
 
 
-def by_site(potential: SitePotential, sites: int) -> Array:
-    """The complex c[k, i] in U_i(q) = Σ_k c[k, i] q^k, for k from 0 to the degree."""
-    coefficients = np.zeros((max(potential, default=0) + 1, sites), complex)
-    for power, coefficient in potential.items():
-        coefficients[power] = coefficient
-    return coefficients
+def count_components(components: int, *potentials: SitePotential | None) -> int:
+    """The number of components: as asked for, or else as many as these potentials name."""
+    components = whole("components", components, 1)
+    given = [potential for potential in potentials if isinstance(potential, Mapping)]
+    named = named_components(*given)
+    if named and components not in (1, named):
+        raise ValueError(f"components = {components}, but the terms have {named} powers each")
+    if components > MAX_COMPONENTS:
+        raise ValueError(f"components = {components} is past the limit of {MAX_COMPONENTS}")
+    for power in set().union(*given) if max(components, named) > 1 else ():
+        if not isinstance(power, tuple) and power % 2:
+            raise ValueError(odd_power(power))
+    return max(components, named)
 
 
-def polynomial(potential: Potential) -> Polynomial:
-    coefficients = np.zeros(max(potential, default=0) + 1)
-    coefficients[list(potential)] = list(potential.values())
-    return Polynomial(coefficients)
+def alike(*potentials: Mapping[Power, Any]) -> list[dict[Power, Any]]:
+    """Copies of these potentials in one notation: with tuples of powers, if any has them."""
+    named = named_components(*potentials)
+    return [in_components(terms, named) if named else dict(terms) for terms in potentials]
 
 
-def require_bounded(degree: int, coefficient: complex, what: str) -> None:
-    """Refuse a highest term, past q², that falls on either side."""
-    if degree > 2 and (degree % 2 or coefficient.real < 0):
+def in_components(potential: Mapping[Power, Any], components: int) -> dict[Power, Any]:
+    """A potential with each power of q multiplied out in its components, as tuples of powers."""
+    if components > MAX_NAMED:
+        raise ValueError(
+            f"without O(N) symmetry the limit is {MAX_NAMED} components, and this has {components}"
+        )
+    terms = expanded(potential, components)
+    if len(terms) > MAX_TERMS:
+        raise ValueError(f"a polynomial of {len(terms)} terms is past the limit of {MAX_TERMS}")
+    return terms
+
+
+def added(potential: Potential, more: Potential) -> dict[Power, float]:
+    """The sum of two potentials, without the terms that are zero or that cancel."""
+    terms, more = alike(potential, more)
+    for power, coefficient in more.items():
+        own = terms.pop(power, 0.0)
+        if not math.isclose(own, -coefficient, rel_tol=_CANCELLED):
+            terms[power] = own + coefficient
+    return terms
+
+
+def by_site(potential: SitePotential, sites: int, components: int = 1) -> SitePolynomial:
+    """A potential as a polynomial whose coefficients are all complex arrays by site."""
+    terms = {power: np.full(sites, c, complex) for power, c in potential.items()}
+    return on_a_site(terms, components)
+
+
+def require_bounded(terms: Mapping[Power, Any], what: str) -> None:
+    """Refuse a polynomial that falls faster than a square, since no mass term could hold it."""
+    if named := named_components(terms):
+        found = growth(Multinomial(terms, named).real)
+        if found.trend == "falls faster than a square":
+            raise ValueError(
+                f"{what} is not bounded below: it falls along the direction "
+                f"{_written(found.direction)} of the components; make the terms of the highest "
+                "degree positive there"
+            )
+        return
+    degree = max(terms, default=0)
+    if degree > 2 and (degree % 2 or terms[degree].real < 0):
         raise ValueError(
             f"{what} is not bounded below: its highest term is "
-            f"{coefficient:g}·q^{degree}; make that an even power with a positive coefficient"
+            f"{terms[degree]:g}·q^{degree}; make that an even power with a positive coefficient"
         )
 
 
-def confines(potential: Potential, stiffness: float) -> bool:
-    """Whether V = ½·stiffness·q² + U rises on both sides, for a U that has been checked."""
-    return max(potential, default=0) > 2 or stiffness / 2 + potential.get(2, 0) > 0
+def why_unconfined(potential: Potential, stiffness: float) -> str:
+    """Why V = ½·stiffness·q² + U does not rise in every direction; empty if it does."""
+    terms, fault = added(potential, {2: stiffness / 2}), "not bounded below, or is flat"
+    if named_components(terms):
+        found = growth(polynomial(terms))
+        where = f" along the direction {_written(found.direction)} of the components"
+        return "" if found.trend == "rises" else fault + where
+    degree = max(terms, default=0)
+    return fault if degree < 2 or degree % 2 or terms[degree] < 0 else ""
 
 
 def require_confining(potential: Potential, stiffness: float, name: str) -> None:
-    if not confines(potential, stiffness):
+    if fault := why_unconfined(potential, stiffness):
         raise ValueError(
-            f"the potential is not bounded below, or is flat, so there is no ground state; raise "
-            f"{name}, or add a term such as q^4"
+            f"the potential is {fault}, so there is no ground state; raise {name}, or add a term "
+            "such as q^4"
         )
 
 
-def _require_bounded_at_each_site(terms: Mapping[int, float | Array], sites: int) -> None:
-    degree = max(terms)
-    if isinstance(highest := terms[degree], float):
-        require_bounded(degree, highest, "the potential")
-        return
-    for site, coefficients in enumerate(by_site(terms, sites).T):
-        degree = int(np.flatnonzero(coefficients).max(initial=0))
-        highest = np.real_if_close(coefficients[degree]).item()
-        require_bounded(degree, highest, f"the potential at site {site}")
+def _written(direction: Array) -> str:
+    return f"({', '.join(f'{x:g}' for x in direction.round(2) + 0)})"
+
+
+def _sorted(terms: Mapping[Power, Any]) -> dict[Power, Any]:
+    (terms,) = alike(terms)
+    kept = sorted((power for power in terms if np.any(terms[power])), key=_rank)
+    return {power: terms[power] for power in kept}
+
+
+def _rank(power: Power) -> tuple[int, Power]:
+    return degree_of(power), power
 
 
 def _mapping(potential: SitePotential | None, name: str) -> SitePotential:
@@ -104,11 +174,12 @@ def _mapping(potential: SitePotential | None, name: str) -> SitePotential:
     return potential or {}
 
 
-def _power(power: int, name: str) -> int:
-    power = whole(f"a power in the {name}", power, 0)
-    if power > MAX_DEGREE:
-        raise ValueError(f"the {name}'s q^{power} is past the limit of q^{MAX_DEGREE}")
-    return power
+def _power(power: Power, name: str) -> Power:
+    given = power if isinstance(power, tuple) and power else (power,)
+    powers = tuple(whole(f"a power in the {name}", one, 0) for one in given)
+    if sum(powers) > MAX_DEGREE:
+        raise ValueError(f"the {name}'s q^{sum(powers)} is past the limit of q^{MAX_DEGREE}")
+    return powers if len(powers) > 1 else powers[0]
 
 
 def _real(coefficient: object, name: str) -> float:
@@ -117,7 +188,7 @@ def _real(coefficient: object, name: str) -> float:
     return float(coefficient)
 
 
-def _array(coefficient: ArrayLike, power: int, sites: int) -> Array:
+def _array(coefficient: ArrayLike, power: Power, sites: int) -> Array:
     what = f"the potential's coefficients of q^{power}"
     try:
         values = np.array(coefficient, complex)

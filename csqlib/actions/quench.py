@@ -4,21 +4,25 @@ Each link gives half of its own potential to either end, and only those in imagi
 So Q adds −Σ v_i Q(q_i) to S, where v_i = i Im w_i is the part of a site's weight from those links.
 """
 
-import math
-
 import numpy as np
-import scipy
 
-from csqlib.actions.action import Action
+from csqlib.actions.action import Action, with_potential
 from csqlib.actions.contours import Contour
-from csqlib.actions.potential import Potential, confines, require_bounded, terms_of
+from csqlib.actions.potential import (
+    Potential,
+    Power,
+    added,
+    alike,
+    require_bounded,
+    terms_of,
+    why_unconfined,
+)
+from csqlib.polynomials.convert import degree_of
 from csqlib.types import Array
-
-_CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
 
 
 def choose_contour(contour: Contour | None, *changes: object) -> Contour:
-    """`triangle` unless given; but `keldysh`, and no other, with a quench or a drive."""
+    """The contour to use: `triangle` by default, but only `keldysh` with a quench or a drive."""
     if all(change is None for change in changes):
         return "triangle" if contour is None else contour
     if contour not in (None, "keldysh"):
@@ -29,28 +33,17 @@ def choose_contour(contour: Contour | None, *changes: object) -> Contour:
     return "keldysh"
 
 
-def added(potential: Potential, more: Potential) -> dict[int, float]:
-    """Their sum, without the terms that are zero or that cancel."""
-    terms = dict(potential)
-    for power, coefficient in more.items():
-        own = terms.pop(power, 0.0)
-        if not math.isclose(own, -coefficient, rel_tol=_CANCELLED):
-            terms[power] = own + coefficient
-    return terms
-
-
-def before_quench(potential: Potential, quench: Potential, stiffness: float) -> dict[int, float]:
-    """U + Q, which with ½·stiffness·q² has to hold a thermal state."""
+def before_quench(potential: Potential, quench: Potential, stiffness: float) -> dict[Power, float]:
+    """The potential U + Q before a quench. With ½·stiffness·q² it has to be confining."""
     terms = added(potential, terms_of(quench, "quench"))
     what = "the thermal state's potential, V + quench,"
-    if terms:
-        require_bounded(max(terms), terms[max(terms)], what)
-    if not confines(terms, stiffness):
+    require_bounded(terms, what)
+    if fault := why_unconfined(terms, stiffness):
         raise ValueError(
-            f"{what} is not bounded below, or is flat, so there is no such state; raise the "
-            "quench's q^2 term, or add a term such as q^4"
+            f"{what} is {fault}, so there is no such state; raise the quench's q^2 term, or add a "
+            "term such as q^4"
         )
-    return dict(sorted(terms.items()))
+    return terms_of(terms)
 
 
 def quenched(action: Action, potential: Potential, quench: Potential, stiffness: float) -> Action:
@@ -59,28 +52,23 @@ def quenched(action: Action, potential: Potential, quench: Potential, stiffness:
     Its terms in q and q² go into J and K, so a free theory stays quadratic. A constant is left out.
     """
     before = before_quench(potential, quench, stiffness)
-    quench = terms_of(quench, "quench")
-    v = 1j * action.weights.imag
-    kernel = action.kernel - scipy.sparse.diags_array(2 * quench.get(2, 0.0) * v)
-    source = action.source - quench.get(1, 0.0) * v
-
-    share = _imaginary_share(action.weights)
-    terms: dict[int, float | Array] = dict(potential)
-    for power in quench.keys() - {0, 1, 2}:
-        terms[power] = (1 - share) * potential.get(power, 0.0) + share * before.get(power, 0.0)
-    return Action(
-        kernel,
-        source,
-        cell=action.cell,
-        potential=terms,
-        weights=action.weights,
-        hbar=action.hbar,
-        times=action.times,
-    )
+    potential, quench, before = alike(potential, terms_of(quench, "quench"), before)
+    share, v = _imaginary_share(action.weights), 1j * action.weights.imag
+    terms: dict[Power, float | Array] = dict(potential)
+    low = {}
+    for power, coefficient in quench.items():
+        if degree_of(power) > 2:
+            terms[power] = (1 - share) * potential.get(power, 0.0) + share * before.get(power, 0.0)
+        elif degree_of(power):
+            low[power] = coefficient * v
+    return with_potential(action, terms, low)
 
 
 def _imaginary_share(weights: Array) -> Array:
-    """v/w: exactly 0 in real time and 1 in imaginary time, so that a term can vanish there."""
+    """The share v/w of each site's weight that comes from links in imaginary time.
+
+    It is exactly 0 in real time and 1 in imaginary time, so that a term can vanish there.
+    """
     share = np.where(weights.imag == 0, 0j, 1)
     corners = (weights.real != 0) & (weights.imag != 0)
     share[corners] = 1j * weights[corners].imag / weights[corners]

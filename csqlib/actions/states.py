@@ -12,7 +12,7 @@ _MOST_HALF_GRID = 2000  # points on either side of a wave function's centre
 
 
 def _polynomial(amplitudes: Sequence[complex]) -> "np.polynomial.Hermite":
-    """P with Σ c_n ψ_n(z) = P(z) ψ₀(z), for normalised c."""
+    """The polynomial P with Σ c_n ψ_n(z) = P(z) ψ₀(z), for the normalised amplitudes c."""
     norms = [math.sqrt(2.0**n * math.factorial(n)) for n in range(len(amplitudes))]
     return np.polynomial.Hermite(np.array(amplitudes) / norms / np.linalg.norm(amplitudes))
 
@@ -40,7 +40,7 @@ def wave_expansion(
     """
 
     def ends(q: float) -> Array:
-        """q₀,cl and dS_cl/dq, both linear in the pinned q."""
+        """The saddle's start q₀,cl and the slope dS_cl/dq, both linear in the pinned end q."""
         action = oscillator.packet(n_t, q, center=center, momentum=momentum, width=width)
         path = action.saddle()
         return np.array([path[0], (action.kernel @ path + action.source)[-1]])

@@ -12,5 +12,5 @@ In the order of the algorithm:
     estimate    the reweighted mean of two manifolds; `correlator` lowers its variance
     guards      the reasons not to trust it
 
-`tiles` holds numbers as the vector registers want them.
+`tiles` lays numbers out for the vector registers. A *place* is a site of the lattice in space.
 """

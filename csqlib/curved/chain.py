@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,34 +21,33 @@ from csqlib.curved.wells import Wells, domains
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, Arrays, State
 
-CHECK_WAY_BACK = True  # the calibration turns it off, to see whether that would be noticed
-SHORTEST_STEP = 0.3  # as a share of the longest. Short ones are for where the manifold bends most
-NEAR_WALL = 0.87  # a reach, which for a quartic potential is 7% of z from the wall
-_NOISE_NUMBERS = 2**19  # drawn at once
+CHECK_WAY_BACK = True  # the calibration turns this reversibility check off, to see if that shows
+SHORTEST_STEP = 0.3  # as a share of the longest. Short steps are for where the manifold bends most
+NEAR_WALL = 0.87  # the reach that counts as near the wall: for a quartic potential, within 7% in z
+_NOISE_NUMBERS = 2**19  # random numbers that are drawn at once
 
 
 class Examined(NamedTuple):
     W: complex
-    reach: float  # 1 at the wall
+    reach: float  # how near the point is to the wall, which is at 1
     force: Array
-    tangents: Array  # the complex dy for each row of the fixed L⁻¹, if asked for
+    tangents: Array  # J times each row of the fixed L⁻¹, as complex vectors; empty unless asked for
 
 
 class Walk(NamedTuple):
     end: State
     steps: step.Steps  # with x, z and the curvature by site, and in the action's units
     lengths: Array
-    weighed: Array  # where det Q was computed
+    weighed: Array  # whether det Q was computed, for each measurement
 
 
 @dataclass(frozen=True)
 class Chain:
-    """It samples e^{−Re W} on the manifold's own volume, so ⟨O⟩ = ⟨uO⟩/⟨u⟩ for the weight
+    """A Markov chain that samples e^{−Re W} with the manifold's own volume element.
 
-        u = det Q·e^{−i Im W}.
-
-    That has |u| ≤ 1. With a fixed frame it is `phase`'s estimate of det Q, which can be larger.
-    A state's p holds the momentum's real parts, its imaginary parts, and the level of acceptance.
+    So ⟨O⟩ = ⟨uO⟩/⟨u⟩ for the reweighting factor u = det Q·e^{−i Im W}, which has |u| ≤ 1. With a
+    fixed frame, `phase`'s estimate stands in for det Q, and can be larger. A state's p holds the
+    momentum's real parts, its imaginary parts, and the level of acceptance (see `step`).
     """
 
     gaussian: Gaussian
@@ -64,7 +63,7 @@ class Chain:
 
     @cached_property
     def _exact(self) -> Tiling:
-        return Tiling(self._fast.space, self._fast.n_t)
+        return replace(self._fast, dtype=np.float64)
 
     @cached_property
     def metric(self) -> Metric:
@@ -80,13 +79,14 @@ class Chain:
         return Wells.of(self.gaussian.weight)
 
     @cached_property
-    def _mirrors(self) -> Array:
-        paths = np.outer(self.wells.mirrors, np.ones(self._exact.slots.size))
-        return self._exact.vector(paths / self.manifold.unit)
+    def _mirrors(self) -> tuple[Array, Array]:
+        """The jumps' planes of reflection: a point of each, tiled for one place, and its normal."""
+        paths = np.repeat(self.wells.mirrors, self._exact.n_t, axis=1)
+        return self._exact.vector(paths / self.manifold.unit), self.wells.normals
 
     @cached_property
     def _at_rest(self) -> "Chain":
-        """It measures without taking a step, and so without noise."""
+        """A copy of this chain that measures without moving, and so without noise."""
         return self.changed(stride=0, jumps=0.0, guess=NO_GUESS._replace(share=0.0))
 
     def start(self, rng: Generator) -> State:
@@ -107,8 +107,8 @@ class Chain:
     def _draws(self, count: int, rng: Generator) -> step.Draws:
         tuning = self.tuning
         space, tries = self.gaussian.weight.space, (count, max(1, math.ceil(tuning.jumps)))
-        mirror = rng.integers(max(1, len(self._mirrors)), size=tries)
-        domain = np.ones((*tries, space.volume), bool)
+        mirror = rng.integers(max(1, len(self._mirrors[0])), size=tries)
+        domain = np.ones((*tries, space.places), bool)
         if tuning.jumps and space.shape:
             domain = domains(space, tries, rng)
         return step.Draws(
@@ -121,7 +121,7 @@ class Chain:
         )
 
     def walk(self, state: State, count: int, rng: Generator) -> Walk:
-        """Go on for so many measurements."""
+        """Advance the chain by `count` measurements, and return all that happened on the way."""
         m, fast = self.manifold, self._fast
         real, imaginary = np.split(state.p[:-1], 2)
         x, p, level = self._tiled(state.x), fast.vector(real + 1j * imaginary), float(state.p[-1])
@@ -137,7 +137,7 @@ class Chain:
             weighed.append(draws.weigh)
 
         steps = step.Steps(*map(np.concatenate, zip(*parts, strict=True)))
-        curvature = Tiling(Space(), fast.n_t).sites(steps.curvature)
+        curvature = replace(self._exact, space=Space()).sites(steps.curvature)
         steps = steps._replace(
             x=m.unit * steps.x[:, m.slots],
             z=m.unit * fast.sites(steps.z),
@@ -148,17 +148,17 @@ class Chain:
         return Walk(end, steps, np.concatenate(lengths), np.concatenate(weighed))
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
-        """So many samples, with a record for each of their measurements: see `guards.watcher`."""
+        """Take `count` samples, with a record of each measurement for `guards.watcher`."""
         end, steps, lengths, weighed = self.walk(state, count * self.tuning.measurements, rng)
         guess = self.tuning.guess
         determinant, modulus = guess.corrected(steps.curvature, steps.determinant, weighed)
         fields = {
-            "z": steps.z,
+            "z": self._rotated_at_random(steps.z),
             "u": determinant * np.exp(-1j * steps.W.imag),
             "modulus": modulus,
             "acceptance": (steps.outcome == step.ACCEPTED).mean(axis=1),
             "unsolved": (steps.outcome >= step.UNSOLVED).mean(axis=1),
-            # The time spent there measures the weight; steps refused at the wall would depend on ε.
+            # The time spent near the wall measures its weight. Refusals would depend on ε.
             "near_wall": (steps.reach > NEAR_WALL).mean(axis=1),
         }
         records = np.empty(len(modulus), [(n, v.dtype, v.shape[1:]) for n, v in fields.items()])
@@ -166,13 +166,31 @@ class Chain:
             records[name] = values
         return Readings(end, records, lengths.reshape(count, -1).sum(axis=1))
 
+    def _rotated_at_random(self, z: Array) -> Array:
+        """Under O(N), turn each point by a rotation of its own, which leaves its weight as it is.
+
+        So any observable sees all of a ring of minima, however slowly the flow goes round it.
+        """
+        weight, N = self.gaussian.weight, self.gaussian.weight.space.copies
+        if N == 1:
+            return z
+        rng = np.random.default_rng(
+            z[0].real.copy().view(np.uint64)
+        )  # the chain's own stream is left alone
+        Q, R = np.linalg.qr(rng.standard_normal((len(z), 1, N, N)))
+        uniform = Q * np.sign(np.diagonal(R, axis1=2, axis2=3))[:, :, None]
+        return (uniform @ z.reshape(len(z), -1, N, weight.n_t)).reshape(z.shape)
+
     def energies(self, state: State) -> tuple[float, float]:
-        """½|p|² of the tangent part of p, and Re W."""
+        """The kinetic energy ½|p|² of the tangent part of p, and the potential Re W."""
         steps = self._at_rest.walk(state, 1, np.random.default_rng(0)).steps
         return float(steps.kinetic[0]), float(steps.W[0].real)
 
     def observer(self, weighted: Callable[[Array, Array], Arrays]) -> Callable[[Array], Arrays]:
-        """Sums for `blocks`: those of `weighted(z, u)`, and with a _, those of the guards."""
+        """A function that sums records for `blocks`: the observables and the guards' inputs.
+
+        The observables are those of `weighted(z, u)`. The guards' names start with an underscore.
+        """
         watch = guards.watcher(self.gaussian)
 
         def observe(records: Array) -> Arrays:
@@ -183,7 +201,7 @@ class Chain:
         return observe
 
     def changed(self, **changes: Any) -> "Chain":
-        """With another tuning. Whatever that leaves as it is does not have to be built again."""
+        """A copy with these changes to its tuning, which reuses whatever they do not affect."""
         chain = Chain(self.gaussian, self.tuning._replace(**changes))
         kept = {"manifold", "metric", "wells", "_fast", "_exact", "_mirrors"}
         if "shape" in changes:

@@ -1,4 +1,4 @@
-"""The work of the curved flow, counted in nanoseconds of a current core and never timed.
+"""A model of the curved flow's cost, in nanoseconds of a current core. Nothing is ever timed.
 
 The factors in `Work` were fitted to the kernels on one machine. Only rough ratios of them matter.
 """
@@ -10,11 +10,11 @@ from typing import NamedTuple
 from csqlib.curved.settings import SETTINGS
 from csqlib.curved.space import Space
 
-_ITERATIONS_OWN, _ITERATIONS_FIXED = 11, 60  # of a typical step
+_ITERATIONS_OWN, _ITERATIONS_FIXED = 11, 60  # in a typical step, with own and with fixed frames
 _TYPICAL_STAGES, _TYPICAL_STRIDE = 6, 2
-_WITH_DETERMINANTS = 1.3  # a fixed frame's cost, over that of its steps
+_WITH_DETERMINANTS = 1.3  # the factor by which determinants raise the cost with a fixed frame
 # A larger lattice gets more stages and shorter steps. With a fixed frame and at strong coupling,
-# that multiplies the work by about its sites over these.
+# that multiplies the work by about the number of sites over this number.
 _TYPICAL_SITES = 100
 _PILOT_PARTS, _PILOT_STEPS = 6, (3500, 20_000)
 
@@ -35,16 +35,16 @@ class Work:
 
     @property
     def sweep(self) -> float:
-        """One pass through the map, or through its derivative."""
+        """The cost of one pass through the map, or through its derivative."""
         return (self.stages + 1) * (45 + self._tiles * (0.7 * self.n_t + 5 + sum(self.space.shape)))
 
     @property
     def own_frames(self) -> bool:
-        """Whether they are the cheaper ones."""
+        """Whether a step is cheaper with a frame built at each point than with a fixed frame."""
         return self.step(own=True) < self.step(own=False)
 
     def step(self, own: bool, iterations: float | None = None) -> float:
-        """One that takes so many iterations, or else a typical one."""
+        """The cost of a step that takes this many iterations, or by default of a typical step."""
         if own:
             orthonormalizing = self.sites**2 * (2 + 1.2 * self._tiles)
             return (
@@ -59,7 +59,7 @@ class Work:
 
 
 class Typical(NamedTuple):
-    """Of a run, before its pilot has chosen anything."""
+    """The expected cost of a run, before its pilot has chosen anything."""
 
     sample: float  # seconds
     pilot: float  # seconds

@@ -1,4 +1,4 @@
-"""From the blocks of chains on two manifolds to those of one estimate, ⟨O⟩ = ⟨uO⟩/⟨u⟩."""
+"""The estimate ⟨O⟩ = ⟨uO⟩/⟨u⟩ as blocks, combined from the chains on two manifolds."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,15 @@ from csqlib.types import Array, Arrays
 
 MANIFOLDS = "shallow", "deep"
 
-# For each manifold, its blocks of each name in one array. A name with a _ in front is no
-# observable; `_samples` holds the blocks' lengths.
+# For each manifold, an array of blocks for each name. A name that starts with an underscore is not
+# an observable; `_samples` holds the blocks' lengths.
 Pair = Sequence[Arrays]
 
 
 def merged(blocks: Arrays, count: int = BLOCKS) -> Arrays:
-    """At most so many blocks of about one length, so that more chains make them longer.
+    """Merge blocks into at most `count` of about equal length, so more chains give longer blocks.
 
-    The given ones differ by one sample at most, so there are exactly `count` if there were more.
+    The given blocks differ by one sample at most, so exactly `count` result if there were more.
     """
     lengths = blocks["_samples"]
     if len(lengths) <= count:
@@ -37,9 +37,23 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def memory(means: Array, squares: Array) -> float:
-    """2τ_int over a block's length, from blocks of X and X². An X that never changes keeps all."""
+    """The autocorrelation 2τ_int/length of a quantity X, from its blocks of X and of X².
+
+    It is the share of X's variance that is left in the blocks' means, and is 1 if X never changes.
+    """
     variance = squares.mean() - means.mean() ** 2
     return float(means.var(ddof=1) / variance) if variance > 1e-12 * squares.mean() + 1e-20 else 1.0
+
+
+def slowest(own: Arrays) -> float:
+    """The `memory` of the path's mean squared size, in the component for which it is largest."""
+    sizes = own["_size"].reshape(len(own["_size"]), 2, -1)
+    return max(memory(*one) for one in sizes.T)
+
+
+def _widened(rows: Array, variance: float) -> Array:
+    """Blocks with the same mean, whose variance is multiplied by the factor `variance`."""
+    return rows + (np.sqrt(variance) - 1) * (rows - rows.mean(axis=0))
 
 
 def reweighted(own: Arrays) -> Arrays:
@@ -48,22 +62,28 @@ def reweighted(own: Arrays) -> Arrays:
     Neighbouring blocks are correlated across their border, which hides the share τ_int/length of
     the variance. The scatter is widened by that, with the τ_int of the slowest quantity.
     """
-    widening = np.sqrt(1 + min(memory(*own["_size"].T), 1) / 2)
+    borders = 1 + min(slowest(own), 1) / 2
     ratios = {name: _ratio(rows, own["_weight"]) for name, rows in own.items() if name[:1] != "_"}
-    return {
-        name: rows + (widening - 1) * (rows - rows.mean(axis=0)) for name, rows in ratios.items()
-    }
+    return {name: _widened(rows, borders) for name, rows in ratios.items()}
 
 
 def combined(pair: Pair) -> Arrays:
-    """The manifolds count by their samples alone: by their errors, a trapped chain would win."""
+    """The blocks of the two manifolds' mean, weighted by their numbers of samples.
+
+    Weights from their errors would favour a trapped chain. An error from n blocks is itself
+    uncertain, so that (value − truth)/error has Student's variance (n − 1)/(n − 3). The scatter is
+    widened by that.
+    """
     shallow, deep = map(reweighted, pair)
     counts = [own["_samples"].sum() for own in pair]
     share = counts[0] / sum(counts)
-    return {name: share * shallow[name] + (1 - share) * deep[name] for name in shallow}
+    n = len(pair[0]["_samples"])
+    student = (n - 1) / max(n - 3, 1)
+    both = {name: share * shallow[name] + (1 - share) * deep[name] for name in shallow}
+    return {name: _widened(rows, student) for name, rows in both.items()}
 
 
 def signs(own: Arrays) -> Array:
-    """Blocks of one manifold's |⟨u⟩|/⟨|u|⟩."""
+    """Blocks of one manifold's average sign, |⟨u⟩|/⟨|u|⟩."""
     turn = np.exp(-1j * np.angle(own["_weight"].sum()))
     return _ratio((turn * own["_weight"]).real, own["_modulus"])

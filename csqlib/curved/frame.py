@@ -1,4 +1,4 @@
-"""A point's tangent space, in the coordinates y as real numbers.
+"""The tangent space at a point of the manifold, in the coordinates y taken as real numbers.
 
 With the tangents J = ∂y/∂x and JᵀJ = L Lᵀ, the columns of Q = J L⁻ᵀ are orthonormal. A point's
 *own* frame builds them, which costs a pass through the map for each site. On a large lattice one
@@ -21,11 +21,11 @@ from csqlib.curved.tiles.linear import add, apply, clear, copy, dot, empty, mix,
 from csqlib.types import Array
 
 _ENERGY_TOLERANCE = 1.5e-2  # of the residual. The energy's error is about its square
-_ITERATIONS = 1000  # far past need: a point where this ran out could never be entered
+_ITERATIONS = 1000  # far more than is needed, since a chain could never enter a point that ran out
 
 
 class Metric(NamedTuple):
-    """The fixed L, which is symmetric."""
+    """The fixed, symmetric matrix L, with JᵀJ ≈ L Lᵀ at every point."""
 
     inverse: Blocks
     directions: Array  # the rows of L⁻¹, as moves of x
@@ -35,13 +35,13 @@ class Metric(NamedTuple):
 class Frame(NamedTuple):
     point: Point
     basis: Array  # Qᵀ; empty where L is fixed
-    directions: Array  # the move of x for each; the same
-    log_volume: float  # ln det L, less the fixed L's; 0 where that is all we have
+    directions: Array  # the move of x for each row of the basis; empty where L is fixed
+    log_volume: float  # ln det L, less that of the fixed L; 0 with a fixed frame
 
 
 @part
 def tangents(m: Manifold, metric: Metric, point: Point) -> Array:
-    """J times each direction of the fixed L."""
+    """The tangent vectors at a point: J times each row of the fixed L⁻¹."""
     count, size = metric.directions.shape
     rows = empty(count * size, metric.directions).reshape(count, size)
     for i in range(count):
@@ -51,7 +51,10 @@ def tangents(m: Manifold, metric: Metric, point: Point) -> Array:
 
 @in_place
 def _orthonormalize(basis: Array, directions: Array) -> float:
-    """By the modified method of Gram and Schmidt, which keeps the orientation. Gives ln det L."""
+    """Orthonormalise the basis in place, change the directions alike, and return ln det L.
+
+    The modified Gram–Schmidt method keeps the orientation.
+    """
     log_volume = 0.0
     for i in range(len(basis)):
         length = norm(basis[i])
@@ -77,7 +80,7 @@ def frame_at(m: Manifold, metric: Metric, point: Point) -> Frame:
 
 @part
 def coordinates(metric: Metric, count: int) -> Array:
-    """Room for so many vectors u of components along Q."""
+    """Zeroed storage for `count` vectors u of components along Q."""
     size = -(-metric.directions.shape[1] // (2 * TILE)) * TILE
     rows = empty(count * size, metric.directions).reshape(count, size)
     clear(rows)
@@ -86,7 +89,7 @@ def coordinates(metric: Metric, count: int) -> Array:
 
 @in_place
 def components(flow: Operators, metric: Metric, frame: Frame, w: Array, u: Array) -> None:
-    """u = Qᵀw."""
+    """Set u = Qᵀw, the components of w along the frame."""
     if metric.own:
         for i in range(len(frame.basis)):
             u[i] = dot(frame.basis[i], w)
@@ -99,7 +102,7 @@ def components(flow: Operators, metric: Metric, frame: Frame, w: Array, u: Array
 
 @in_place
 def displacement(flow: Operators, metric: Metric, frame: Frame, u: Array, dx: Array) -> None:
-    """dx = L⁻ᵀu, which to first order moves y by Q u."""
+    """Set dx = L⁻ᵀu, the move of x that to first order moves y by Q u."""
     if metric.own:
         mix(u, frame.directions, dx)
         return
@@ -110,7 +113,7 @@ def displacement(flow: Operators, metric: Metric, frame: Frame, u: Array, dx: Ar
 
 @part
 def kinetic_energy(flow: Operators, metric: Metric, frame: Frame, p: Array) -> tuple[float, int]:
-    """½|p|² of the tangent part of p, or NaN; and the iterations that this took.
+    """The kinetic energy ½|p|² of p's tangent part, or NaN on failure, and the iterations taken.
 
     It is ½ uᵀ(QᵀQ)⁻¹u for u = Qᵀp, which conjugate gradients add up term by term.
     """
@@ -169,7 +172,10 @@ def determinant(m: Manifold, metric: Metric, frame: Frame) -> complex:
 def examine(
     m: Manifold, metric: Metric, x: Array, force: Array, rows: Array
 ) -> tuple[complex, float]:
-    """For a caller outside the kernels: W and the reach at x, its force, and any `tangents`."""
+    """Evaluate a point x for a caller outside the kernels, and return its W and its reach.
+
+    The force goes into `force`, and the `tangents` into `rows` unless that is empty.
+    """
     point = place(m, x)
     copy(point.force, force)
     for i in range(len(rows)):

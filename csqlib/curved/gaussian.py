@@ -5,34 +5,34 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
 
 from csqlib.curved.weight import Weight
-from csqlib.curved.wells import Wells
+from csqlib.curved.wells import Wells, stiffness_of
 from csqlib.types import Array
 
-_SETTLED, _RUN_AWAY = 1e-10, 1e6  # misses of Hartree's equations
-_UNDER_THE_CUTOFF = 0.1, 0.7  # shares of it: the first shuns resonances, the second is for heat
-_GUESSES = 24  # each halves the logarithm of the first guess's error
-_DAMPINGS, _ITERATIONS = (0.1, 0.02), 1000  # the second is for an iteration that oscillates
+_SETTLED, _RUN_AWAY = 1e-10, 1e6  # the residuals of Hartree's equations that end the iteration
+# Starting ⟨U″⟩, as shares of the cutoff: the first avoids resonances, the second suits hot states.
+_UNDER_THE_CUTOFF = 0.1, 0.7
+_GUESSES = 24  # iterations for the first guess; each halves the logarithm of its error
+_DAMPINGS, _ITERATIONS = (0.1, 0.02), 1000  # the second damping is for an oscillating iteration
 
 
 @dataclass(frozen=True)
 class Gaussian:
-    """exp(−½ δᵀM̃ δ) for δ = z − mean, where M̃ = M + diag(shift) and nothing depends on x."""
+    """The Gaussian exp(−½ δᵀM̃ δ), for δ = z − mean and M̃ = M + shift. It is uniform in space."""
 
     weight: Weight
-    mean: Array  # along the contour
-    shift: Array
+    mean: Array  # within a block
+    shift: Array  # M̃ − M between the distinct components of each site, as a flattened [a, b, t]
 
     @property
     def blocks(self) -> Array:
-        """M̃ at each momentum."""
-        return self.weight.blocks + np.diag(self.shift)
+        """The kernel M̃, with a block for each momentum."""
+        return self.weight.blocks + self.weight.as_block(self.shift)
 
     @property
     def propagator(self) -> Array:
-        """G = M̃⁻¹ at each momentum."""
+        """The propagator G = M̃⁻¹, with a block for each momentum."""
         return np.linalg.inv(self.blocks)
 
     @cached_property
@@ -52,35 +52,25 @@ class Gaussian:
 
     @cached_property
     def width(self) -> Array:
-        """√R⁻¹(t, t): how far z strays from the mean on the Gaussian's own manifold."""
+        """The width √R⁻¹(t, t) by which z fluctuates on the Gaussian's own manifold."""
         sigma, _ = self.stiffness
         return np.sqrt(diagonal(self.of_stiffness(1 / sigma)[self.weight.classes]))
 
 
 def diagonal(blocks: Array) -> Array:
-    """That of the whole matrix, at any one x."""
+    """The diagonal of the whole matrix at any one place, from its blocks by momentum."""
     return np.einsum("ktt->t", blocks) / len(blocks)
-
-
-def _smeared(coefficients: Array, mean: Array, variance: Array) -> Array:
-    """⟨f(mean + δ)⟩ = Σ_k f⁽²ᵏ⁾(mean)·(variance/2)^k/k!, for a polynomial f at each t."""
-    total = polyval(mean, coefficients, tensor=False)
-    factor = np.ones_like(variance)
-    for k in range(1, (len(coefficients) + 1) // 2):
-        factor = factor * variance / (2 * k)
-        coefficients = polyder(coefficients, 2)
-        total = total + factor * polyval(mean, coefficients, tensor=False)
-    return total
 
 
 def best_gaussian(weight: Weight) -> Gaussian:
     """Solve shift = g⟨U″⟩ and M z̄ − b + g⟨U′⟩ = 0, where ⟨·⟩ is over the Gaussian itself.
 
-    Should the iteration not settle, its best step will do: the flow is right with any Gaussian.
+    If the iteration does not converge, its best step is used: the flow is exact with any Gaussian.
     """
     cutoff = abs(weight.blocks).max() / (abs(weight.g).max() or np.inf)
-    negative = max(0, -2 * weight.U[2].real.min())
-    # Start above any negative mass. But forth and back in real time, one past the cutoff runs away.
+    at_the_origin = weight.U.curvature(np.zeros((weight.U.distinct, weight.n_t)))
+    negative = max(0, -np.linalg.eigvalsh(at_the_origin.real.T).min())
+    # Start above any negative mass². On Keldysh's contour, a start past the cutoff runs away.
     starts = [(np.pi * cutoff, np.inf)]
     starts += [(mass, mass) for mass in np.multiply(_UNDER_THE_CUTOFF, cutoff) + negative]
     attempts = []
@@ -90,51 +80,62 @@ def best_gaussian(weight: Weight) -> Gaussian:
         if attempts[-1].miss < _SETTLED:
             break
     best = min(attempts, key=lambda attempt: attempt.miss).gaussian
-    if best.blocks[0].sum().real <= 0:
-        return _in_a_well(weight) or best
+    if weight.space.copies > 1:  # O(N) keeps the mean at 0
+        return best
+    wells, at_rest = Wells.of(weight), np.linalg.eigvalsh(stiffness_of(weight, best.blocks)[0])
+    if wells.several and weight.space.shape and at_rest[0] <= 0:
+        return _from_a_well(weight, wells.heaviest).gaussian  # `best` is between deep wells, M² < 0
+    if wells.has_a_trap and not wells.holds(best.mean[:: weight.n_t].real):
+        attempt = _from_a_well(weight, wells.heaviest)
+        return attempt.gaussian if attempt.miss < _SETTLED else best
     return best
 
 
-def _in_a_well(weight: Weight) -> Gaussian | None:
-    """For a field between deep wells, where the iteration ends at a negative mass."""
-    wells = Wells.of(weight)
-    if not (wells.passes.size and weight.space.shape):
-        return None
-    mean = np.full(weight.n_t, wells.bottoms[wells.shares.argmax()], complex)
-    with np.errstate(all="ignore"):
-        return _iterate(weight, Gaussian(weight, mean, weight.derivative(mean, 2))).gaussian
-
-
 class _Attempt(NamedTuple):
-    miss: float  # of Hartree's equations, in units of the Gaussian's own width
+    miss: float  # the residual of Hartree's equations, in units of the Gaussian's own width
     gaussian: Gaussian
 
 
+def _from_a_well(weight: Weight, bottom: Array) -> _Attempt:
+    mean = np.outer(bottom, np.ones(weight.n_t, complex))
+    start = Gaussian(weight, mean.ravel(), weight.local.curvature(mean).ravel())
+    with np.errstate(all="ignore"):
+        return _iterate(weight, start)
+
+
 def _propagator(weight: Weight, shift: Array) -> tuple[Array, Array]:
-    """The block of M̃⁻¹ at zero momentum, and its diagonal."""
-    G = np.linalg.inv(weight.distinct_blocks + np.diag(shift))
-    return G[0], np.einsum("k,ktt->t", np.bincount(weight.classes), G) / weight.space.volume
+    """The block of M̃⁻¹ at zero momentum, and the covariance [a, b, t] at a site."""
+    G = np.linalg.inv(weight.distinct_blocks + weight.as_block(shift))
+    at_a_place = np.tensordot(np.bincount(weight.classes), G, 1) / weight.space.volume
+    return G[0], weight.on_sites(at_a_place)
 
 
 def _first_guess(weight: Weight, mass: float, most: float) -> Gaussian:
-    """A positive ⟨U″⟩, as large as the potential makes it: from this `mass`, and up to `most`."""
-    upper = abs(polyder(weight.U, 2))
+    """A starting Gaussian, whose ⟨U″⟩ is positive and as large as the potential makes it.
+
+    That ⟨U″⟩ is iterated from `mass`, and is capped at `most`.
+    """
+    n, upper = weight.U.distinct, abs(weight.U)
+    unit = np.multiply.outer(np.eye(n), weight.g).ravel()
     for _ in range(_GUESSES):
-        G, variance = _propagator(weight, weight.g * mass)
+        G, covariance = _propagator(weight, unit * mass)
         mean = G @ weight.b
-        mass = min(most, np.sqrt(mass * _smeared(upper, abs(mean), abs(variance)).mean()))
-    return Gaussian(weight, mean, weight.g * mass)
+        curvature = upper.smeared(abs(covariance)).curvature(abs(mean).reshape(n, -1))
+        mass = min(most, np.sqrt(mass * np.trace(curvature).mean() / n))
+    return Gaussian(weight, mean, unit * mass)
 
 
 def _iterate(weight: Weight, start: Gaussian) -> _Attempt:
-    """The best step of a damped iteration."""
-    slope, curvature = polyder(weight.local), polyder(weight.local, 2)
+    """Iterate Hartree's equations with damping, and return the step with the least residual."""
     best, mean, shift = _Attempt(np.inf, start), start.mean, start.shift
     for damping in np.repeat(_DAMPINGS, _ITERATIONS):
-        G, variance = _propagator(weight, shift)
-        move = -G @ (weight.blocks[0] @ mean + _smeared(slope, mean, variance))
-        change = _smeared(curvature, mean, variance) - shift
-        miss = max(abs(change * variance).max(), abs(move).max() / np.sqrt(abs(variance).max()))
+        G, covariance = _propagator(weight, shift)
+        smeared, center = weight.local.smeared(covariance), mean.reshape(-1, weight.n_t)
+        move = -G @ (weight.blocks[0] @ mean + smeared.gradient(center).ravel())
+        change = smeared.curvature(center).ravel() - shift
+        variance = abs(covariance).max(axis=(0, 1))
+        of_the_shift = abs(change.reshape(-1, weight.n_t) * variance).max()
+        miss = max(of_the_shift, abs(move).max() / np.sqrt(variance.max()))
         if miss < best.miss:
             best = _Attempt(miss, Gaussian(weight, mean, shift))
         if not _SETTLED <= miss < _RUN_AWAY:

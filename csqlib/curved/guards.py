@@ -1,4 +1,4 @@
-"""The reasons not to trust an estimate from the curved flow. None of them knows an exact answer."""
+"""The guards: diagnostics that flag a doubtful estimate, and need no exact answer to do so."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from csqlib.curved.estimate import Pair, memory, reweighted, signs
+from csqlib.curved.estimate import Pair, memory, reweighted, signs, slowest
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight
@@ -15,18 +15,18 @@ from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import jackknife
 from csqlib.types import Array, Arrays
 
-FALSE_ALARM = 1e-3  # of `manifolds`, in a run
-_LOST_IN_ERRORS = 0.5  # the most that a rare state may shift a mean by, in its standard errors
+FALSE_ALARM = 1e-3  # the chance that the guard `manifolds` trips in a sound run
+_LOST_IN_ERRORS = 0.5  # the largest shift of a mean, in σ, that a rare state may cause unchecked
 
 
 class Guard(NamedTuple):
-    """It trips where its figure is past the limit, or with `at_least` under it."""
+    """A diagnostic that trips if its figure is above the limit, or with `at_least` below it."""
 
     limit: float
     finding: str
     meaning: str
     at_least: bool = False
-    curable: bool = False  # by more samples, with a retune if it watches the steps
+    curable: bool = False  # whether more samples cure it, after a retune if it is about the steps
 
     def trips(self, figure: float) -> bool:
         return not (figure >= self.limit if self.at_least else figure <= self.limit)
@@ -48,38 +48,38 @@ GUARDS = {
     ),
     "wall": Guard(
         0.15,
-        "the share of steps near the wall is {:.2g} over √samples",
+        "the share of steps near the wall, times √samples, is {:.2g}",
         "the weight at the wall is not negligible",
         curable=True,
     ),
     "memory": Guard(
         0.2,
-        "a block keeps {:.2g} of a measurement's variance",
+        "2τ_int is {:.2g} of a block's length",
         "the blocks are too short",
         curable=True,
     ),
     "wells": Guard(
         0.2,
-        "a block keeps {:.2g} of the variance in which well a place is in",
+        "for the well that a site is in, 2τ_int is {:.2g} of a block's length",
         "a chain seldom crosses between the potential's wells",
         curable=True,
     ),
     "kinks": Guard(
         0.2,
-        "a block keeps {:.2g} of the variance in the pattern of wells, at the slowest k",
+        "for the pattern of wells in space, 2τ_int is up to {:.2g} of a block's length",
         "kinks between the wells seldom form or vanish",
         curable=True,
     ),
     "visits": Guard(
         0.3,
-        "the weight of the rarest well or of kinks is known to {:.2g} of itself",
+        "the weight of the rarest well or of kinks has the relative error {:.2g}",
         "a chain has been there too seldom for honest errors",
         curable=True,
     ),
     "unsolved": Guard(
-        0.03,
+        0.01,  # failures gather on paths of high energy, where their share is ten times this
         "a share {:.2g} of the steps finds no solution",
-        "a chain may seldom enter a part of its manifold",
+        "a chain may seldom reach the paths of high energy",
         curable=True,
     ),
     "barriers": Guard(
@@ -96,11 +96,13 @@ GUARDS = {
 }
 SLOW = "memory", "wells", "kinks"  # the guards whose figure is 2τ_int over the length of a block
 MOST_RETUNES = 5
-_DUE, _SPOILT = 0.7, 2  # of a limit: a retune comes before a guard trips, where it can
+# Multiples of a guard's limit, past which a retune is due and past which chains are spoilt. The
+# first is under 1, so that a retune comes before the guard trips where it can.
+_DUE, _SPOILT = 0.7, 2
 
 
 def want_more(found: Mapping[str, float]) -> bool:
-    """Whether, by these figures, a guard asks for more samples."""
+    """Whether these figures trip a guard that more samples can cure."""
     return any(GUARDS[name].curable and GUARDS[name].trips(found[name]) for name in found)
 
 
@@ -115,45 +117,59 @@ def hidden_variance(found: Mapping[str, float]) -> float:
 
 
 def _strain(chains: Sequence[Arrays], samples: int) -> float:
-    """The larger of `wall` and `unsolved` over its limit, for so many samples like these."""
+    """The larger of the figures `wall` and `unsolved`, each over its limit.
+
+    `wall` is extrapolated from these chains to this number of samples.
+    """
     near_wall = np.mean([chain["_near_wall"] for chain in chains]) * np.sqrt(samples)
     unsolved = np.mean([chain["_unsolved"] for chain in chains])
     return float(max(near_wall / GUARDS["wall"].limit, unsolved / GUARDS["unsolved"].limit))
 
 
 def spoilt(chains: Sequence[Arrays]) -> bool:
-    """Whether a tuning's chains stuck, or are further past a limit than more would make up for."""
+    """Whether a tuning's chains got stuck, or are too far past a limit for more chains to cure."""
     stuck = any(GUARDS["mobility"].trips(mobility(chain)) for chain in chains)
     return stuck or _strain(chains, sum(chain["_samples"].sum() for chain in chains)) > _SPOILT
 
 
 def retune_is_due(chains: Sequence[Arrays], samples: int) -> bool:
-    """From the chains with the latest tuning, on a manifold that has so many samples in all."""
+    """Whether a manifold needs a retune, judged from the chains that have its latest tuning.
+
+    `samples` counts all samples on that manifold.
+    """
     return spoilt(chains) or _strain(chains, samples) > _DUE
 
 
 def watcher(gaussian: Gaussian) -> Callable[[Array], Arrays]:
-    """The sums over a chain's records that the guards and the estimate need."""
+    """A function that sums over a chain's records what the guards and the estimate need."""
     weight, wells = gaussian.weight, Wells.of(gaussian.weight)
-    center = wells.mirrors.mean() if wells.passes.size else gaussian.mean
-    damping = weight.g.real
+    center = (
+        np.repeat(wells.mirrors.mean(axis=0), weight.n_t) if wells.mirrors.size else gaussian.mean
+    )
+    damping, n = weight.g.real, weight.U.distinct
 
     def sums(records: Array) -> Arrays:
-        z = records["z"].reshape(len(records), -1, weight.n_t)
-        size = np.mean(abs((z - center) / gaussian.width) ** 2, axis=(1, 2))  # slowest to change
-        found = {"_weight": records["u"].sum(), "_size": np.array([size.sum(), size @ size])}
+        z = records["z"].reshape(len(records), -1, weight.block_size)
+        squares = abs((z - center) / gaussian.width) ** 2
+        # The path's size decorrelates most slowly. Distinct components may also exchange it slowly.
+        size = squares.reshape(len(z), -1, n, weight.n_t).mean(axis=(1, 3))
+        size = size if n > 1 else size[:, 0]
+        found = {"_weight": records["u"].sum(), "_size": np.sum([size, size**2], axis=1)}
         for name in "modulus", "acceptance", "unsolved", "near_wall":
             found[f"_{name}"] = records[name].sum()
-        if wells.passes.size:
-            position = z.real @ damping / damping.sum()
-            found |= _sides(position[..., None] > wells.passes, weight.space)
+        if wells.several:
+            position = weight.by_component(z.real) @ damping / damping.sum()
+            found |= _sides(wells.beyond(np.moveaxis(position, 0, -1)), Space(weight.space.shape))
         return found
 
     return sums
 
 
 def _sides(beyond: Array, space: Space) -> Arrays:
-    """Sums over measurements, from whether each place is past each pass as [row, place, pass]."""
+    """Sums over measurements of the wells' occupation, and in a field of the kinks.
+
+    `beyond` says whether each place is past each border between wells, as [row, place, border].
+    """
     if not space.shape:
         return {"_beyond": beyond.sum(axis=0).ravel()}
     pattern = (space.waves[1:] @ beyond) ** 2  # at each k but 0
@@ -165,19 +181,19 @@ def _sides(beyond: Array, space: Space) -> Arrays:
 
 
 def figures(pair: Pair, weight: Weight) -> dict[str, float]:
-    """What each of the `GUARDS` looks at, from the worse manifold."""
+    """The figure that each of the `GUARDS` tests, from the worse of the two manifolds."""
     found = {}
     unsolved = max(float(own["_unsolved"].mean()) for own in pair)
-    if not weight.damped:  # then nothing bounds the energy, and a rare failed step is all we see
+    if not weight.damped:  # then nothing bounds the energy, and rare failed steps are the only sign
         found["barriers"] = unsolved
-    if (wells := Wells.of(weight)).passes.size:
+    if (wells := Wells.of(weight)).several:
         shallow, deep = (_between_wells(own, wells, weight.space) for own in pair)
         found |= {name: max(shallow[name], deep[name]) for name in shallow}
     return found | {
         "sign": min(float(signs(own).mean()) for own in pair),
         "mobility": min(map(mobility, pair)),
         "wall": max(map(wall, pair)),
-        "memory": max(memory(*own["_size"].T) for own in pair),
+        "memory": max(map(slowest, pair)),
         "manifolds": _apart(*map(reweighted, pair)),
         "unsolved": unsolved,
     }
@@ -188,24 +204,29 @@ def mobility(own: Arrays) -> float:
 
 
 def wall(own: Arrays) -> float:
-    """What the wall cuts off goes with the share near it, and has to stay under the errors."""
+    """The share of steps near the wall, times √samples.
+
+    The weight that the wall cuts off goes with that share, and has to stay under the errors.
+    """
     return float(own["_near_wall"] @ own["_samples"] / np.sqrt(own["_samples"].sum()))
 
 
 def _between_wells(own: Arrays, wells: Wells, space: Space) -> dict[str, float]:
-    """`wells`, `visits` and a field's `kinks`, of the states that could shift a mean.
+    """The figures `wells`, `visits` and a field's `kinks`, for the states that could shift a mean.
 
-    A state that no chain has entered counts by its share among constant paths.
+    A state that no chain has entered counts by its share among constant paths, on either side of a
+    border. So a chain that stays in a well of little weight trips these guards too.
     """
     beyond = own.get("_places" if space.shape else "_beyond")
-    if beyond is None or beyond.shape[-1] != wells.passes.size:  # an earlier release's chains
-        return {"kinks": 1.0} if space.shape else {}  # which reflected only the whole field
+    if beyond is None or beyond.shape[-1] != wells.before.size:  # an earlier release's chains
+        return {"kinks": 1.0} if space.shape else {}  # their jumps reflected only the whole field
     least = _LOST_IN_ERRORS / (wells.contrast * np.sqrt(own["_samples"].sum()))
     found = {"wells": [0.0], "visits": [0.0]} | ({"kinks": [0.0]} if space.shape else {})
-    beyond = beyond.reshape(-1, space.volume, wells.passes.size)
-    for n, before in enumerate(np.cumsum(wells.shares)[:-1]):
-        sides = beyond[..., n] if beyond[..., n].mean() < 0.5 else 1 - beyond[..., n]
-        if max(sides.mean(), min(before, 1 - before)) > least:
+    beyond = beyond.reshape(-1, space.places, wells.before.size)
+    for n, before in enumerate(wells.before):
+        seen = beyond[..., n].mean()
+        sides = beyond[..., n] if seen < 0.5 else 1 - beyond[..., n]
+        if min(max(seen, 1 - before), max(1 - seen, before)) > least:
             found["wells"] += [memory(place, place) for place in sides.T]
             found["visits"].append(_uncertain(sides.mean(axis=1)))
         if space.shape and max(own["_kinked"][:, n].mean(), wells.kinked) > least:
@@ -215,14 +236,14 @@ def _between_wells(own: Arrays, wells: Wells, space: Space) -> dict[str, float]:
 
 
 def _uncertain(shares: Array) -> float:
-    """The relative error of their mean, which is about 1/√visits."""
+    """The relative error of the mean of these blocks, which is about 1/√visits."""
     if shares.mean() < 1e-12:
         return 1.0
     return float(shares.std(ddof=1) / (shares.mean() * np.sqrt(len(shares))))
 
 
 def _apart(first: Arrays, second: Arrays) -> float:
-    """The largest pull of any observable, over Student's quantile for all their points together."""
+    """The largest pull between the two manifolds, over Student's quantile for all points."""
     pulls = []
     for name, rows in first.items():
         difference = np.ascontiguousarray(rows - second[name]).reshape(len(rows), -1)

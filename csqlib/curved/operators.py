@@ -1,4 +1,4 @@
-"""The mean and the correlator of a polynomial O(z) at a site, in ways that have the same mean.
+"""Estimators of the mean and the correlator of a polynomial O(z) of one component.
 
 With y = Kᵀ∇W for the K of `correlator`, integration by parts gives ⟨F y_j⟩ = Σ_i K_ij ⟨∂_i F⟩.
 Write a polynomial as B = c + (z − z̄)φ − K_jj φ′, and let R[B] = B − (yφ − K_jj φ′). Then
@@ -6,7 +6,7 @@ Write a polynomial as B = c + (z − z̄)φ − K_jj φ′, and let R[B] = B −
     ⟨B_j⟩ = ⟨R[B]_j⟩,    ⟨A_i B_j⟩ = ⟨A_i (R[B] − c)_j⟩ + c_j ⟨R[A]_i⟩ + K_ij ⟨A′_i φ_j⟩.
 
 In a free theory y = z − z̄, so that R[B] = c has no noise. The last term is of the same form with a
-lower degree, and so the formula applies to it again. The three ways of the correlator apply it
+lower degree, and so the formula applies to it again. The three estimators, or *ways*, apply it
 never, once, and until nothing is left, which in a free theory is Wick's theorem.
 """
 
@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from csqlib.curved.correlator import Reduction, over_all_pairs
+from csqlib.curved.correlator import Reduction, over_all_pairs, symmetrized
 from csqlib.curved.gaussian import Gaussian
 from csqlib.types import Array
 
 
 class _Split(NamedTuple):
-    """A polynomial B with its φ and c. Coefficients are by power and t."""
+    """A polynomial, split as B = c + (z − z̄)φ − K_jj φ′. Coefficients are by power and t."""
 
     B: Array
     phi: Array
@@ -41,19 +41,27 @@ class _Split(NamedTuple):
         return polyval(z, self.B, tensor=False)
 
     def rest(self, z: Array, y: Array) -> Array:
-        """R[B]."""
+        """R[B] = B − (yφ − K_jj φ′), which has the mean of B and less variance."""
         phi, slope = (polyval(z, f, tensor=False) for f in (self.phi, polyder(self.phi)))
         return self.value(z) - y * phi + self.variance * slope
 
 
 def sums(
-    gaussian: Gaussian, K: Array, operator: Array, last: int, reduce: Reduction = over_all_pairs
+    gaussian: Gaussian,
+    K: Array,
+    operator: Array,
+    last: int,
+    reduce: Reduction = over_all_pairs,
+    every_momentum: bool = False,
 ) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """Over points (z, u): Σ u·O by way and site 0…last, and Σ u·O O by way, |k| and t.
+    """A function that sums u·O and u·O O over points (z, u).
 
-    `operator` holds O's coefficients, by rising power. The first way is the plain one.
+    The first sum is by way and site 0…last, and the second by way, |k| and t. The first way is the
+    plain estimator. `operator` holds O's coefficients, by rising power. With `every_momentum`, the
+    pairs are by momentum in place of |k| along an axis.
     """
     weight, space = gaussian.weight, gaussian.weight.space
+    momenta = np.arange(space.volume)[:, None] if every_momentum else space.along_axes
     legs, mean = K[weight.classes, :, : last + 1], gaussian.mean[: last + 1]
     root = np.sqrt(space.volume)
     K_by_distance = np.tensordot(space.waves, legs[:, : last + 1], 1) / root
@@ -65,7 +73,7 @@ def sums(
         levels.append((_Split.of(polyder(A.B), mean, variance), _Split.of(B.phi, mean, variance)))
 
     def times_K(pairs: Array) -> Array:
-        """K_ij times the pair of the same two sites, which by momentum is a convolution."""
+        """Multiply pairs by K_ij site by site, which in momentum space is a convolution."""
         by_distance = np.tensordot(space.waves, pairs, 1)
         return np.tensordot(space.waves, K_by_distance * by_distance, 1)
 
@@ -77,7 +85,7 @@ def sums(
             return (u[:, None] * space.by_momentum(left)).swapaxes(1, 2) @ space.by_momentum(right)
 
         def by_parts(A: _Split, B: _Split) -> Array:
-            """All of the formula but its last term."""
+            """The formula for ⟨A_i B_j⟩, without its last term K_ij ⟨A′_i φ_j⟩."""
             pairs = pair(A.value(z), B.rest(z, y) - B.c)
             pairs[0] += np.outer(u @ A.rest(z, y).sum(axis=1), B.c)
             return pairs
@@ -91,16 +99,17 @@ def sums(
         plain = first.value(z)
         ways = np.array([pair(plain, plain), once, whole])
         means = np.array([u @ plain.mean(axis=1), u @ first.rest(z, y).mean(axis=1)])
-        return means, reduce(ways[:, space.along_axes].mean(axis=2))
+        return means, reduce(symmetrized(ways[:, momenta].mean(axis=2)))
 
     return weighted
 
 
 def connected(pairs: Array, means: Array, weights: Array, volume: float) -> Array:
-    """Blocks of u·(⟨O(t) O(0)⟩ − ⟨O(t)⟩⟨O(0)⟩), from those of `sums`, with the blocks first.
+    """Blocks of the connected u·(⟨O(t) O(0)⟩ − ⟨O(t)⟩⟨O(0)⟩), from blocks of the `sums`.
 
-    The product is taken to first order in each block's means, which are plain only in the plain
-    way. So its noise cancels that of the pairs, as in the exact difference.
+    The first axis counts the blocks. The product is taken to first order in each block's means, so
+    that its noise cancels that of the pairs, as in the exact difference. The plain way takes the
+    plain means, and the other two take the means that were integrated by parts.
     """
     means = means[:, [0, 1, 1]]
     mean = means.sum(axis=0) / weights.sum()

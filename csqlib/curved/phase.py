@@ -1,7 +1,7 @@
-"""det Q without its cost, sites³: a cheap guess at every point, and the exact value at a few.
+"""An estimate of det Q without its cost of sites³: a guess everywhere, corrected at a few points.
 
 The modulus of det Q hardly varies. Its phase is that of det J, which to first order is linear in
-the curvature D = ∇∇W_f − M of each stage, averaged over space. So with slopes c,
+the Hessian D = ∇∇W_f − M of each stage, averaged over space. So with slopes c,
 
     guess = ρ·exp(i Re Σ c·D),    estimate = guess + (det Q − guess)/share
 
@@ -21,10 +21,10 @@ class Guess(NamedTuple):
     slopes: Array  # c, by stage and t
     factor: complex  # ρ
     modulus: float  # the mean of |det Q|
-    share: float  # of the points, at which det Q is computed
+    share: float  # the share of the points at which det Q is computed
 
     def turn(self, curvature: Array) -> Array:
-        """exp(i Re Σ c·D), for D by point, stage and t."""
+        """The guessed phase factor exp(i Re Σ c·D), for D by point, stage and t."""
         return np.exp(1j * np.sum(self.slopes * curvature, axis=(1, 2)).real)
 
     def corrected(self, curvature: Array, exact: Array, known: Array) -> tuple[Array, Array]:
@@ -37,14 +37,17 @@ NO_GUESS = Guess(np.zeros((1, 1), complex), 0j, 0.0, 1.0)
 
 
 def slopes(gaussian: Gaussian, shape: Shape, curvature: Array) -> Array:
-    """The c about this D. It is the same at every place, so J has a block for each momentum.
+    """The slopes c of arg det J with respect to D, at this D.
 
-    A stage takes J to J + hA·conj((M + D)J), and δ arg det J = Re tr(B δJ), with B = −iJ⁻¹ last.
+    D is the same at every place, so J has a block for each momentum. A stage takes J to J +
+    hA·conj((M + D)J), and δ arg det J = Re tr(B δJ), with B = −iJ⁻¹ after the last stage.
     """
     weight = gaussian.weight
-    M, A = weight.distinct_blocks, mobility(gaussian, shape)
+    # D holds only the diagonal. The Gaussian's shift stands in for the entries between components.
+    mixing = weight.as_block(gaussian.shift) * (1 - np.eye(weight.block_size))
+    M, A = weight.distinct_blocks + mixing, mobility(gaussian, shape)
     stages = [(h, M + np.diag(D)) for h, D in zip(stage_lengths(shape), curvature, strict=True)]
-    jacobians = [np.eye(weight.n_t) + 0j * M]
+    jacobians = [np.eye(weight.block_size) + 0j * M]
     for h, hessian in stages:
         jacobians.append(jacobians[-1] + h * A @ np.conj(hessian @ jacobians[-1]))
     B = -1j * np.linalg.inv(jacobians.pop())

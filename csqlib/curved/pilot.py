@@ -1,8 +1,9 @@
 """The pilot: short chains that choose two manifolds, and the step on each.
 
-It goes by counted work and by pure numbers, so it is the same in any units and on any machine. Its
-choices set a result's cost and not its value, but for one: the stages place the wall, which cuts
-off the integral's far tail. The guard `wall` measures the weight there on the chains themselves.
+It uses counted work and dimensionless numbers, so it is the same in any units and on any machine.
+Its choices set a result's cost and not its value, with one exception: the stages place the wall,
+which cuts off the integral's far tail. The guard `wall` measures the weight there on the chains
+themselves.
 """
 
 import math
@@ -22,7 +23,7 @@ from csqlib.types import Array, Progress
 
 
 class _Rung(NamedTuple):
-    """One flow time of the ladder, as a short chain found it."""
+    """One flow time of the ladder, with the sign and the price that a short chain found there."""
 
     trial: Trial
     sign: float
@@ -32,7 +33,7 @@ class _Rung(NamedTuple):
 def pilot(
     gaussian: Gaussian, samples: int, rng: Generator, progress: Progress | None = None
 ) -> list[Tuning]:
-    """The two neighbouring flow times that are cheapest, for chains of so many samples.
+    """The tunings of the two cheapest neighbouring flow times, for chains of `samples` samples.
 
     Too little flow loses the sign. Too much needs short steps, and builds barriers.
     """
@@ -61,7 +62,7 @@ def pilot(
     best = min(sorted({top, *rungs}), key=price)
     while best > 0 and price(best - 1) <= price(best):
         best -= 1
-    # Should no chain move on either neighbour, the run says so: one manifold has no check.
+    # If no chain moves on either neighbour, the run reports it: a lone manifold has no check.
     other = min((index for index in (best - 1, best + 1) if 0 <= index < len(ladder)), key=price)
     return [finished(rung(index).trial, samples) for index in sorted([best, other])]
 
@@ -76,7 +77,7 @@ def _rated(trial: Trial) -> _Rung:
         return _Rung(trial, 0.0, math.inf)
 
     determinant = record.determinant
-    if not own_frames:  # det Q is dear, and its guessed phase will do
+    if not own_frames:  # det Q is expensive, and its guessed phase is good enough
         determinant = first_guess(trial, record).turn(record.curvature)
     sign = _lower_sign(determinant * np.exp(-1j * record.W.imag))
     work = trial.work.step(own_frames, record.iterations.mean())
@@ -85,7 +86,7 @@ def _rated(trial: Trial) -> _Rung:
 
 
 def _lower_sign(u: Array) -> float:
-    """A short walk flatters a low sign, so some of its errors are taken off."""
+    """A cautious estimate of the sign: a short walk overrates it, so some σ are taken off."""
     parts = np.array([part.mean() for part in np.array_split(u, SETTINGS.sign_parts)])
     error = parts.std(ddof=1) / math.sqrt(parts.size)
     sign = (abs(u.mean()) - SETTINGS.sign_errors * error) / abs(u).mean()
@@ -93,15 +94,15 @@ def _lower_sign(u: Array) -> float:
 
 
 def retuned(gaussian: Gaussian, tuning: Tuning, retunes: int) -> Tuning:
-    """With shorter stages, which move the wall and its holes out; and with shorter steps.
+    """A finer tuning, with shorter steps and with shorter stages, which move the wall outwards.
 
-    The stages get shorter half by their number and half by less flow time. More stages alone would
-    bend the manifold more, and in a double well leave more steps unsolved than before.
+    Half of the stages' shortening comes from their number, and half from less flow time. More
+    stages alone would bend the manifold more, and in a double well leave more steps unsolved.
     """
     if not retunes:
         return tuning
     factor, chain = SETTINGS.refinement**retunes, Chain(gaussian, tuning)
-    rng = np.random.default_rng(retunes)  # the tuning is the same for every chain, and biases none
+    rng = np.random.default_rng(retunes)  # every chain gets the same tuning, which biases none
     trial = Trial(chain, chain.start(rng), rng)
     trial.tune(eps=tuning.eps / factor, stride=round(tuning.stride * factor), retunes=retunes)
     shape, half = tuning.shape, math.sqrt(factor)

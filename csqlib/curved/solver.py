@@ -1,4 +1,4 @@
-"""The constraint of a step: find the point whose Δy has a given tangent part.
+"""The solver of a step's constraint, which finds the point whose Δy has a given tangent part.
 
 The unknown is u, which moves x by L⁻ᵀu. The residual r(u) = Qᵀ(move − Δy(u)) has a derivative near
 to −1, so u ← u + r would do for a short step. Anderson's method (of the first type) remembers each
@@ -21,19 +21,21 @@ from csqlib.curved.tiles.linear import add, clear, copy, dot, empty, norm, scale
 from csqlib.types import Array
 
 # Lengths are in units of a mode's width.
-_TOLERANCE = 1e-4  # of the residual's rms over the modes, before a last step that is not tested
-_LAST_STEP = 30  # tolerances: a longer one is not to be trusted
+_TOLERANCE = 1e-4  # on the residual's rms over the modes, before a last step that is not tested
+_LAST_STEP = 30  # the longest such last step that is trusted, in units of the tolerance
 _CLOSE = 3e-3  # an rms residual from which a search is taken to converge
-_SAME_POINT = 5e-2  # in all modes together, since a second solution may differ in a single one
-_LINEAR = 3e-2  # a step too short to feel a bend
+# Two points this close are the same. The distance is over all modes together, since a second
+# solution may differ in a single one.
+_SAME_POINT = 5e-2
+_LINEAR = 3e-2  # a step under this length is too short to feel the manifold's curvature
 
 _PATIENCE_OWN, _PATIENCE_FIXED = 40, 160  # iterations to get close; as many again may follow
-_TOO_FAR, _BACKTRACK = 1.5, 0.3  # a step that lets the residual grow so much is cut to this share
-_STALE = 0.02  # a cosine of s and f, under which the memory is from too far away
+_TOO_FAR, _BACKTRACK = 1.5, 0.3  # a step that raises the residual 1.5-fold is cut to 0.3 of itself
+_STALE = 0.02  # if the cosine between s and f is under this, the remembered steps are out of date
 
 
 class Search(NamedTuple):
-    """The solver's room. A search leaves its result in dx."""
+    """The solver's workspace. A search leaves its result in dx."""
 
     dx: Array
     miss: Array  # move − Δy
@@ -69,14 +71,15 @@ def new_search(metric: Metric) -> Search:
 def solve(
     flow: Operators, metric: Metric, frame: Frame, move: Array, search: Search, returning: np.bool_
 ) -> tuple[bool, int]:
-    """Whether a solution was found, and the iterations taken.
+    """Solve the constraint for `move`. Return whether that succeeded, and the iterations taken.
 
-    When `returning`, Δy = move is known to be one, and no other counts. The search is the same as
-    that of a step from here, but it can stop once it is clearly on its way there. (For a
-    plain `bool`, numba would compile all this once for each value.)
+    `returning` marks the reversibility check, where Δy = move is known to be a solution and no
+    other counts. The search is the same as that of a step from here, but it can stop once it is
+    clearly converging to that solution. (For a plain `bool`, numba would compile all this once for
+    each value.)
     """
     patience = _PATIENCE_OWN if metric.own else _PATIENCE_FIXED
-    modes = np.sqrt(len(metric.directions))  # takes an rms to a length
+    modes = np.sqrt(len(metric.directions))  # converts an rms over the modes to a norm
     clear(search.u)
     components(flow, metric, frame, move, search.residual)
     copy(search.residual, search.step)
@@ -107,7 +110,7 @@ def solve(
 
 @in_place
 def _try(flow: Operators, metric: Metric, frame: Frame, move: Array, search: Search) -> float:
-    """Find the residual at u, and give its length."""
+    """Compute the residual at u into `next_residual`, and return its norm."""
     taylor = frame.point.taylor
     displacement(flow, metric, frame, search.u, search.dx)
     shift_by(flow, taylor, taylor.shape[1], search.dx, search.miss)
@@ -118,7 +121,7 @@ def _try(flow: Operators, metric: Metric, frame: Frame, move: Array, search: Sea
 
 @in_place
 def _remember(search: Search, known: int) -> int:
-    """Add the last step to the `known` ones, or else forget those. Gives how many are known now."""
+    """Add the last step to the `known` ones, or else forget those. Return the new count."""
     if known < len(search.steps) and _is_remembered(search, known):
         return known + 1
     return 1 if _is_remembered(search, 0) else 0
@@ -126,7 +129,7 @@ def _remember(search: Search, known: int) -> int:
 
 @in_place
 def _is_remembered(search: Search, known: int) -> bool:
-    """Store what is new in the last step, unless that is at odds with the `known` ones."""
+    """Store the last step, reduced by the `known` ones, and return whether it is usable."""
     step, fall = search.steps[known], search.falls[known]
     copy(search.step, step)
     subtract(search.residual, search.next_residual, fall)

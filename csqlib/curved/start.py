@@ -1,4 +1,4 @@
-"""Where a chain starts. With a mean z̄, the real point Re z̄ may flow past the wall."""
+"""The search for a chain's starting point, since the real point Re z̄ may flow past the wall."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from csqlib.types import Array
 
 
 def bottom(chain: Chain) -> Array:
-    """An x at the bottom of Re W, within the wall if there is one."""
+    """An x at a minimum of Re W on the manifold, inside the wall if such an x is found."""
     for path in _first_paths(chain):
         x = _followed(chain, path)
         if chain.point(x).reach <= 1:
@@ -17,22 +17,26 @@ def bottom(chain: Chain) -> Array:
 
 
 def _first_paths(chain: Chain) -> list[Array]:
-    """z̄, and before it a well, if a field would fall from z̄ into several and keep the kinks."""
-    mean, wells = chain.gaussian.mean.real, chain.wells
-    if not (chain.gaussian.weight.space.shape and wells.passes.size):
+    """The paths from which to search: z̄, preceded by the heaviest well if z̄ is in no low well.
+
+    From such a z̄ a chain could fall into a well without weight, or a field into several wells and
+    keep the kinks.
+    """
+    weight, mean, wells = chain.gaussian.weight, chain.gaussian.mean.real, chain.wells
+    if not (wells.has_a_trap or (weight.space.volume > 1 and wells.several)):
         return [mean]
-    if abs(mean[0] - wells.bottoms).min() < abs(mean[0] - wells.passes).min():
+    if wells.holds(mean[:: weight.n_t]) and not wells.radial:
         return [mean]
-    return [np.full(mean.size, wells.bottoms[wells.shares.argmax()]), mean]
+    return [np.repeat(wells.heaviest / np.sqrt(weight.space.copies), weight.n_t), mean]
 
 
 def _followed(chain: Chain, path: Array) -> Array:
-    """The bottom near this path, as the flow time rises from 0."""
+    """The minimum of Re W near this path, followed as the flow time rises from 0."""
     shape = chain.tuning.shape
     x = np.tile(path, chain.gaussian.weight.space.volume)
     if not path.any():
         return x
-    rises = max(SETTINGS.rises, shape.stages)  # more stages pull harder on a point that is off it
+    rises = max(SETTINGS.rises, shape.stages)  # more stages amplify a miss of the minimum more
     for share in np.linspace(0, 1, rises + 1)[1:]:
         chain = chain.changed(shape=shape._replace(time=share * shape.time))
         for _ in range(SETTINGS.descents):
@@ -41,14 +45,14 @@ def _followed(chain: Chain, path: Array) -> Array:
 
 
 def _lower(chain: Chain, x: Array) -> Array:
-    """A part of Gauss and Newton's step, among the x that are the same at every place."""
+    """A damped Gauss–Newton step down Re W, among the x that are uniform in space."""
     weight, here = chain.gaussian.weight, chain.point(x, with_tangents=True)
     if not np.isfinite(here.reach):
         return x
-    tangents = here.tangents.reshape(weight.space.volume, weight.n_t, -1).sum(axis=0)
+    tangents = here.tangents.reshape(weight.space.volume, weight.block_size, -1).sum(axis=0)
     force = here.force
     rows, target = np.c_[tangents.real, tangents.imag].T, np.r_[force.real, force.imag]
-    with np.errstate(over="ignore"):  # in the residual, which is of no use here
+    with np.errstate(over="ignore"):  # only in the residual, which is not used
         u = np.linalg.lstsq(rows, target)[0]
     move = np.tile(u @ chain.tuning.whitening[0], weight.space.volume)
     for length in 0.5 ** np.arange(1, SETTINGS.halvings + 1):

@@ -8,7 +8,7 @@ The test is Neal's (arXiv:2001.11950). Its uniform number is |level|, which is p
 step divides it by the odds, so that level·e^{−H} stays as it is, and between steps it drifts.
 A new draw would scatter the rejections, and with them the reversals of p, all over the chain.
 
-p is never projected. The constraint's force takes up its normal part, which so has no effect.
+p is never projected. The constraint's force absorbs its normal part, which thus has no effect.
 """
 
 from typing import NamedTuple
@@ -23,18 +23,18 @@ from csqlib.curved.solver import Search, new_search, solve
 from csqlib.curved.tiles.linear import add, combined, copy, empty, scaled, subtract
 from csqlib.types import Array
 
-FRICTION = 0.5  # per unit of τ. Less does not pay: the slowest thing to change is the energy
-DRIFT = 0.05  # of the acceptance level, in a step
+FRICTION = 0.5  # per unit of τ. Less does not pay, since the energy is what decorrelates slowest
+DRIFT = 0.05  # the change in the level of acceptance at each step
 
-# What a step can come to.
+# The outcomes of a step. ONE_WAY means that the reverse step did not come back.
 ACCEPTED, REJECTED, AT_WALL, UNSOLVED, ONE_WAY = range(5)
 
 
 class Walker(NamedTuple):
     frame: Frame
     p: Array  # only its tangent part counts
-    kinetic: float  # ½|p|² of that
-    level: float  # of acceptance, in [−1, 1]
+    kinetic: float  # ½|p|² of that tangent part
+    level: float  # the level of acceptance, in [−1, 1]
 
 
 class Draws(NamedTuple):
@@ -42,22 +42,22 @@ class Draws(NamedTuple):
 
     lengths: Array  # ε
     noise: Array  # a Gaussian vector for the friction, and one for a jump
-    mirror: Array  # which to jump about after the steps; −1 for no jump
+    mirror: Array  # the index of the plane in which a jump reflects; −1 for no jump
     domain: Array  # whether the jump reflects each place
     threshold: Array  # of the jump's Metropolis test: the logarithm of a uniform number
     weigh: Array  # whether to compute det Q
 
 
 class Steps(NamedTuple):
-    """What happened at each measurement, and then at each step."""
+    """The record of a walk: by measurement, and for the last three fields also by step."""
 
     x: Array
     z: Array
     W: Array
     kinetic: Array  # NaN after a jump
     determinant: Array
-    curvature: Array  # of each stage, summed over space
-    jumped: Array  # how often
+    curvature: Array  # the diagonal of each stage's ∇∇W_f − M, summed over space
+    jumped: Array  # the number of accepted jumps
     outcome: Array
     reach: Array
     iterations: Array
@@ -67,7 +67,10 @@ class Steps(NamedTuple):
 def rattle(
     m: Manifold, metric: Metric, walker: Walker, eps: float, search: Search, check_way_back: bool
 ) -> tuple[Walker, int, int]:
-    """One step of length ε, its outcome and its iterations. A step not taken reverses p."""
+    """Take one step of length ε, and return the walker, the outcome and the iterations.
+
+    A step that is not accepted reverses p.
+    """
     frame, p, kinetic, level = walker
     here, stay = frame.point, Walker(frame, scaled(-1.0, p), kinetic, level)
     kick, drift = np.tan(eps / 2), np.sin(eps)
@@ -109,7 +112,7 @@ def rattle(
 
 @part
 def refreshed(m: Manifold, metric: Metric, walker: Walker, tau: float, noise: Array) -> Walker:
-    """With a p that has forgotten as much of itself as the friction takes in this time."""
+    """The walker with its momentum partly refreshed, as by friction over the time `tau`."""
     keep = np.exp(-FRICTION * tau)
     p = combined(keep, walker.p, np.sqrt(1 - keep**2), noise)
     kinetic, _ = kinetic_energy(m.fast, metric, walker.frame, p)
@@ -117,13 +120,18 @@ def refreshed(m: Manifold, metric: Metric, walker: Walker, tau: float, noise: Ar
 
 
 @part
-def reflected(x: Array, mirror: Array, domain: Array) -> Array:
-    """2·mirror − x at the places of a domain, and x elsewhere."""
+def reflected(x: Array, mirror: Array, normal: Array, domain: Array) -> Array:
+    """A copy of x, reflected within the domain in the plane with this point and unit normal."""
     image = scaled(1.0, x)
     numbers = x.size // domain.size
-    for i in range(x.size):
-        if domain[i // numbers]:
-            image[i] = 2 * mirror[i] - x[i]
+    row = numbers // normal.size
+    for n in range(domain.size):
+        for i in range(row if domain[n] else 0):
+            first, distance = n * numbers + i, 0.0
+            for a in range(normal.size):
+                distance += normal[a] * (x[first + a * row] - mirror[i + a * row])
+            for a in range(normal.size):
+                image[first + a * row] -= 2 * distance * normal[a]
     return image
 
 
@@ -131,7 +139,7 @@ def reflected(x: Array, mirror: Array, domain: Array) -> Array:
 def jump(
     m: Manifold, metric: Metric, walker: Walker, x: Array, p: Array, threshold: float
 ) -> tuple[Walker, bool]:
-    """Try the reflected point x, in another well, with the new momentum p.
+    """Propose a jump to the reflected point x in another well, with the new momentum p.
 
     The reflection keeps the volume of x, so the manifold's own volume enters the test.
     """
@@ -149,13 +157,14 @@ def jump(
 def room_for(m: Manifold, draws: Draws) -> Steps:
     count, stride = draws.lengths.shape
     size = draws.noise.shape[2]
+    block = size // m.fast.A.block_of.size
     return Steps(
         x=np.empty((count, size)),
         z=np.empty((count, size)),
         W=np.empty(count, complex),
         kinetic=np.empty(count),
         determinant=np.zeros(count, complex),
-        curvature=np.zeros((count, m.pull.shape[0], m.pull.shape[3])),
+        curvature=np.zeros((count, m.fast.h.size, block)),
         jumped=np.zeros(count, np.int64),
         outcome=np.empty((count, stride), np.int64),
         reach=np.empty((count, stride)),
@@ -169,13 +178,14 @@ def advance(
     metric: Metric,
     start: tuple[Array, Array, float],
     draws: Draws,
-    mirrors: Array,
+    mirrors: tuple[Array, Array],
     check_way_back: bool,
     steps: Steps,
 ) -> float:
-    """From x, p and the level, measure into `steps` after each row. Changes p, and gives the level.
+    """Run the chain from (x, p, level), and record a measurement in `steps` for each row of draws.
 
-    A walker's kinetic energy is unknown until it is refreshed.
+    p is updated in place, and the new level is returned. A walker's kinetic energy is unknown until
+    it is refreshed.
     """
     x, p, level = start
     count, stride = draws.lengths.shape
@@ -193,8 +203,9 @@ def advance(
             steps.reach[row, n] = walker.frame.point.reach
         for n in range(draws.mirror.shape[1]):
             if draws.mirror[row, n] >= 0:
-                mirror, threshold = mirrors[draws.mirror[row, n]], draws.threshold[row, n]
-                image = reflected(walker.frame.point.x, mirror, draws.domain[row, n])
+                which, threshold = draws.mirror[row, n], draws.threshold[row, n]
+                point, normal = mirrors[0][which], mirrors[1][which]
+                image = reflected(walker.frame.point.x, point, normal, draws.domain[row, n])
                 walker, jumped = jump(m, metric, walker, image, draws.noise[row, 1], threshold)
                 steps.jumped[row] += jumped
         copy(walker.frame.point.x, steps.x[row])

@@ -33,28 +33,28 @@ class Trial:
     @property
     def work(self) -> Work:
         weight = self.chain.gaussian.weight
-        return Work(weight.n_t, weight.space, self.tuning.shape.stages)
+        return Work(weight.block_size, weight.space, self.tuning.shape.stages)
 
     @property
     def inside(self) -> bool:
-        """Whether it is within the wall."""
+        """Whether the chain's current point is inside the wall."""
         return self.chain.point(self.state.x).reach <= 1
 
     def tune(self, **changes: Any) -> None:
         self.chain = self.chain.changed(**changes)
 
     def restart(self, shape: Shape) -> None:
-        """From the bottom of another manifold: on that, the last x may flow past the wall."""
+        """Restart at the minimum of Re W on another manifold, where the old x may pass the wall."""
         self.tune(shape=shape)
         self.tune(start=bottom(self.chain))
         self.state = self.chain.start(self.rng)
 
     def affordable(self, bounds: Range) -> int:
-        """The steps that a part of the pilot can take, at least and at most so many."""
+        """The number of steps that one walk of the pilot can afford, within these bounds."""
         return int(np.clip(SETTINGS.work / self.work.step(self.tuning.own_frames), *bounds))
 
     def walk(self, steps: int, weigh: bool = False) -> step.Steps:
-        """Go on for about so many steps; with det Q at every measurement if asked to `weigh`."""
+        """Advance by about this many steps. With `weigh`, compute det Q at every measurement."""
         self.tune(guess=phase.NO_GUESS._replace(share=float(weigh)))
         walk = self.chain.walk(self.state, max(1, steps // self.tuning.stride), self.rng)
         self.state = walk.end
@@ -62,7 +62,7 @@ class Trial:
 
 
 def warmed_up(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
-    """A chain in the bulk, with its step set, and with enough stages that the wall is past it."""
+    """A thermalised trial chain, with ε adapted and enough stages to put the wall past the bulk."""
     while True:
         trial = _started(gaussian, shape, rng)
         excess = _adapt(trial) / SETTINGS.bulk_reach if trial.inside else math.inf
@@ -72,14 +72,17 @@ def warmed_up(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
 
 
 def _finer(shape: Shape, excess: float) -> Shape:
-    """The reach falls about as the stages' length."""
+    """A shape with more stages, to lower the reach by the factor `excess`.
+
+    The reach is about proportional to the stages' length.
+    """
     stages = math.ceil(shape.stages * min(excess, SETTINGS.most_refinement))
     return shape._replace(stages=min(stages, SETTINGS.most_stages))
 
 
 def _started(gaussian: Gaussian, shape: Shape, rng: Generator) -> Trial:
     weight = gaussian.weight
-    own_frames = Work(weight.n_t, weight.space, shape.stages).own_frames
+    own_frames = Work(weight.block_size, weight.space, shape.stages).own_frames
     chain = Chain(gaussian, Tuning.first(gaussian, shape, own_frames))
     trial = Trial(chain, chain.start(rng), rng)
     trial.restart(shape)
@@ -96,9 +99,9 @@ def _whiten(trial: Trial, points: Array) -> None:
     for x in points:
         tangents = trial.chain.point(x, with_tangents=True).tangents
         by_place = np.c_[tangents.real, tangents.imag].reshape(weight.space.volume, -1)
-        rows = (weight.space.waves @ by_place).reshape(weight.space.volume, weight.n_t, -1)
+        rows = (weight.space.waves @ by_place).reshape(weight.space.volume, weight.block_size, -1)
         overlaps += weight.distinct(rows @ rows.swapaxes(1, 2)) / len(points)
-    # The tangents were of the rows of the last L⁻¹.
+    # The tangents were taken along the rows of the previous L⁻¹, so that factor is undone.
     L = np.linalg.inv(trial.tuning.whitening)
     values, vectors = np.linalg.eigh(L @ overlaps @ L)
     values = np.maximum(values, np.finfo(float).eps * values.max())
@@ -106,9 +109,9 @@ def _whiten(trial: Trial, points: Array) -> None:
 
 
 def _adapt(trial: Trial) -> float:
-    """Steer ε towards the loss aimed at. Gives the reach that nine points in ten stay under."""
+    """Adapt ε to the target share of refused steps, and return the 90% quantile of the reach."""
     if trial.chain.wells.mirrors.size:
-        # As if every try were accepted, until `_jumps` knows.
+        # Assume that every jump is accepted, until `_jumps` has measured their acceptance.
         trial.tune(jumps=min(_aimed_jumps(trial), _most_jumps(trial)))
     rounds, points, reaches = SETTINGS.adapting_rounds, [], []
     for done in range(rounds):
@@ -122,7 +125,7 @@ def _adapt(trial: Trial) -> float:
 
 
 def _steer(trial: Trial, record: step.Steps, gain: float) -> None:
-    """Lengthen ε if these steps lost less than is aimed at, or else shorten it."""
+    """Lengthen ε if fewer of these steps failed than the target allows, or else shorten it."""
     refused = np.mean(record.outcome == step.REJECTED)
     unsolved = np.mean(record.outcome >= step.UNSOLVED)
     miss = SETTINGS.loss - refused - SETTINGS.unsolved_counts * unsolved
@@ -133,7 +136,10 @@ def _steer(trial: Trial, record: step.Steps, gain: float) -> None:
 
 
 def finished(trial: Trial, samples: int) -> Tuning:
-    """With the wall far enough out for so many samples, and all else set from one longer walk."""
+    """A trial's final tuning, set from one longer walk.
+
+    The wall is first moved out far enough for a chain of `samples` samples.
+    """
     gaussian = trial.chain.gaussian
     record = _last_walk(trial, trial.affordable(SETTINGS.final_steps))
     if (excess := _farthest_reach(record.reach, samples) / NEAR_WALL) > 1:
@@ -152,7 +158,7 @@ def finished(trial: Trial, samples: int) -> Tuning:
 
 
 def moved(trial: Trial, shape: Shape) -> Tuning:
-    """A finished tuning on a manifold nearby, with a new start, fixed frame and guess of det Q."""
+    """A finished tuning, moved to a nearby manifold: with a new start, frame and guess of det Q."""
     trial.restart(shape)
     if trial.inside:
         _whiten(trial, trial.state.x[None])
@@ -163,7 +169,7 @@ def moved(trial: Trial, shape: Shape) -> Tuning:
 
 
 def _last_walk(trial: Trial, steps: int) -> step.Steps:
-    """One that ends where the chains will start."""
+    """Take a walk whose end becomes the starting point of the run's chains."""
     if not trial.inside:
         raise ValueError(
             "the flow finds no manifold on which to start: the potential is too steep for "
@@ -175,14 +181,17 @@ def _last_walk(trial: Trial, steps: int) -> step.Steps:
 
 
 def _farthest_reach(reach: Array, samples: int) -> float:
-    """What is passed as seldom as the guard allows, with a margin. The tail is exponential."""
+    """The reach that is exceeded as seldom as the guard `wall` allows, with a margin.
+
+    It is extrapolated from the bulk, with an exponential tail.
+    """
     middle, high = np.quantile(reach, [0.5, 0.9])
     share = guards.GUARDS["wall"].limit / math.sqrt(samples) / SETTINGS.wall_margin
     return high + SETTINGS.decade * (high - middle) * max(0, math.log10(0.1 / share))
 
 
 def _jumps(trial: Trial, record: step.Steps) -> float:
-    """As many tries as give the accepted jumps aimed at, as far as they can be afforded."""
+    """The jumps to try per measurement, so that enough are accepted, if that is affordable."""
     if not trial.tuning.jumps:
         return 0.0
     acceptance = max(record.jumped.mean(), 1e-9) / trial.tuning.jumps
@@ -196,7 +205,10 @@ def _aimed_jumps(trial: Trial) -> float:
 
 
 def _most_jumps(trial: Trial) -> float:
-    """One for each place. With a fixed frame, a try costs a determinant."""
+    """The most jumps to try per measurement: one for each place, or fewer with a fixed frame.
+
+    There each try costs a determinant.
+    """
     work = trial.work
     if trial.tuning.own_frames:
         return float(work.space.volume)
@@ -204,8 +216,8 @@ def _most_jumps(trial: Trial) -> float:
 
 
 def _fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
-    """Its factor, and the share of exact determinants at which cost × variance is least."""
-    if trial.tuning.own_frames:  # these bring det Q with them
+    """The fitted guess of det Q, with the share of exact values that minimises cost × variance."""
+    if trial.tuning.own_frames:  # own frames give det Q cheaply at every measurement
         return phase.NO_GUESS
     guess, stride = first_guess(trial, record), trial.tuning.stride
     exact = trial.walk(SETTINGS.exact_determinants * stride, weigh=True)
@@ -218,6 +230,6 @@ def _fitted_guess(trial: Trial, record: step.Steps) -> phase.Guess:
 
 
 def first_guess(trial: Trial, record: step.Steps) -> phase.Guess:
-    """Of the phase of det Q, about the mean of these steps."""
+    """A guess of the phase of det Q, linearised about the mean Hessian of these steps."""
     slopes = phase.slopes(trial.chain.gaussian, trial.tuning.shape, record.curvature.mean(axis=0))
     return phase.NO_GUESS._replace(slopes=slopes)

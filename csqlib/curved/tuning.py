@@ -1,4 +1,4 @@
-"""What the pilot sets for a chain, and the same as plain arrays to store."""
+"""The parameters that the pilot sets for a chain, and their storage as plain arrays."""
 
 from typing import Any, NamedTuple
 
@@ -18,14 +18,14 @@ class Tuning(NamedTuple):
     measurements: int  # in a sample
     own_frames: bool
     whitening: Array  # the fixed L⁻¹, for each class of momenta
-    jumps: float  # the mean number that are tried before a measurement
+    jumps: float  # the mean number of jumps that are tried before a measurement
     guess: Guess  # of det Q
     response: Array  # the K of `correlator`, for each class of momenta
     retunes: int = 0  # since the pilot
 
     @classmethod
     def first(cls, gaussian: Gaussian, shape: Shape, own_frames: bool) -> "Tuning":
-        """A cautious one, from the Gaussian alone."""
+        """A cautious first tuning, from the Gaussian alone."""
         weight = gaussian.weight
         return cls(
             shape=shape,
@@ -47,7 +47,7 @@ class Tuning(NamedTuple):
 
     @classmethod
     def from_arrays(cls, gaussian: Gaussian, arrays: Arrays) -> "Tuning":
-        """Whatever the arrays lack is taken from the `first` tuning."""
+        """Rebuild a tuning from stored arrays. What they lack is taken from the `first` tuning."""
         mu, time, stages = arrays["shape"][:3]
         first = cls.first(gaussian, Shape(float(mu), float(time), int(stages)), own_frames=True)
         values: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""Exact answers. Nothing here is shared with the sampling side."""
+"""Exact answers. They share nothing with the sampling side but the arithmetic of polynomials."""
 
 from csqlib.exact.fields import field_propagator
 from csqlib.exact.moments import gaussian_moment, shell_factor

@@ -21,7 +21,7 @@ def real_flow_correlator(
 ) -> Array:
     """C(t,x) of the free real flow, averaged over origins: C(k) = ħ / (a²(m² + k̂₁² − k̂₀²)).
 
-    It exists for m > 2/a. With `dtau`, each mode has leapfrog's excess.
+    It exists for m > 2/a. With `dtau`, each mode's variance includes leapfrog's bias.
     """
     n = np.arange(size)
     if periodic:

@@ -2,28 +2,32 @@
 
 H = Σ_x [p_x²/2m + V(q_x) + ½·bond·(q_{x+1} − q_x)²]. A link of length h has the transfer matrix
 e^{−ihV/2ħ} e^{−ihp²/2mħ} e^{−ihV/2ħ}, which is exact for the lattice path integral.
+
+An improved link is exact for the oscillators of V = ½·curvature·q². For one of frequency ω that is
+the same product, with (2/ω) tan(ωh/2) for h in the kicks and sin(ωh)/ω in the drift. The rest of V
+has the kicks of the lowest mode. A plain link is the case ω = 0.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
+from csqlib.exact import traces
+from csqlib.exact.traces import Moments, Operator, Probes
 from csqlib.types import Array
-
-Operator = Callable[[Array], Array]  # on states that are rows
 
 MOST_SITES = 3
 _MOST_POINTS = 1000, 20_000, 60_000  # by the number of sites
-_QUANTA = 8 * 1.35 ** np.arange(14)  # each grid's highest energy, in the temperature plus a quantum
+QUANTA = 8 * 1.35 ** np.arange(14)  # each grid's highest energy, in units of (1/β + a quantum)
 
 
-class _Extent(NamedTuple):
-    """What an axis has to hold."""
+class Extent(NamedTuple):
+    """The range of q and the kinetic energy that an axis of the grid has to cover."""
 
     low: float
     high: float
@@ -32,7 +36,7 @@ class _Extent(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """One axis for each normal mode. A function on it is flat, in C order."""
+    """A grid with one axis for each normal mode. A function on it is flat, in C order."""
 
     axes: list[Array]
     mass: float
@@ -48,25 +52,64 @@ class Grid:
         """Each mode's coordinate q_k, at every point."""
         return np.reshape(np.meshgrid(*self.axes, indexing="ij"), (len(self.axes), -1))
 
-    def modes_of(self, operator: Polynomial | None) -> Array:
-        """The same of a polynomial of each site's q, or with None of q itself."""
-        waves, _ = _normal_modes(len(self.axes), self.bond)
-        return self.modes if operator is None else waves @ operator(waves @ self.modes)
+    def probes(self, operator: Any) -> Probes:
+        """The observables on the grid for a polynomial of each site's q, or with None for q.
 
-    def potential(self, V: Polynomial) -> Array:
-        """That of the whole ring, from its least value."""
+        The correlators are for k = 0…n/2.
+        """
+        waves, _ = _normal_modes(len(self.axes), self.bond)
+        values = waves @ self.modes if operator is None else operator(waves @ self.modes)
+        by_momentum = (waves @ values)[None, : len(waves) // 2 + 1]
+        return Probes(values.mean(axis=0), np.mean(values**2, axis=0), by_momentum)
+
+    def in_equilibrium(
+        self, operator: Any, n_t: int, forward: Operator, way_back: Sequence[Operator]
+    ) -> Moments:
+        return traces.in_equilibrium(self.probes(operator), n_t, forward, way_back)
+
+    def after_quench(
+        self, operator: Any, forward: Sequence[Operator], down: Sequence[Operator]
+    ) -> Moments:
+        return traces.after_quench(self.probes(operator), forward, down)
+
+    def continuum(self, V: Polynomial, t: Array, beta: float) -> Array:
+        """One oscillator's C(t) = Σ e^{−βE_m} |q_mn|² e^{−i(E_n − E_m)t/ħ}/Z."""
+        levels, states = self.eigenstates(V)
+        q = states.T @ (self.axes[0][:, None] * states)
+        thermal = np.exp(-beta * (levels - levels[0]))
+        phases = np.exp(-1j / self.hbar * np.outer(t, levels - levels[0]))
+        return np.sum((phases @ q**2) * phases.conj() * thermal, axis=1) / thermal.sum()
+
+    def potential(self, V: Any) -> Array:
+        """The potential energy of the whole ring at every point, less its minimum."""
         waves, springs = _normal_modes(len(self.axes), self.bond)
         modes = self.modes
         energy = V(waves @ modes).sum(axis=0) + springs @ modes**2 / 2
         return energy - energy.min()
 
-    def link(self, V: Polynomial, h: complex, V_at_the_end: Polynomial | None = None) -> Operator:
-        """The transfer matrix of a link. It is symmetric, unless V changes along it."""
-        kick = last_kick = np.exp(-0.5j * h / self.hbar * self.potential(V))
-        if V_at_the_end is not None:
-            last_kick = np.exp(-0.5j * h / self.hbar * self.potential(V_at_the_end))
+    def link(
+        self,
+        V: Any,
+        h: complex,
+        curvature: Any = None,
+        V_at_the_end: Any = None,
+    ) -> Operator:
+        """The transfer matrix of a link, which is improved if it is given a `curvature`.
+
+        It is symmetric, unless V changes along the link.
+        """
+        springs = _normal_modes(len(self.axes), self.bond)[1]
+        stiffness = 0 * springs if curvature is None else curvature + springs
+        angles = h * np.sqrt(stiffness / self.mass)
+        kicks = h * np.sinc(angles / (2 * np.pi)) / np.cos(angles / 2)
+        of_modes = (kicks - kicks[0]) * stiffness @ self.modes**2 / 2
+        kick, last_kick = (
+            np.exp(-0.5j / self.hbar * (kicks[0] * self.potential(each) + of_modes))
+            for each in (V, V if V_at_the_end is None else V_at_the_end)
+        )
         *leading, last = (
-            _circulant(np.exp(-1j * h / self.hbar * self._kinetic(axis))) for axis in self.axes
+            _circulant(np.exp(-1j * length / self.hbar * self._kinetic(axis)))
+            for length, axis in zip(h * np.sinc(angles / np.pi), self.axes, strict=True)
         )
 
         def apply(states: Array) -> Array:
@@ -100,15 +143,15 @@ def growing_grids(
     sites: int,
     bond: float,
 ) -> Iterator[Grid]:
-    """Ever larger grids, which hold the thermal state of one V and its motion in another."""
+    """Yield ever larger grids for the thermal state of `before` and its motion in `after`."""
     if not 1 <= sites <= MOST_SITES:
         raise ValueError(f"the transfer matrix is for 1 to {MOST_SITES} sites, not {sites}")
     along_modes = [
         (_along(before, wave, spring), _along(after, wave, spring))
         for wave, spring in zip(*_normal_modes(sites, bond), strict=True)
     ]
-    for quanta in _QUANTA:
-        extents = [_extent(*pair, beta, quanta, mass, hbar) for pair in along_modes]
+    for quanta in QUANTA:
+        extents = [extent(*pair, beta, quanta, mass, hbar) for pair in along_modes]
         points = [
             math.ceil((high - low) * math.sqrt(2 * mass * kinetic) / (np.pi * hbar))
             for low, high, kinetic in extents
@@ -136,10 +179,10 @@ def _along(V: Polynomial, wave: Array, spring: float) -> Polynomial:
     return (on_sites + Polynomial([0, 0, spring / 2])).trim()
 
 
-def _extent(
+def extent(
     before: Polynomial, after: Polynomial, beta: float, quanta: float, mass: float, hbar: float
-) -> _Extent:
-    """All that a classical particle reaches in `after`, from up to so many quanta in `before`."""
+) -> Extent:
+    """The range that a classical particle covers in `after`, from up to `quanta` in `before`."""
     degree = before.degree()
     unit = (hbar**2 / (mass * before.coef[degree])) ** (1 / (degree + 2))
     scaled = Polynomial([0, unit])  # so that roots are found alike in any units
@@ -159,7 +202,7 @@ def _extent(
     energy_after = energy + gains[reached].max()
     low, high = _turning_points(after, energy_after)
     kinetic = max(energy - before(bottom), energy_after - after(_bottom(after)))
-    return _Extent(unit * low, unit * high, kinetic)
+    return Extent(unit * low, unit * high, kinetic)
 
 
 def _bottom(V: Polynomial) -> float:

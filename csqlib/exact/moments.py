@@ -1,4 +1,4 @@
-"""Moments of a Gaussian, and of a coordinate of a shell."""
+"""Moments of a Gaussian variable, and of one coordinate on a microcanonical energy shell."""
 
 import math
 from typing import Any
@@ -10,14 +10,14 @@ from csqlib.types import Array
 
 
 def shell_factor(order: int, modes: int) -> float:
-    """What a shell of N modes does to a moment of order 2r: N^r / (N(N+1)…(N+r−1))."""
+    """The factor N^r / (N(N+1)…(N+r−1)) by which a shell of N modes scales a moment of order 2r."""
     return math.prod(modes / (modes + k) for k in range(order // 2))
 
 
 def gaussian_moment(
     power: int, mean: ArrayLike, variance: ArrayLike, modes: int | None = None
 ) -> Array:
-    """⟨(mean + δ)^power⟩ for a Gaussian δ or, given `modes`, for δ on a shell of so many."""
+    """⟨(mean + δ)^power⟩ for a Gaussian δ, or for a δ on an energy shell of that many `modes`."""
     total: Any = 0
     for k in range(0, power + 1, 2):
         pairings = float(math.comb(power, k) * math.prod(range(k - 1, 0, -2)))

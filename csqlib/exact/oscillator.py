@@ -57,7 +57,7 @@ class Oscillator:
 
     @property
     def kappa(self) -> float:
-        """κ, from cos κa = 1 − a²Ω²/2."""
+        """The lattice frequency κ, from cos κa = 1 − a²Ω²/2."""
         return math.atan2(self.a * self.omega_lattice, 1 - (self.a * self.omega) ** 2 / 2) / self.a
 
     @property
@@ -89,7 +89,7 @@ class Oscillator:
         return square * np.cos(phase) - 1j * self._spread * np.sin(phase)
 
     def thermal_continuum(self, t: ArrayLike, beta: float) -> Array:
-        """The same for a → 0: (ħ/2mΩ)(coth(βħΩ/2) cos Ωt − i sin Ωt)."""
+        """The thermal ⟨q(t) q(0)⟩ for a → 0: (ħ/2mΩ)(coth(βħΩ/2) cos Ωt − i sin Ωt)."""
         phase, coth = self.omega * np.asarray(t), 1 / math.tanh(beta * self.hbar * self.omega / 2)
         return (
             self.hbar / (2 * self.mass * self.omega) * (coth * np.cos(phase) - 1j * np.sin(phase))
@@ -134,8 +134,8 @@ class Oscillator:
     ) -> Array:
         """The mean density in each bin of stretch·q₀ + δ, where q₀ follows |ψ_level|².
 
-        δ is Gaussian or, given `modes`, a coordinate of a shell of so many. The narrower of the two
-        terms is integrated numerically, so that the integrand is smooth.
+        δ is Gaussian, or one coordinate on an energy shell of that many `modes`. The narrower of
+        the two terms is integrated numerically, so that the integrand is smooth.
         """
         edges = np.asarray(edges)[:, None]
         scale, smear = abs(stretch) * math.sqrt(2 * self._spread), math.sqrt(variance)

@@ -1,31 +1,36 @@
-"""What follows a quench, and its closed form in a free theory.
+"""The evolution after a quench, and its closed form in a free theory.
 
 The state is the thermal one of V + quench on round(βħ/a) links, and evolves in V on links a.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from csqlib.polynomials.multinomial import Multinomial
 from csqlib.types import Array
 
-_CANCELLED = 1e-12  # terms that are opposite to this share were meant to cancel
+_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
 
 
 class Evolution(NamedTuple):
-    """At t = 0, a, …, n_t·a."""
+    """The moments and the correlator after a quench, at t = 0, a, …, n_t·a."""
 
     mean: Array  # ⟨q(t)⟩ at a site
     square: Array  # ⟨q(t)²⟩ at a site
     two_point: Array  # ⟨q(t) q(0)⟩ as [k, t], for k ≥ 0; the means are not taken off
-    change: float = 0.0  # the largest, from the grid before, as a share of each one's scale
+    change: float = 0.0  # the largest relative change of these from the previous grid
 
 
-def before_quench(V: Polynomial, quench: Polynomial) -> Polynomial:
-    """V + quench. Both it and V have to rise on either side."""
+def before_quench(V: Any, quench: Any) -> Any:
+    """The potential V + quench. In one variable, both it and V have to rise on either side."""
+    if isinstance(V, Multinomial):
+        total = (V + quench).terms.items()
+        kept = {n: c for n, c in total if abs(c) > _CANCELLED * abs(V.terms.get(n, 0))}
+        return Multinomial(kept, V.components)
     terms = (V + quench).coef
     for power, own in enumerate(V.coef[: terms.size]):
         if abs(terms[power]) <= _CANCELLED * abs(own):
@@ -50,11 +55,15 @@ def free_quench(
     dimensions: int = 1,
     inertia: float = 1.0,
     hbar: float = 1.0,
+    improved: bool = False,
 ) -> Evolution:
-    """For H = a_x^d Σ [π²/2m + ½(∇φ)² + V], where m is the `inertia`. One site is the oscillator.
+    """The evolution of a free field after a quench and under a drive, in closed form.
+
+    H = a_x^d Σ [π²/2m + ½(∇φ)² + V], where m is the `inertia`. One site is the oscillator.
 
     C(t,k) = a_x^d Σ_x e^{−ikx}⟨φ(t,x) φ(0,0)⟩, with k along one axis. Each mode obeys
-    m(q_{t+a} − 2q_t + q_{t−a}) = −a²(V′ + k̂²q), where V includes the `drive` at each time.
+    m(q_{t+a} − 2q_t + q_{t−a}) = −a²(V′ + k̂²q), where V includes the `drive` at each time. On
+    `improved` links it moves as in continuous time, but for the drive's kicks.
     """
     stiffness_before, rest_before = parabola(before_quench(V, quench))
     along_axis = (2 / a_x * np.sin(np.pi * np.arange(n_x) / n_x)) ** 2
@@ -67,13 +76,17 @@ def free_quench(
     x = beta * hbar / links * omega / 2
     impedance = inertia * omega * np.hypot(1, x)
     q_squared = hbar / (2 * impedance * np.tanh(links * np.arcsinh(x)))
+    if improved:
+        impedance = inertia * omega
+        q_squared = hbar / (2 * impedance * np.tanh(beta * hbar * omega / 2))
 
     potentials = [V + added for added in drive] or (n_t + 1) * [V]
     stiffness = np.array([[_stiffness(each)] for each in potentials]) + gradients.T
     force = np.array([-each.deriv()(0) for each in potentials])
-    from_q = _recurrence(stiffness, 0 * force, 1, 0, a, inertia)
-    from_p = _recurrence(stiffness, 0 * force, 0, 1, a, inertia)
-    (mean,) = _recurrence(stiffness[:, :1], force, rest_before, 0, a, inertia)
+    turning = improved * (_stiffness(V) + gradients.ravel())
+    from_q = _motion(stiffness, turning, 0 * force, 1, 0, a, inertia)
+    from_p = _motion(stiffness, turning, 0 * force, 0, 1, a, inertia)
+    (mean,) = _motion(stiffness[:, :1], turning[:1], force, rest_before, 0, a, inertia)
 
     volume = math.pow(n_x * a_x, dimensions)
     variance = np.sum(q_squared * (from_q**2 + (impedance * from_p) ** 2), axis=0) / volume
@@ -82,15 +95,22 @@ def free_quench(
     return Evolution(mean, mean**2 + variance, two_point)
 
 
-def _recurrence(
-    stiffness: Array, force: Array, start: float, momentum: float, a: float, inertia: float
+def _motion(
+    stiffness: Array, turning: Array, force: Array, q: float, p: float, a: float, inertia: float
 ) -> Array:
-    """q as [mode, t], for a stiffness as [t, mode] and a force at each t."""
-    pull = a**2 / inertia * (force[0] - stiffness[0] * start)
-    q = [np.full_like(pull, start), start + a * momentum / inertia + pull / 2]
-    for t in range(1, len(force) - 1):
-        q.append(2 * q[t] - q[t - 1] + a**2 / inertia * (force[t] - stiffness[t] * q[t]))
-    return np.transpose(q[: len(force)])
+    """Each mode's classical path as [mode, t], for a stiffness [t, mode] and a force at each t.
+
+    The part `turning` of each mode's stiffness acts all the time, and the rest in kicks.
+    """
+    angle = a * np.sqrt(turning / inertia)
+    cos, drift = np.cos(angle), a / inertia * np.sinc(angle / np.pi)
+    kick = inertia * drift[0] / (1 + cos[0])  # tan(ω₀a/2)/ω₀
+    path, momentum = [np.full_like(cos, q)], np.full_like(cos, p)
+    for t in range(len(force) - 1):
+        momentum += (2 if t else 1) * kick * (force[t] - (stiffness[t] - turning) * path[t])
+        path.append(cos * path[t] + drift * momentum)
+        momentum = cos * momentum - inertia * turning * drift * path[t]
+    return np.transpose(path)
 
 
 def _stiffness(V: Polynomial) -> float:
@@ -100,5 +120,5 @@ def _stiffness(V: Polynomial) -> float:
 
 
 def parabola(V: Polynomial) -> tuple[float, float]:
-    """V″, and where V is least."""
+    """The curvature V″ of a quadratic V, and the position of its minimum."""
     return _stiffness(V), -float(V.deriv()(0)) / _stiffness(V)

@@ -21,7 +21,7 @@ def require_stable(dtau: float, fastest: float) -> None:
 
 
 class Rotation(NamedTuple):
-    """The tables of a flow."""
+    """The precomputed coefficients with which a flow rotates each mode in phase space."""
 
     made_from: tuple[Array, float, Integrator, float]  # σ, cell, the integrator and dτ
     quarter_period: float  # of the slowest mode
@@ -65,7 +65,10 @@ class Rotation(NamedTuple):
         average: bool = False,
         length: float = 0.0,
     ) -> tuple[State, Array]:
-        """The last state, and a reading of x for each stretch; see `kernels.rotate`."""
+        """Rotate through the stretches of τ, and return the last state and a reading for each.
+
+        `kernels.rotate` explains the arguments.
+        """
         from csqlib.flat import kernels
 
         x, p = np.array(state.x, float), np.array(state.p, float)
@@ -95,7 +98,7 @@ class Flow:
 
     @property
     def rotation(self) -> Rotation:
-        """What a stretch does to the modes. It follows the members, which a caller may change."""
+        """The modes' rotation, which is rebuilt if a caller has changed the flow's members."""
         sigma, cell, integrator, dtau = self._rotation.made_from
         same_manifold = cell == self.manifold.cell and np.array_equal(sigma, self.manifold.sigma)
         if not (same_manifold and integrator == self.integrator and dtau == self.dtau):
@@ -104,7 +107,7 @@ class Flow:
 
     @property
     def frequencies(self) -> Array:
-        """ω of each mode."""
+        """The frequency ω of each mode in τ."""
         return np.sqrt(self.manifold.sigma / self.manifold.cell)
 
     @frequencies.setter

@@ -26,7 +26,7 @@ class Manifold(ABC):
     So S = S_cl + (i/2) Σ σ_n x_n², and ⟨x_n²⟩ = ħ/σ_n gives ⟨δq δqᵀ⟩ = iħK⁻¹.
     """
 
-    hbar = 1.0  # these two are the action's
+    hbar = 1.0  # `stable_manifold` copies these two from the action
     thermal = False
 
     def __init__(self, sigma: Array, saddle: Array, cell: float) -> None:
@@ -53,7 +53,7 @@ def _rotation(eigenvalues: Array) -> Array:
 
 
 class HartleyManifold(Manifold):
-    """Periodic lattices: v_k is the plane wave cos kx + sin kx, rotated."""
+    """The manifold of a periodic lattice, where v_k is the wave cos kx + sin kx times a phase."""
 
     def __init__(self, eigenvalues: Array, saddle: Array, cell: float) -> None:
         super().__init__(abs(eigenvalues).ravel(), saddle, cell)
@@ -84,7 +84,7 @@ class HartleyManifold(Manifold):
 
 
 class SineManifold(Manifold):
-    """Both ends pinned: v_n is √(2/N) sin(πnℓ/N) on sites ℓ = 0…N, rotated.
+    """The manifold between pinned ends: v_n is √(2/N) sin(πnℓ/N) on ℓ = 0…N, times a phase.
 
     The sine sum of complex c_n comes from one FFT of length N, in place of two of length 2N: that
     of sin(πn/N)(c_n + c_{N−n}) + (c_n − c_{N−n})/2.
@@ -124,7 +124,7 @@ class SineManifold(Manifold):
 
 
 class DenseManifold(Manifold):
-    """Any kernel: row n of `vectors` is v_n."""
+    """The manifold of any kernel, with v_n stored as row n of `vectors`."""
 
     def __init__(self, sigma: Array, saddle: Array, cell: float, vectors: Array) -> None:
         super().__init__(sigma, saddle, float(cell))
@@ -137,7 +137,7 @@ class DenseManifold(Manifold):
         return (self.vectors @ fluctuation.conj()).real
 
     def at(self, sites: Array | Sequence[int]) -> "DenseManifold":
-        """The same modes, read at these sites alone."""
+        """The manifold with the same modes, restricted to these sites."""
         return DenseManifold(self.sigma, self.saddle[sites], self.cell, self.vectors[:, sites])
 
 

@@ -16,7 +16,7 @@ from csqlib.types import Array, Arrays, State
 Method = Literal["shell", "trajectory"]
 Start = Literal["equipartition", "random"]
 
-_LONG_STRETCH = 1e6  # in quarter periods: the paper's Δτ → ∞, at the cost of any other stretch
+_LONG_STRETCH = 1e6  # in quarter periods. It stands for the paper's Δτ → ∞, and costs no more
 
 
 def gaussians(rng: Generator, rows: int, columns: int) -> Array:
@@ -55,7 +55,7 @@ class Sampler:
         object.__setattr__(self, "hbar", choose_hbar(self.flow.manifold, self.hbar))
 
     def start(self, rng: Generator, how: Start = "equipartition") -> State:
-        """The saddle with 2ħ in each mode's momentum, or a random point of the shell."""
+        """A starting state: the saddle with 2ħ in each momentum, or a random point of the shell."""
         modes = self.flow.frequencies.size
         if how == "equipartition":
             return State(np.zeros(modes), math.sqrt(2 * self.hbar) * rng.choice([-1, 1], modes))
@@ -66,7 +66,7 @@ class Sampler:
         return State(point[0] / self.flow.rotation.scale, point[1])
 
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
-        """Take `count` stretches.
+        """Advance by `count` stretches of τ, and take a reading after each.
 
         Each is ½ to 1½ quarter periods of the slowest mode. That mode carries most of the noise,
         and forgets its amplitude in a quarter period; the spread keeps the others off resonance.
@@ -101,7 +101,7 @@ class Sampler:
 
 @dataclass(frozen=True)
 class Canonical:
-    """The same flow with a new Gaussian momentum before each stretch.
+    """A sampler that runs the constrained flow with a new Gaussian momentum for each stretch.
 
     It leaves the shell, and so samples e^{iS/ħ} itself, without the shell's bias.
     """

@@ -1,1 +1,1 @@
-"""Real fields: the flow of the paper's Figure 1, and Euclidean, Hartree and classical ones."""
+"""The real flow of the paper's Figure 1."""

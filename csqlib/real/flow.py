@@ -11,12 +11,12 @@ from csqlib.flat.sampler import Method, require_method
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, State
 
-_STRETCH = 2, 6  # the shortest and the longest, in units of a
-_RUNAWAY = 1e9  # times both the free fluctuations and the condensate
+_STRETCH = 2, 6  # the shortest and the longest stretch of τ, in units of a
+_RUNAWAY = 1e9  # a field this many times its free fluctuations plus its condensate has run away
 
 
 def stagger(field: Array) -> Array:
-    """χ = (−1)^t φ, and back."""
+    """The staggered field χ = (−1)^t φ. The map is its own inverse."""
     return field * (-1.0) ** np.arange(field.shape[-2])[:, None]
 
 
@@ -41,7 +41,7 @@ class RealFlow:
             raise ValueError("coupling and mass must be finite, and not negative")
 
     def force(self, phi: Array) -> Array:
-        """φ″, in plain NumPy: the check on the stencil, and what measurements use."""
+        """The force φ″ in plain NumPy, which measurements use and which checks the stencil."""
         rim = np.pad(phi, 1, mode="wrap" if self.periodic else "edge")
         neighbours = rim[1:-1, 2:] + rim[1:-1, :-2] - rim[2:, 1:-1] - rim[:-2, 1:-1]
         return neighbours / self.a**2 - phi * (self.mass**2 + self.coupling * phi**2)
@@ -55,7 +55,7 @@ class RealFlow:
         return self.a**2 * float(np.sum(pi**2)) / 2, float(links + self.a**2 * sites) / 2
 
     def start(self, rng: Generator) -> State:
-        """H = ħL², with random momenta and a small uniform χ wherever χ condenses.
+        """A starting state with H = ħL²: random momenta, and a small uniform χ if χ condenses.
 
         From φ = 0, regions would choose opposite signs of χ and could freeze into domains.
         """
@@ -68,7 +68,10 @@ class RealFlow:
         return State(phi, pi * math.sqrt((self.hbar * self.size**2 - potential) / kinetic))
 
     def evolve(self, state: State, steps: int) -> State:
-        """The state after so many leapfrog steps, or before. A runaway raises an OverflowError."""
+        """The state after this many leapfrog steps, or before them if `steps` is negative.
+
+        A runaway raises an OverflowError.
+        """
         from csqlib.real import stencil
 
         if (steps := whole("steps", steps)) < 0:
@@ -92,7 +95,7 @@ class RealFlow:
     def advance(self, state: State, count: int, rng: Generator) -> Readings:
         """Take `count` stretches of τ, each 2a to 6a long, and read (φ, π) after each.
 
-        The field forgets itself within one, but its modes trade energy only over some tens of a.
+        The field decorrelates within one, but its modes exchange energy only over some tens of a.
         """
         lengths = rng.uniform(*_STRETCH, whole("count", count, 0))
         steps = np.ceil(lengths * self.a / self.dtau).astype(int)

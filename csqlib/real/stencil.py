@@ -13,7 +13,7 @@ _LINE = 8  # floats, of 8 bytes, in a cache line
 
 
 def lay_out(now: Array, before: Array, wrap: bool) -> tuple[Array, Array]:
-    """Two fields with their ghost cells, and a view of their sites.
+    """The fields `now` and `before` in one array with ghost cells, and a view of their sites.
 
     Ghosts hold the far side of the lattice or, at an open edge, the edge itself, which cuts the
     link. Rows start on cache lines, so a row's left ghost is the last cell of the row above.
@@ -47,7 +47,7 @@ def verlet(fields: Array, steps: int, own: float, hop: float, quartic: float, wr
     size = fields.shape[1] - 2
     width = fields.shape[2]
     flat = fields.reshape(-1)
-    field = flat.size // 2  # the cells of one
+    field = flat.size // 2  # the number of cells in one field
     rows = math.ceil(_BAND / width)  # of a band
     bands = math.ceil(size / rows)
     first, last = (size - 1, 0) if wrap else (0, size - 1)

@@ -14,7 +14,7 @@ BATCH_NUMBERS = 2**17  # small enough to stay in cache, large enough to hide Pyt
 
 
 class Readings(NamedTuple):
-    """The last state of some stretches of τ, a row of coordinates for each, and their lengths."""
+    """What a sampler returns: its last state, and its readings with the τ that each one took."""
 
     state: State
     x: Array
@@ -36,7 +36,10 @@ def thermalize(
     stretches: int = 128,
     progress: Progress | None = None,
 ) -> tuple[State, Array]:
-    """The state after some stretches, and their history: rows of τ, kinetic and potential part."""
+    """Advance a chain by some stretches of τ, and return its state and its history.
+
+    Each row of the history holds τ, the kinetic energy and the potential energy.
+    """
     stretches = whole("stretches", stretches, 0)
     history = [(0.0, *sampler.energies(state))]
     for done in range(1, stretches + 1):
@@ -56,10 +59,10 @@ class Block(NamedTuple):
 
 
 class Position(NamedTuple):
-    """All that a chain needs to go on, but for its generator."""
+    """All that a chain needs to resume, except for its random generator."""
 
-    done: int  # readings
-    sums: Arrays  # over those of the block that is under way
+    done: int  # the number of readings so far
+    sums: Arrays  # over the readings of the unfinished block
     state: State
 
 
@@ -71,7 +74,7 @@ def batches(
     samples: int,
     most: int = BATCH_NUMBERS,
 ) -> Iterator[tuple[Position, Block | None]]:
-    """The position after each batch of at most so many readings, and any block that it ends."""
+    """Yield the position after each batch of up to `most` readings, and any block that it ends."""
     done, sums, state = position
     count, batch = min(BLOCKS, samples), max(1, min(most, BATCH_NUMBERS // state.x.size))
     # Once glibc has freed one large array, it reuses the batches' memory in place of handing it

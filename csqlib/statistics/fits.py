@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -12,20 +13,19 @@ from csqlib.types import Array
 
 _DECAYS = 0.0, 1.0, 3.0, 9.0  # the first guesses of γ·t_max
 _MOST_GROWTH = 10.0  # the largest −γ·t_max, which keeps a fit to noise finite
-_NEWTON_STEPS = 12
-_CONVERGED = 1e-5  # a step this small, as a share of the largest that is allowed, is the last
 _ALIASED = 1e-8  # lines that differ by less than this singular value share their amplitude
 _FINE = 16  # guesses of a frequency for each one that the signal's length resolves
-_PARTS = 8  # of the blocks. The mean of each lies √7 errors from that of all
+_PARTS = 8  # the blocks are split into this many parts, whose means lie √7 σ from the whole mean
 
-Fit = Callable[[Array], Array]  # reads its numbers off data near those that it was made for
+Fit = Callable[[Array], Array]  # gives the fit's parameters for data near those it was made for
 
 
 def fitted(blocks: Array, fit_to: Callable[[Array], Fit]) -> Estimate:
     """The jackknife of a fit to the blocks' mean, with a wider error where the fit is unstable.
 
-    The jackknife sees the fit's slope alone, and no bend or second minimum. So the fit is also made
-    afresh to data that are some errors away. No error is under what it then departs by, per error.
+    The jackknife sees only the fit's linear response, and no curvature or second minimum. So the
+    fit is also repeated on data that are shifted by a few σ. The error is at least the largest
+    departure from the linear response, divided by that number of σ.
     """
     mean = blocks.mean(axis=0)
     fit = fit_to(mean)
@@ -63,28 +63,35 @@ def spectrum(signal: Array, a: float, padding: int = 1) -> tuple[Array, Array]:
 class Lines:
     """The least-squares fit of Σ_l c_l e^{i ω_l t}, where the lines' ω = ties @ θ.
 
-    It iterates once, on the mean signal. Calling it gives θ and c of a nearby signal, such as a
+    It is made once, to the mean signal. Calling it gives θ and c of a nearby signal, such as a
     jackknife replica, to first order.
     """
 
-    def __init__(self, signal: Array, a: float, ties: Array, theta: Array) -> None:
-        t = a * np.arange(signal.size)
-        largest_step = 1 / (t[-1] * abs(ties).max())
-        for _ in range(_NEWTON_STEPS):
+    def __init__(
+        self, signal: Array, a: float, ties: Array, guess: Array, bounds: Any = (-np.inf, np.inf)
+    ) -> None:
+        t, size = a * np.arange(signal.size), abs(signal).max() or 1.0
+
+        def best(theta: Array) -> tuple[Array, Array]:
+            """The waves, and their amplitudes, in which the fit is linear."""
             waves = np.exp(1j * np.outer(t, ties @ theta))
-            amplitudes = np.linalg.lstsq(waves, signal, rcond=_ALIASED)[0]
-            scale = abs(amplitudes).max() * t[-1] or 1.0  # keeps the columns comparable
-            slopes = (1j * t[:, None] * waves * amplitudes / scale) @ ties
-            jacobian = np.hstack([slopes, waves, 1j * waves])
-            self._response = np.linalg.pinv(np.vstack([jacobian.real, jacobian.imag]), rcond=1e-10)
-            self._response[: theta.size] /= scale
-            self._theta = theta
-            self._amplitudes = amplitudes
-            self._model = waves @ amplitudes
-            step = self(signal)[0] - theta
-            if abs(step).max() < _CONVERGED * largest_step:
-                break
-            theta = theta + np.clip(step, -largest_step, largest_step)
+            return waves, np.linalg.lstsq(waves, signal, rcond=_ALIASED)[0]
+
+        def residuals(phases: Array) -> Array:
+            """The fit's scaled residuals, as a function of the dimensionless θ·t_max."""
+            return ((signal - np.dot(*best(phases / t[-1]))) / size).view(float)
+
+        found = scipy.optimize.least_squares(
+            residuals, guess * t[-1], bounds=np.multiply(bounds, t[-1])
+        )
+        self._theta = found.x / t[-1]
+        waves, self._amplitudes = best(self._theta)
+        self._model = waves @ self._amplitudes
+        scale = abs(self._amplitudes).max() * t[-1] or 1.0  # keeps the columns comparable
+        slopes = (1j * t[:, None] * waves * self._amplitudes / scale) @ ties
+        jacobian = np.hstack([slopes, waves, 1j * waves])
+        self._response = np.linalg.pinv(np.vstack([jacobian.real, jacobian.imag]), rcond=1e-10)
+        self._response[: guess.size] /= scale
 
     def __call__(self, signal: Array) -> tuple[Array, Array]:
         residual = signal - self._model
@@ -120,16 +127,16 @@ def find_gap(signals: Mapping[int, Array], a: float) -> float:
 
 
 def _best_guess(signal: Array, phases: Array) -> int:
-    """Which set of waves e^{i·phases[guess, t, line]} leaves the least of the signal."""
+    """The index of the set of waves e^{i·phases[guess, t, line]} that fits the signal best."""
     basis = np.linalg.qr(np.exp(1j * phases))[0]
     amplitudes = basis.conj().swapaxes(1, 2) @ signal[:, None]
     return int(np.argmin(np.linalg.norm(signal - (basis @ amplitudes)[..., 0], axis=1)))
 
 
 def oscillation(signal: Array, a: float) -> Callable[[Array], float]:
-    """Fit A e^{−iωt} + B e^{iωt}. The result reads ω off nearby data.
+    """Fit A e^{−iωt} + B e^{iωt}, and return a function that gives ω for nearby data.
 
-    It is 0 for a signal that is best fitted with no oscillation at all.
+    That ω is 0 for a signal that is best fitted with no oscillation at all.
     """
     ties = np.array([-1.0, 1.0])
     t = a * np.arange(signal.size)
@@ -137,42 +144,33 @@ def oscillation(signal: Array, a: float) -> Callable[[Array], float]:
     best = _best_guess(signal, np.multiply.outer(guesses, np.outer(t, ties)))
     lines = Lines(signal, a, ties[:, None], guesses[[best]])
     if abs(lines(signal)[0][0] - guesses[best]) > guesses[0]:
-        # Newton's method has left the minimum, which near ω = 0 is too flat for it.
+        # The fit has left the minimum, which near ω = 0 is too flat for it.
         return lambda nearby: float(guesses[best]) if best else 0.0
     return lambda nearby: abs(float(lines(nearby)[0][0]))
 
 
 def misfit(signal: Array, a: float, omega: float) -> float:
-    """The rms that the best A e^{−iωt} + B e^{iωt} leaves of a signal."""
+    """The rms residual of the best fit of A e^{−iωt} + B e^{iωt} to a signal, at this ω."""
     waves = np.exp(1j * omega * a * np.outer(np.arange(signal.size), [-1, 1]))
     rest = signal - waves @ np.linalg.lstsq(waves, signal)[0]
     return float(np.sqrt(np.mean(abs(rest) ** 2)))
 
 
 def damped_oscillation(signal: Array, a: float) -> Callable[[Array], tuple[float, float]]:
-    """Fit e^{−γt}(A e^{−iωt} + B e^{iωt}).
+    """Fit e^{−γt}(A e^{−iωt} + B e^{iωt}), and return a function that gives (ω, γ) for nearby data.
 
-    The result reads (ω, γ) off nearby data. γ is negative for a signal that grows.
+    γ is negative for a signal that grows.
     """
     ties = np.array([[-1, 1j], [1, 1j]])  # the lines are at ∓ω + iγ
     unknowns = len(ties) + 2
     if signal.size < unknowns:
         raise ValueError(f"a damping rate needs {unknowns} times or more, not {signal.size}")
     links = np.arange(signal.size)
-    shape = signal / (abs(signal).max() or 1.0)
-
-    def residuals(per_link: Array) -> Array:
-        """At (ωa, γa), with the best amplitudes."""
-        waves = np.exp(1j * np.outer(links, ties @ per_link))
-        miss = shape - waves @ np.linalg.lstsq(waves, shape)[0]
-        return np.r_[miss.real, miss.imag]
-
     phases = np.linspace(0, np.pi, 4 * signal.size)[1:-1]
     guesses = np.array([[phase, decay / links[-1]] for phase in phases for decay in _DECAYS])
-    guess = guesses[_best_guess(shape, links[:, None] * (guesses @ ties.T)[:, None])]
+    guess = guesses[_best_guess(signal, links[:, None] * (guesses @ ties.T)[:, None])]
     bounds = [0, -_MOST_GROWTH / links[-1]], [np.pi, np.inf]
-    best = scipy.optimize.least_squares(residuals, guess, bounds=bounds).x
-    lines = Lines(signal, a, ties, best / a)
+    lines = Lines(signal, a, ties, guess / a, np.divide(bounds, a))
 
     def read(nearby: Array) -> tuple[float, float]:
         omega, gamma = lines(nearby)[0]

@@ -1,7 +1,7 @@
 """Errors from blocks, by the jackknife.
 
 These chains oscillate, and an automatic window on their autocorrelation closes too early. Blocks
-do not care, so long as they are long enough; the correlation of neighbouring blocks tells.
+have no such trouble if they are long enough, which the correlation of neighbouring blocks tests.
 """
 
 import math
@@ -16,13 +16,13 @@ from csqlib.checks import precise
 from csqlib.types import Array, Arrays
 
 _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
-_FEWEST_BLOCKS = 16  # for an error worth the name
-_ROUND_OFF = 1e-26  # a variance, as a share of the squared value
+_FEWEST_BLOCKS = 16  # fewer blocks give no reliable error
+_ROUND_OFF = 1e-26  # a variance under this share of the squared value is round-off
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error. A complex error holds those of the two parts.
+    """A value and its standard error. A complex error holds the errors of Re and Im.
 
     `correlation` is that of neighbouring blocks, pooled over the points: near zero if the blocks
     are long enough. `sign` is |⟨u⟩|/⟨|u|⟩ for the readings' weights u, and 1 on the flat manifold.
@@ -43,7 +43,10 @@ class Estimate:
 
     @property
     def covariance(self) -> Array:
-        """That of the flattened value; if it is complex, of all real parts, then all imaginary."""
+        """The covariance matrix of the flattened value.
+
+        If that is complex, all real parts come first, and then all imaginary parts.
+        """
         if self._deviations is None:
             raise ValueError("this estimate has no blocks; take the jackknife of them")
         rows = self._deviations.reshape(self.blocks, -1)
@@ -52,11 +55,14 @@ class Estimate:
         return rows.T @ rows
 
     def __str__(self) -> str:
-        """0.3140(12), or 0.3140(12) - 0.002(1)j, in the value's shape."""
+        """The estimate as 0.3140(12), or 0.3140(12) - 0.002(1)j, in the value's shape."""
         return self._written(plus_minus)
 
     def __format__(self, spec: str) -> str:
-        """`.3f` gives 0.314 ± 0.001. An alignment and a width are those of the whole."""
+        """Format the estimate, so that `.3f` gives 0.314 ± 0.001.
+
+        An alignment and a width apply to the whole text.
+        """
         parts = _FORMAT.fullmatch(spec)
         assert parts  # each of its groups may be empty
         number = parts["sign"] + parts["digits"]
@@ -69,7 +75,7 @@ class Estimate:
         return format(words, (parts["align"] or ">") + parts["width"])
 
     def _written(self, write: Callable[[float, float], str]) -> str:
-        """Each point by `write`, which takes a real value and its error."""
+        """The estimate as text, with each real value and its error formatted by `write`."""
 
         def one(value: complex, error: complex) -> str:
             real = write(value.real, error.real)
@@ -86,7 +92,7 @@ class Estimate:
 
 
 def plus_minus(value: float, error: float, digits: int = 4) -> str:
-    """1.2345(67), with two digits of the error; without one, so many digits of the value."""
+    """Format as 1.2345(67), with two digits of the error; with no error, to `digits` digits."""
     if not math.isfinite(value) or error <= 0:
         return f"{value:.{digits}g}"
     if not math.isfinite(error):
@@ -100,7 +106,7 @@ def plus_minus(value: float, error: float, digits: int = 4) -> str:
 
 
 def chance(blocks: int) -> float:
-    """The most that independent blocks correlate by: 3.5 standard deviations."""
+    """The largest correlation of neighbouring blocks that chance explains, which is 3.5σ."""
     return 3.5 / blocks**0.5
 
 
@@ -165,7 +171,7 @@ def jackknife_named(
     weights: ArrayLike | None = None,
     keep: bool = False,
 ) -> dict[str, Estimate]:
-    """`jackknife` for named primaries and results.
+    """The `jackknife` for blocks and results that are dictionaries of named arrays.
 
     It holds one block in memory at a time, unless it has to `keep` what a covariance needs.
     """
@@ -196,7 +202,7 @@ def jackknife(
     debias: bool = False,
     weights: ArrayLike | None = None,
 ) -> Estimate:
-    """derive(mean of the blocks), with its error from leaving out one block at a time.
+    """The jackknife estimate of derive(mean of the blocks), leaving out one block at a time.
 
     The first axis counts the blocks, in the chain's order. `weights` are their lengths, if those
     differ. `debias` removes the O(1/samples) bias of a nonlinear `derive`.

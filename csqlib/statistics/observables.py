@@ -1,4 +1,4 @@
-"""A user's observable: its sums over readings, and whether it means anything off the real axis."""
+"""A user's observable: its sums over readings, and a test of whether it is holomorphic."""
 
 from collections.abc import Callable, Mapping
 
@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from csqlib.checks import precise
 from csqlib.types import Array, Arrays
 
-_NUMBERS = 2**18  # in the results that are held at once
+_NUMBERS = 2**18  # the most numbers in the results that are held at once
 
 
 def rows(results: ArrayLike, count: int) -> Array:
-    """An observable's results for so many configurations."""
+    """An observable's results as an array, checked to have a row for each of `count` inputs."""
     if np.shape(results)[:1] != (count,):
         raise ValueError(
             f"the observable got {count} configurations, one a row, and gave the shape "
@@ -24,7 +24,7 @@ def rows(results: ArrayLike, count: int) -> Array:
 class Summed:
     """Σ u·O over readings, for each named result, taking as many at once as fit.
 
-    The size of the results comes from a trial, so that the first sum is rounded like any other.
+    A trial call finds the size of the results, so that the first sum is rounded like any other.
     """
 
     def __init__(self, observe: Callable[[Array], Mapping[str, ArrayLike]]) -> None:
@@ -47,10 +47,11 @@ class Summed:
 
 
 def holomorphy(observable: Callable[[Array], ArrayLike], q: Array) -> list[str]:
-    """A doubt, unless the observable obeys Cauchy and Riemann near these configurations.
+    """A list with one warning if the observable breaks the Cauchy–Riemann equations, or else empty.
 
-    On a small circle q + r·e^{iθ}·v, a holomorphic function has no term in e^{−iθ}. A step, such as
-    Re q > 0, is flat there, and differs further out. Sites that stay real are left alone.
+    It is tested near these configurations. On a small circle q + r·e^{iθ}·v, a holomorphic function
+    has no term in e^{−iθ}. A step, such as Re q > 0, is flat there, and differs further out. Sites
+    that stay real are left alone.
     """
     spread = abs(q - q.mean(axis=0)).max(axis=0)
     off_axis = abs(q.imag).max(axis=0) > 1e-9 * abs(q).max(axis=0)

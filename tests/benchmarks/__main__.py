@@ -6,11 +6,12 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-PARTS = "rivals", "curved", "release", "volume", "growth", "pipeline"
+PARTS = "rivals", "curved", "links", "embedding", "components"
+PARTS += "volume", "growth", "pipeline"
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["rivals", "curved", "release"]
+    parts = sys.argv[1:] or ["rivals", "curved"]
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"unknown benchmark {unknown.pop()!r}; the parts are {', '.join(PARTS)}")
     if len(parts) > 1:  # a process each, since `rivals` pins its own to one core

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tests.calibration import report
 from tests.calibration.bugs import BUGS
-from tests.calibration.problems import draw, draw_field
+from tests.calibration.problems import draw, draw_components, draw_field
 from tests.calibration.trial import attempt, refusal
 
 BUG_SAMPLES = 4096  # in one round: a bug that spoils the sign would never reach a precision
@@ -36,9 +36,10 @@ def planted(task):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.calibration", description=__doc__)
-    parser.add_argument("--seed", type=int, default=5, help="of the draw")
-    parser.add_argument("--problems", type=int, default=100, help="of one to three sites")
+    parser.add_argument("--seed", type=int, default=10, help="of the draw")
+    parser.add_argument("--problems", type=int, default=60, help="of one to three sites")
     parser.add_argument("--fields", type=int, default=40, help="of four to eight sites")
+    parser.add_argument("--components", type=int, default=40, help="of one site with several")
     parser.add_argument("--bugs", type=int, default=6, help="the problems to plant each in")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     options = parser.parse_args()
@@ -49,6 +50,7 @@ def main():
     with Pool(options.cores) as pool:
         drawn = [(options.seed, n, draw_field) for n in range(options.fields)]
         drawn += [(options.seed, n, draw) for n in range(options.problems)]
+        drawn += [(options.seed, n, draw_components) for n in range(options.components)]
         for row, own in pool.imap(sound, drawn):
             rows.append(row)
             pulls.append(own)
@@ -60,8 +62,8 @@ def main():
         text = report.summary(table)
 
         easy = table.query("answered and judged and chains == 2 and frames == 'own' and t_max >= 2")
-        numbers = easy.query("sites <= 3").number[: options.bugs]
-        if tasks := [(options.seed, number, bug) for bug in BUGS for number in numbers]:
+        numbers = easy.query("sites <= 3 and components == 1").number[: options.bugs]
+        if tasks := [(options.seed, n, bug) for bug in BUGS for n in numbers]:
             bugs = pd.DataFrame(pool.imap(planted, tasks))
             bugs.to_csv(folder / "bugs.csv", index=False)
             text += "\n" + report.planted(bugs)

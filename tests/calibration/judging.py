@@ -3,6 +3,7 @@
 import numpy as np
 
 from csq.kinds.interacting import fits
+from csq.kinds.interacting.approximations import diagonal
 from csq.kinds.interacting.exact import theory_of
 from csq.stages.verdicts import agreement
 from tests.calibration import rings
@@ -12,7 +13,7 @@ UNSETTLED = 0.02  # of the peak: a truncated basis that moves by more is no judg
 
 def reference(run):
     """The exact C[k, t], ⟨q⟩, and how far C may be off."""
-    if run.space.volume <= 3:
+    if run.space.places <= 3:
         exact = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path)
         change = exact.change * abs(exact.two_point).max()
         return rings.Answer(exact.two_point, exact.mean, np.full(exact.two_point.shape, change))
@@ -39,7 +40,9 @@ def main_lines(run, connected):
 def wrong_numbers(run, curves, exact):
     """The names of those that are not what the name says. The run's own check has the gap."""
     C = fits.fitted_part(run, exact._asdict())
-    blur = exact.change.max(axis=1) / abs(C).max(axis=1) / run.t_max + 1e-6  # of a rate
+    blur = (
+        diagonal(run, exact.change).max(axis=1) / abs(C).max(axis=1) / run.t_max + 1e-6
+    )  # of a rate
     wrong = set()
     if _disagrees(run, curves.one("two_point"), exact.two_point.ravel(), exact.change.ravel()):
         wrong.add("two_point")

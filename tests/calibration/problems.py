@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csq.inputs.expressions import written
-from csqlib.real import hartree
+from csqlib.thermal import hartree
 from tests.simulate import make
 
 SPACING = 0.2
@@ -58,7 +58,8 @@ def operator(rng):
     return str(rng.choice(["q^2", "q^2 + q", "q^3"], p=[0.6, 0.25, 0.15]))
 
 
-def draw(seed, number):
+def draw(seed, number, links=None):
+    """One to three sites. Unless the links are given, every other problem has improved ones."""
     rng = np.random.default_rng([seed, number])
     sites = int(rng.choice([1, 2, 3], p=[0.82, 0.13, 0.05]))
     frequency, terms = potential(rng)
@@ -67,6 +68,7 @@ def draw(seed, number):
     t_max = round(SPACING * int(rng.integers(3, {1: 25, 2: 18, 3: 12}[sites], endpoint=True)), 6)
     keys = {"potential": written(terms), "beta": beta, "t_max": t_max, "a": SPACING, "seed": seed}
     keys |= {"samples": SAMPLES, "precision": PRECISION, "max_samples": MAX_SAMPLES}
+    keys["links"] = links or ("plain", "improved")[number % 2]
     if sites == 1:
         kind, keys["omega"] = "anharmonic", frequency
     else:
@@ -103,3 +105,46 @@ def draw_field(seed, number):
     keys |= {"samples": SAMPLES // 8, "precision": PRECISION, "max_samples": MAX_SAMPLES}
     keys["a"] = make("thermal_field", **keys).finer_spacing() or SPACING
     return Problem("thermal_field", keys, own_frames=None)
+
+
+def named_potential(rng):
+    """In two components: coupled oscillators, up to four wells, or a tilted ring of minima."""
+    first, second = (log_uniform(rng, 0.05, 0.6) for _ in range(2))
+    shape = rng.choice(["one well", "wells", "ring"], p=[0.5, 0.3, 0.2])
+    if shape == "ring":
+        return f"{first}*q^4 - {log_uniform(rng, 0.3, 1.5)}*q^2 + {rng.uniform(-0.5, 0.5):.2f}*q1"
+    signs = (1, 1) if shape == "one well" else (-1, rng.choice([1, -1]))
+    squares = [sign * log_uniform(rng, 0.2, 1.5) for sign in signs]
+    terms = [f"{first}*q1^4", f"{second}*q2^4", f"{squares[0]}*q1^2", f"{squares[1]}*q2^2"]
+    terms.append(f"{rng.uniform(-1, 5) * math.sqrt(first * second):.3f}*q1^2*q2^2")
+    for monomial in "q1*q2", "q2", "q1^2*q2":
+        if rng.random() < 0.35:
+            terms.append(f"{rng.uniform(-0.3, 0.3):.2f}*{monomial}")
+    return " + ".join(terms)
+
+
+def draw_components(seed, number):
+    """One site: with O(N) symmetry and N up to 6, or in turn with two named components."""
+    rng, is_named = np.random.default_rng([seed, number, 2]), number % 2
+    N = 2 if is_named else int(rng.choice([2, 3, 4, 6]))
+    t_max = round(SPACING * int(rng.integers(3, 16, endpoint=True)), 6)
+    keys = {"components": N, "t_max": t_max, "a": SPACING, "beta": log_uniform(rng, 0.5, 4)}
+    keys |= {"samples": SAMPLES // 2, "precision": PRECISION, "max_samples": MAX_SAMPLES}
+    keys |= {"links": str(rng.choice(["plain", "improved"])), "seed": seed}
+    if is_named:
+        keys |= {"omega": 0.0, "potential": named_potential(rng)}
+    else:
+        keys["omega"], terms = potential(rng)
+        keys["potential"] = written({2: terms.get(2, 0), 4: round(2 * terms[4] / N, 4)})
+    change = rng.choice(["q1", "q2^2", "q1*q2"]) if is_named else "q^2"
+    contour = rng.choice(["triangle", "keldysh", "quench", "drive"], p=[0.55, 0.1, 0.15, 0.2])
+    if contour == "quench":
+        keys["quench"] = f"{log_uniform(rng, 0.2, 1.2)}*{change}"
+    elif contour == "drive":
+        keys["drive"] = f"{log_uniform(rng, 0.1, 0.6)}*sin({rng.uniform(1, 4):.2f}*t)*{change}"
+    else:
+        keys["contour"] = str(contour)
+    if rng.random() < 0.5:
+        keys["operators"] = {"O": str(rng.choice(["q^2", "q1*q2", "q1^2"])) if is_named else "q^2"}
+    keys["a"] = make("anharmonic", **keys).finer_spacing() or SPACING
+    return Problem("anharmonic", keys, own_frames=None)

@@ -15,7 +15,12 @@ def width(rows, column="width"):
 
 
 def summary(table):
-    table = table.assign(size=np.where(table.sites > 3, "fields of 4 to 8 sites", "1 to 3 sites"))
+    sorts = {
+        "O(N)": table.symmetry == "O(N)",
+        "two named components": table.components > 1,
+        "fields of 4 to 8 sites": table.sites > 3,
+    }
+    table = table.assign(size=np.select(list(sorts.values()), list(sorts), "1 to 3 sites"))
     answered = table[table.answered & table.judged]
     lines = [
         f"{len(table)} problems in {table.seconds.sum() / 60:.0f} CPU-minutes, "
@@ -45,7 +50,8 @@ def planted(table):
     lines = []
     for bug, rows in table.groupby("bug", sort=False):
         failed, blind = rows.failed != "", rows.tripped != ""
-        outcome = "caught" if (failed | blind).any() else "NOT caught"
+        # A guard alone does not count, since a short run without the bug may trip it too.
+        outcome = "caught" if failed.any() else "NOT caught"
         guards = ", ".join(sorted(set(" ".join(rows.tripped).split()))) or "none"
         lines.append(
             f"{bug}: {outcome}. Of {len(rows)} runs {failed.sum()} fail, and {blind.sum()} trip a "

@@ -18,6 +18,9 @@ import scipy
 
 SPRING = 0.7  # κ, which gives a site the width that it has in a light free ring
 LEVELS = {4: (8, 11, 14), 5: (6, 8, 10), 6: (4, 6, 7), 7: (4, 5, 6), 8: (3, 4, 5)}  # by the sites
+# Two wells have their levels in pairs, so one more level can change little while C is far off. And
+# the spring moves the wells, which these few levels cannot make up for, so it is left out.
+PAIRED_LEVELS = {6: (4, 6, 8), 7: (4, 6), 8: (4, 6)}
 SETTLED = 5e-4  # of the peak
 PROBES = 16
 LEFT_OUT = 5e-4  # of the way back's norm, to the random states
@@ -31,9 +34,9 @@ class Answer(NamedTuple):
 
 
 class Ring:
-    def __init__(self, V, mass, bond, sites, levels):
+    def __init__(self, V, mass, bond, sites, levels, spring=SPRING):
         self.sites, self.levels = sites, levels
-        local = V + np.polynomial.Polynomial([0, 0, SPRING * bond])
+        local = V + np.polynomial.Polynomial([0, 0, spring * bond])
         wide = np.linspace(-30, 30, 6001)
         inside = wide[local(wide) - local(wide).min() < 150]
         q = np.linspace(inside[0], inside[-1], 400)
@@ -46,7 +49,7 @@ class Ring:
         points, turn = np.linalg.eigh(states.T @ (q[:, None] * states))
         self.basis = states @ turn
         self.q = np.reshape(np.meshgrid(*sites * [points], indexing="ij"), (sites, -1))
-        self.bonds = bond * np.sum(self.q * ((1 - SPRING) * self.q - np.roll(self.q, 1, 0)), axis=0)
+        self.bonds = bond * np.sum(self.q * ((1 - spring) * self.q - np.roll(self.q, 1, 0)), axis=0)
         self.q = self.q.astype(np.float32)
 
     def link(self, h):
@@ -95,9 +98,15 @@ def on_the_triangle(ring, n_t, a, beta, rng):
     count = math.ceil(math.hypot(n_t * a, beta) / a - 1e-9)
     forward, back = ring.link(a), ring.link(-complex(n_t * a, beta) / count)
 
+    # Deep wells would overflow single precision, and a common factor cancels against Z.
+    lowest = np.ones((1, ring.q.shape[1]), np.complex64)
+    for _ in range(count):
+        lowest = back(lowest / np.linalg.norm(lowest))
+    gain = np.linalg.norm(lowest)
+
     def way_back(states):
         for _ in range(count):
-            states = back(states)
+            states = back(states) / gain
         return states
 
     Z, mean, pairs = 0j, 0j, np.zeros((ring.sites, n_t + 1), complex)
@@ -121,8 +130,10 @@ def answer(V, n_x, a_x, dimensions, n_t, a, beta):
     """For ħ = 1. The 2 × 2 is a ring of four with double bonds, whose π/2 is its (π, 0)."""
     sites, cell = n_x**dimensions, a_x**dimensions
     rng, found = np.random.default_rng(0), []
-    for levels in LEVELS[sites]:
-        ring = Ring(cell * V, cell, dimensions * cell / a_x**2, sites, levels)
+    paired = sites in PAIRED_LEVELS and np.isreal(V.deriv().roots()).sum() > 1
+    bases, spring = (PAIRED_LEVELS, 0) if paired else (LEVELS, SPRING)
+    for levels in bases[sites]:
+        ring = Ring(cell * V, cell, dimensions * cell / a_x**2, sites, levels, spring)
         pairs, mean = on_the_triangle(ring, n_t, a, beta, rng)
         waves = np.cos(2 * np.pi / sites * np.outer(range(n_x // 2 + 1), range(sites)))
         found.append(cell * waves @ pairs)

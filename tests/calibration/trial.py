@@ -10,7 +10,6 @@ from csq.kinds.interacting.measure import precision_of
 from csq.studies import sampling
 from csqlib.curved.cost import Work
 from csqlib.curved.guards import GUARDS
-from csqlib.real.field import wells
 from tests.calibration import judging
 from tests.calibration.bugs import BUGS
 from tests.simulate import compared, grown, make, measured, quiet
@@ -33,8 +32,10 @@ def pulls_of(curve, change=0.0):
 
 def sort_of(run):
     return {
-        "sites": run.space.volume,
-        "minima": wells(run.field.V).size,
+        "sites": run.space.places,
+        "components": run.components,
+        "symmetry": "none" if run.has_mean else "O(N)",
+        "minima": len(run.field.wells),
         "contour": "drive" if run.drive else "quench" if run.quench else run.path,
     }
 
@@ -59,7 +60,7 @@ def attempt(problem, bug=None, **changes):
 
     two_point, judged, change = curves.one("two_point"), "two_point" in checks, 0.0
     wrong = {name for name, check in checks.items() if check.verdict == "fail"}
-    if run.in_equilibrium and (judged or run.space.volume > 3):
+    if run.in_equilibrium and (judged or run.space.places > 3):
         exact = judging.reference(run)
         judged, change = judging.is_sound(exact), exact.change.ravel()
         two_point.exact = exact.two_point.ravel()

@@ -190,7 +190,18 @@ def test_the_manifolds_count_equally_and_the_errors_are_those_of_the_ratios():
     rows = np.stack([np.c_[own["_weight"], own["C"]] for own in pair], axis=1)
     direct = csqlib.jackknife(rows, lambda m: np.mean(m[:, 1:] / m[:, :1], axis=0))
     assert_allclose(found.value, direct.value)
-    assert_allclose(found.error, direct.error, rtol=0.01)
+    assert_allclose(found.error, np.sqrt(63 / 61) * direct.error, rtol=0.01)
+
+
+def test_pulls_have_the_variance_one_however_few_the_blocks():
+    """With twelve blocks, Student's variance is 1.22."""
+    noise = np.random.default_rng(1).standard_normal((2, 12, 20_000))
+    pair = [{name: rows[:12] for name, rows in own.items()} for own in healthy()]
+    pair = [
+        own | {"C": rows, "_weight": np.ones(12)} for own, rows in zip(pair, noise, strict=True)
+    ]
+    found = csqlib.jackknife(estimate.combined(pair)["C"])
+    assert np.mean((found.value / found.error) ** 2) == pytest.approx(1, abs=0.04)
 
 
 def test_merged_blocks_keep_the_mean_of_blocks_of_any_length():

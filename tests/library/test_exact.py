@@ -54,4 +54,4 @@ def test_exact_results_import_nothing_from_the_sampling_side():
     tree = ast.parse("".join(file.read_text(encoding="utf-8") for file in files))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name.split(".")[1] for name in modules if name.startswith("csqlib")}
-    assert ours == {"types", "exact"}
+    assert ours == {"types", "polynomials", "exact"}

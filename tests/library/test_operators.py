@@ -8,13 +8,13 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 from csqlib import Action, Oscillator, thermal_field
-from csqlib.actions.potential import polynomial
 from csqlib.curved import operators
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight
 from csqlib.exact.thermal import Theory
-from csqlib.real import hartree, wick
-from csqlib.real.field import Field
+from csqlib.polynomials.convert import polynomial
+from csqlib.thermal import hartree, wick
+from csqlib.thermal.field import Field
 
 O = Polynomial([0.3, -1, 0.5, 0.2])  # noqa: E741
 
@@ -81,7 +81,7 @@ def test_in_a_free_theory_an_operator_by_parts_is_wicks_theorem_at_any_point():
     sums = operators.sums(
         gaussian, weight.distinct(gaussian.propagator), O.coef, 3, lambda pairs: pairs[..., 0]
     )
-    means, pairs = sums(rng.standard_normal((1, 2 * weight.M.shape[0])).view(complex), np.ones(1))
+    means, pairs = sums(rng.standard_normal((1, 2 * weight.sites.size)).view(complex), np.ones(1))
     field = Field(polynomial({2: 1.1**2 / 2}), 3, 0.8, 2)
     expected = wick.moments(field, O, hartree.motions(field, polynomial({1: 0.7}), 3, 0.2, 0.6))
     assert_allclose(means[1], expected[0], atol=1e-8)
@@ -93,7 +93,9 @@ def test_each_way_has_the_same_mean_for_any_response():
     kernel = [[0.5 + 2j, -0.7], [-0.7, -0.4 + 1.5j]]
     weight = Weight.of(Action(kernel, [0.3, 0], potential={4: 0.3}, weights=[1 - 1j, -1j]), 1)
     z = np.stack(np.meshgrid(*2 * [np.linspace(-4.5, 4.5, 181)]), -1).reshape(-1, 2) + 0j
-    u = np.exp(-np.sum(z * (z @ weight.M) / 2 + weight.derivative(z, 0), axis=1))
+    u = np.exp(
+        -np.sum(z * (z @ weight.space.matrix(weight.blocks)) / 2 + weight.local(z[None]), axis=1)
+    )
     K = np.array([[[0.4, 0.1j], [-0.2, 0.3 + 0.1j]]])
     means, pairs = operators.sums(best_gaussian(weight), K, O.coef, 1, lambda p: p)(z, u / u.sum())
     assert_allclose(means, 2 * [u @ O(z) / u.sum()], atol=1e-7)

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 import csqlib
 from csqlib import Action, Oscillator, thermal_field
 from csqlib.exact.transfer import Ring, harmonic
-from csqlib.real import euclidean
-from csqlib.real.field import Field
+from csqlib.thermal import euclidean
+from csqlib.thermal.field import Field
 from tests.library.lattices import BOUNDARIES
 
 U = {4: 0.7, 3: -0.2, 1: 0.1}

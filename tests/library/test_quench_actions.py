@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from csqlib import Action, Oscillator, stable_manifold, thermal_field
 from csqlib.actions.action import snapshot
-from csqlib.actions.potential import by_site
 
 QUENCHES = {
     "a force": ({4: 0.25}, {1: -3.0}),
@@ -43,7 +42,7 @@ def test_coefficients_by_site_enter_the_value_and_the_gradient():
     assert action(q) == pytest.approx(q @ q / 2 - weights @ (quartic * q**4 + 0.3 * q))
     assert_allclose(action.gradient(q), q - weights * (4 * quartic * q**3 + 0.3))
     zeros = np.zeros(3)
-    assert_array_equal(by_site(action.potential, 3), [zeros, zeros + 0.3, zeros, zeros, quartic])
+    assert_array_equal(action.U.coefficients, [zeros, zeros + 0.3, zeros, zeros, quartic])
     with pytest.raises(ValueError, match="is for quadratic actions"):
         action.saddle()
 

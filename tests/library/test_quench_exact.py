@@ -8,11 +8,11 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 from csqlib import Oscillator, thermal_field
-from csqlib.actions.potential import by_site, polynomial
 from csqlib.exact.quench import Evolution, free_quench
 from csqlib.exact.transfer import Ring
-from csqlib.real import hartree, wick
-from csqlib.real.field import Field
+from csqlib.polynomials.convert import polynomial
+from csqlib.thermal import hartree, wick
+from csqlib.thermal.field import Field
 
 QUARTIC = polynomial({2: 0.5, 4: 0.25})
 DOUBLE_WELL = polynomial({2: -1, 4: 0.25})
@@ -130,7 +130,7 @@ def test_hartree_is_the_self_consistent_gaussian_of_the_keldysh_action():
     U, quench = {4: 0.25, 3: 0.1}, {4: 0.3, 2: 0.5, 1: -2}
     action = thermal_field(6, 2, 0.2, 0.9, 1, 1, U, quench=quench, dimensions=2)
     K, w = action.kernel.toarray(), action.weights
-    *_, cubic, quartic = by_site(action.potential, len(w))
+    *_, cubic, quartic = action.U.coefficients
     mean, curvature = np.zeros((2, len(w)), complex)
     for _ in range(200):
         kernel = K - np.diag(w * curvature)

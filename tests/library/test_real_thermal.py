@@ -6,12 +6,12 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 from csqlib import jackknife
-from csqlib.actions.potential import polynomial
 from csqlib.exact.quench import free_quench
 from csqlib.exact.transfer import Ring
-from csqlib.real import classical, euclidean, hartree
-from csqlib.real.field import Field, wells
+from csqlib.polynomials.convert import polynomial
 from csqlib.statistics.fits import damped_oscillation
+from csqlib.thermal import classical, euclidean, hartree
+from csqlib.thermal.field import Field, wells
 
 NO_QUENCH = Polynomial(0)
 

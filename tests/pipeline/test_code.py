@@ -63,7 +63,7 @@ def first_stage(name, kind):
         ("csq/engine/job.py", "interacting", None),
         ("csq/kinds/interacting/observables.py", "interacting", "measure"),
         ("csq/store/hdf5.py", "interacting", "measure"),
-        ("csqlib/real/euclidean.py", "interacting", "measure"),
+        ("csqlib/thermal/euclidean.py", "interacting", "measure"),
         ("csqlib/curved/tiles/lanes.py", "interacting", "sample"),
     ],
 )

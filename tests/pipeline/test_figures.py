@@ -3,17 +3,19 @@
 import io
 import re
 
-import matplotlib.style
+import matplotlib.text
 import numpy as np
 import pytest
 import yaml
 from matplotlib.figure import Figure
 
+from csq.inputs.text import ConfigError
 from csq.report import figure, page
 from csq.report.extrapolation import extrapolate
 from csq.stages import plotting, symbols
 from csq.store import tables
-from csq.store.layout import WORKFLOW, style_sheets
+from csq.store.files import FileProblem
+from csq.store.layout import WORKFLOW
 from csq.studies import config
 from tests.simulate import simulate
 
@@ -22,7 +24,7 @@ RAMP = f"kind: custom, model: '{WORKFLOW}/config/ramp.py', parameters: {{rate: 1
 
 @pytest.fixture
 def drawn(tmp_path):
-    def drawn(keys, style="paper"):
+    def drawn(keys, style="paper", small_print=True):
         given = yaml.load(f"{{chains: 1, samples: 2048, {keys}}}", yaml.BaseLoader)
         study = config.load([], {"studies": {"s": given}}).studies["s"]
         found = {id(p): simulate(study.kind, **p.run.model_dump()) for p in study.points}
@@ -31,15 +33,16 @@ def drawn(tmp_path):
             runs = [(found[id(point)][0], []) for point in limit.points]
             results.append((limit.swept, extrapolate(limit, runs)[0]))
         tables.write_table(tmp_path / "s.csv", results)
-        with matplotlib.style.context(["default", *style_sheets(style)]):
-            return page.compose(figure.panels(study, figure.read(study, tmp_path / "s.csv")))
+        with page.styled(style):
+            panels = figure.panels(study, figure.read(study, tmp_path / "s.csv"))
+            return page.compose(panels, study.panels, small_print)
 
     return drawn
 
 
 def words(drawn):
     """All the text of a figure."""
-    return [text.get_text() for text in drawn.findobj(matplotlib.text.Text)]
+    return [text.get_text().replace("\n", " ") for text in drawn.findobj(matplotlib.text.Text)]
 
 
 @pytest.mark.filterwarnings("ignore:.* deprecated - use")  # pyparsing's, under matplotlib 3.10.0
@@ -53,7 +56,10 @@ def words(drawn):
         ("kind: paths, n_t: 64, levels: [0, 1, 2, 3, 4]", "3 of 5 levels"),
         ("kind: spectrum, n_t: 64, powers: [1, 3], sweep: {omega: [2, 3]}", "$E_1 - E_0$"),
         ("kind: field, n_t: 8, n_x: 8, sweep: {sampler: [shell, trajectory]}", "$m_t$"),
-        (RAMP + ", sweep: {a: [1/4, 1/8], seed: [1, 2, 3]}, extrapolate: a", "limits or trends"),
+        (
+            RAMP + ", sweep: {a: [1/4, 1/8], seed: [1, 2, 3]}, extrapolate: a",
+            "limits or trends are left out",
+        ),
     ],
 )
 def test_any_study_is_readable_on_one_page(drawn, keys, says):
@@ -88,6 +94,50 @@ def test_a_limit_lies_on_a_smooth_continuum(drawn):
     assert {"$a$ → 0", "$a^{2}$"} <= set(words(found))
 
 
+def test_chosen_panels_stand_in_one_column_with_their_strips_and_notes(drawn):
+    keys = "kind: field, n_t: 8, n_x: 8"
+    found = drawn(keys + ", panels: [D, a]", "column")
+    frames = [ax for ax in found.axes if ax.get_title("left")]
+    frames.sort(key=lambda ax: -ax.bbox.y0)
+    labels = [(ax.get_title("left"), ax.get_ylabel()) for ax in frames]
+    assert labels == [("(a)", "$C(0,x)$"), ("(b)", "$k_0$")] and len(found.axes) == 3
+    assert found.get_size_inches()[0] == 3.4 and min(ax.bbox.width for ax in frames) > 2 * found.dpi
+    assert any("the band is" in text for text in words(found))
+    assert not any("the band is" in text for text in words(drawn(keys + ", panels: a")))
+    with pytest.raises(FileProblem, match="no panel k; it has a to f"):
+        drawn(keys + ", panels: [k]")
+
+
+def test_the_small_print_can_be_left_to_a_caption(drawn):
+    keys = "kind: propagator, n_t: 16"
+    assert "Strips" in drawn(keys).get_supxlabel()
+    assert not drawn(keys, small_print=False).get_supxlabel()
+    given = {"small_print": "false", "studies": {"s": {"kind": "paths"}}}
+    assert not config.load([], config.load([], given).resolved()).small_print
+
+
+def test_a_style_file_becomes_its_settings_and_a_bad_one_is_refused(tmp_path):
+    (tmp_path / "study.yaml").write_text("style: mine.mplstyle\nstudies: {s: {kind: paths}}")
+
+    def loaded(text):
+        (tmp_path / "mine.mplstyle").write_text(text)
+        return config.load([tmp_path / "study.yaml"])
+
+    found = loaded('# mine\nfont.size: 12 # large\ntext.color: "#123456"\n')
+    assert found.style == {"font.size": "12", "text.color": "#123456"}
+    assert config.load([], found.resolved()).style == found.style
+    with page.styled(found.style):
+        assert matplotlib.rcParams["font.size"] == 12 and matplotlib.rcParams["xtick.top"]
+    for text, says in ("font.sise: 9", "no setting 'font.sise'"), ("font.size 9", "line 1 of"):
+        with pytest.raises(ConfigError, match=says):
+            loaded(text)
+    with pytest.raises(ConfigError, match=r"line 1 of .* # starts a comment"):
+        loaded("axes.prop_cycle: cycler('color', ['#d62728'])")
+    (tmp_path / "mine.mplstyle").unlink()
+    with pytest.raises(ConfigError, match="there is no file"):
+        config.load([tmp_path / "study.yaml"])
+
+
 def test_a_continuum_at_too_few_points_is_not_joined_up():
     ax, t = Figure().subplots(), np.arange(9.0)
     plotting.smooth(ax, t, np.cos(2 * t))
@@ -96,7 +146,8 @@ def test_a_continuum_at_too_few_points_is_not_joined_up():
 
 def test_shipped_names_are_symbols_and_a_users_stay_text():
     field, model = symbols.Names(r"\varphi"), symbols.Names(of_a_model=True)
-    assert field.label("two_point", "real", t=None, x=0.5) == r"Re $C(t,\ k=0.5)$"
+    assert field.label("two_point", "real", t=None, x=0.5) == r"Re $C(t,\ k=0.159\pi)$"
+    assert field.label("two_point", x=0.75 * np.pi) == r"$C(k=3\pi/4)$"
     assert field.label("moment_8", t=None) == r"$\langle {\varphi}^{8}(t)\rangle$"
     assert [model.label(name) for name in ("mean", "end_to_end", "n_0$")] == [
         "mean",
@@ -110,9 +161,10 @@ def test_shipped_names_are_symbols_and_a_users_stay_text():
 def test_round_off_in_the_layout_solver_moves_nothing():
     def draw(area):
         left, right = area.subplots(1, 2, width_ratios=[1.3, 1])
-        area.colorbar(left.pcolormesh(np.eye(5)), ax=left)
+        plotting.colour_bar(left, left.pcolormesh(np.eye(5)))
         right.set(xlabel="t", ylabel="q")
         area.supxlabel("a key")
+        plotting.note(right, "A note.")
 
     def places(pad):
         pads = {f"figure.constrained_layout.{side}_pad": pad for side in "hw"}

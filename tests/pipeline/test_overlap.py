@@ -2,16 +2,21 @@
 
 import errno
 import fcntl
+import logging
 import os
 import signal
 import subprocess
 import time
+from contextlib import nullcontext
 
+import numpy as np
 import psutil
 import pytest
 
+from csq.engine.job import Job
 from csq.stages.journal import SAVE_VARIABLE
-from csq.store import archive, files
+from csq.store import archive, files, hdf5
+from csq.store.unfinished import remove_saves
 from tests.commands import SCAN, command, snakemake
 
 pytestmark = pytest.mark.xdist_group("overlap")
@@ -89,6 +94,25 @@ def test_without_locks_that_is_said_and_the_chain_is_the_same(tmp_path, calm, mo
     wait_for(lambda: is_gone(old))
     assert "has no locks, so start only one run" in said() and "may repeat" in said()
     assert next(tmp_path.glob("results/runs/*/chain-0.h5")).read_bytes() == calm
+
+
+@pytest.mark.parametrize("other_has_finished", [True, False])
+def test_saves_that_vanish_are_an_error_only_if_no_other_job_has_finished(
+    tmp_path, monkeypatch, other_has_finished
+):
+    def write(path, unfinished):
+        unfinished.save([{"row": np.zeros(1)}], [])
+        if other_has_finished:
+            hdf5.write_arrays(path, {}, {"row": np.ones(1)})
+        remove_saves(unfinished.folder)
+        list(unfinished.rows())
+
+    monkeypatch.setattr(logging.getLogger("csq.prints"), "handlers", [])  # a job adds its log
+    job = Job("sample", {"code": "0"}, tmp_path / "logs" / "sample" / "run.log")
+    result = tmp_path / "runs" / "run" / "chain-0.h5"
+    with nullcontext() if other_has_finished else pytest.raises(files.FileProblem):
+        job.sample_once(str(result), write)
+    assert result.exists() == other_has_finished
 
 
 def test_a_chain_that_snakemake_has_removed_comes_back_without_sampling(tmp_path):

@@ -15,7 +15,7 @@ from csq.engine.tasks import Tasks
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import config, identity
-from csq.studies.given import Givens
+from csq.studies.model_records import ModelRecords
 from tests import warm
 from tests.commands import copy_project, jobs, run, snakemake
 from tests.simulate import simulate
@@ -111,7 +111,7 @@ def test_a_label_gives_its_round_back(retunes):
 
 
 def test_only_the_comparison_knows_the_precision(folder):
-    tasks = Tasks(None, Givens(Layout("results")))
+    tasks = Tasks(None, ModelRecords(Layout("results")))
     runs = *points("seed: 1"), *points("sweep: {precision: [0.1, 1e-5]}")
     wildcards = dict.fromkeys(["review", "measure", "compare"], (None, "2"))
     wildcards |= {"decompose": (), "thermalize": ("0",), "sample": ("0",)}

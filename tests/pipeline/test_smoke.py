@@ -10,10 +10,14 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image, ImageColor
 
 import csq
 import csqlib
+from csq.report import figure, rearranging
+from csq.report import page as figure_page
 from csq.store.layout import WORKFLOW
+from csq.studies import config
 from tests.commands import jobs, snakemake
 from tests.test_docs import example, page
 
@@ -28,6 +32,15 @@ def smoke(tmp_path_factory):
     return folder / "results", output
 
 
+def has_data(picture, colour="#0072B2"):
+    """Whether points in the first series' colour are spread over it, which empty axes are not."""
+    pixels = np.asarray(Image.open(picture).convert("RGB"), int)
+    is_point = abs(pixels - ImageColor.getrgb(colour)).max(axis=2) < 16
+    return all(
+        np.ptp(np.flatnonzero(is_point.any(axis))) > is_point.shape[1 - axis] / 5 for axis in (0, 1)
+    )
+
+
 def again(results, *words):
     return snakemake(results.parent, *words, "--config", "results=results", **SMOKE)
 
@@ -36,13 +49,35 @@ def test_every_check_passes_and_every_study_is_drawn(smoke):
     results, output = smoke
     summary = pd.read_csv(results / "summary.csv")
     assert list(summary.columns[:4]) == ["study", "run", "check", "verdict"]
-    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 21
+    assert set(summary.verdict) == {"pass"} and summary.study.nunique() == 24
     for study, rows in summary.groupby("study"):
         assert (results / "figures" / f"{study}.pdf").read_bytes().startswith(b"%PDF")
-        assert (results / "figures" / f"{study}.png").stat().st_size > 20_000
+        assert has_data(results / "figures" / f"{study}.png")
+        assert (results / "diagnostics" / f"{study}.pdf").exists() == ("sign" in set(rows.check))
         assert re.search(rf"^{study} +{len(rows)} +0 +0$", output, re.MULTILINE)
-    assert re.search(r"note: anharmonic: it lies up to .* Hartree.* the classical one", output)
+    assert re.search(
+        r"note: anharmonic: the result differs by up to .*σ from Hartree.* resummed.* classical",
+        output,
+    )
     assert "Figures: results/figures" in output and "Warning" not in output
+
+
+@pytest.mark.filterwarnings("ignore:.* deprecated - use")  # pyparsing's, under matplotlib 3.10.0
+def test_a_figure_shows_its_tables_numbers_and_each_look_means_one_thing(smoke):
+    studies = config.load([SMOKE["file"]]).studies
+    for name in "fig2_propagator", "fig3_spectrum", "fig5_density", "plane", "large_n":
+        rows = figure.read(studies[name], smoke[0] / "tables" / f"{name}.csv")
+        with figure_page.styled("paper"):
+            drawn = figure_page.compose(figure.panels(studies[name], rows))
+        (legend,) = drawn.legends  # one for the whole page, which needs a look for each label
+        assert len(legend.get_texts()) > 2
+        frames = [ax for area in drawn.subfigs for ax in rearranging.frames_among(area.axes)]
+        letters = [[ax.get_title("left")[:3], *(t.get_text() for t in ax.texts)] for ax in frames]
+        assert all(f"({chr(ord('a') + n)})" in own for n, own in enumerate(letters))
+        values = np.concatenate([own.value for own in rows.values()])
+        for bars in frames[0].containers:
+            assert np.isin(bars.lines[0].get_ydata(), np.r_[values.real, values.imag]).all()
+        assert frames[0].containers
 
 
 def test_a_second_run_does_nothing(smoke):
@@ -52,7 +87,7 @@ def test_a_second_run_does_nothing(smoke):
 def test_a_dense_run_is_decomposed_once_and_every_job_has_a_log(smoke):
     results, output = smoke
     counts = jobs(output)
-    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 18
+    assert counts["decompose"] == len(list(results.glob("runs/*/modes.h5"))) == 22
     assert len(list(results.glob("logs/*/*.log"))) == counts.total() - counts["all"]
 
 
@@ -71,6 +106,7 @@ def test_the_tables_have_the_promised_columns_and_observables(smoke):
         "anharmonic_gap": (["a"], {"two_point", "gap"}),
         "thermal_field": ([], {"two_point", "sign", "acceptance", "frequency", "thermal_mass"}),
         "plane": ([], {"two_point", "spectral", "classical", "errors_from", "thermal_mass"}),
+        "coupled": ([], {"two_point", "mean", "frequency"}),
         "quench": ([], {"mean", "square", "two_point"}),
         "field": ([], {"two_point_time", "two_point_space", "two_point_k", "mass_space"}),
     }
@@ -78,6 +114,7 @@ def test_the_tables_have_the_promised_columns_and_observables(smoke):
         table = pd.read_csv(smoke[0] / "tables" / f"{study}.csv", low_memory=False)
         further = {"anharmonic": ["omega"], "anharmonic_gap": ["omega"]}
         further |= {"thermal_field": ["k", "omega"], "plane": ["k", "omega"]}
+        further["coupled"] = ["omega", "component"]
         assert list(table.columns) == swept + columns.split() + further.get(study, [])
         assert observables <= set(table.observable) and table.re_value.notna().all()
 
@@ -157,5 +194,5 @@ def test_the_tutorials_plot_is_drawn_from_a_quench(smoke, monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", page("docs/tutorial.md"), re.DOTALL)
     names = {}
     exec(code.replace('"push"', '"quench"'), names)
-    assert names["mean"].exact.iloc[0] == pytest.approx(1.03286, abs=1e-5)
-    assert (smoke[0].parent / "mean.png").stat().st_size > 5000
+    assert names["mean"].exact.iloc[0] == pytest.approx(1.02928, abs=2e-5)  # diagonalised
+    assert has_data(smoke[0].parent / "mean.png", colour="#1f77b4")

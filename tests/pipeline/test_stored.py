@@ -15,7 +15,7 @@ from csq.store import hdf5
 from csq.store.estimates import read_curves
 from csq.store.layout import Layout
 from csq.studies import config, identity
-from csq.studies.finding import find_runs
+from csq.studies.model_folders import find_runs
 from csqlib import State
 from tests.commands import chains_in, edit, jobs, snakemake
 from tests.simulate import compared, measured

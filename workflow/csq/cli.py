@@ -9,18 +9,19 @@ from importlib import metadata
 from itertools import takewhile
 from pathlib import Path
 
-from csq.engine.invocation import CONFIG_VARIABLE
+from csq import kinds
+from csq.engine.invocation import CONFIG_VARIABLE, show
 from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
-from csq.report import digest
+from csq.report import verdict_text
 from csq.stages.keys import PrecisionKeys, Run
 from csq.store.checks import MOST_CHAINS
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
 from csq.studies.config import load
-from csq.studies.finding import find_runs
+from csq.studies.model_folders import find_runs
 from csq.studies.study import label
 
 _PROFILES = WORKFLOW / "workflow" / "profiles"
@@ -31,12 +32,17 @@ _SIZING = "-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e"
 
 
 def _time(run: Run) -> str:
-    """With a `precision`, from that of the first round to that of `max_samples`."""
+    """A run's rough time as text. With a `precision`, both the first round's and the longest."""
     first = roughly(whole_run(run))
     if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
         return first
     chains = min(run.max_samples // run.samples, MOST_CHAINS)
     return f"{first}, at most {roughly(whole_run(run.model_copy(update={'chains': chains})))}"
+
+
+def _forecast(run: Run) -> list[str]:
+    forecast = getattr(kinds.stage(run.kind, "compare"), "forecast", None)
+    return forecast(run) if forecast else []
 
 
 def _check(file: Path) -> str:
@@ -49,6 +55,8 @@ def _check(file: Path) -> str:
         for point in study.points:
             try:
                 notes += [f"note: {name}: {doubt}\n" for doubt in point.run.rehearse()]
+                at = f"{name} ({label(point.swept)})" if point.swept else name
+                notes += [f"note: {at}: {words}\n" for words in _forecast(point.run)]
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
             run, chains = identity.name(point.run), str(point.run.chain_count)
@@ -57,7 +65,7 @@ def _check(file: Path) -> str:
     runs = "1 run" if len(times) == 1 else f"{len(times)} runs"
     total = f"roughly {roughly(sum(times.values()))} on one core, before any further rounds"
     return (
-        digest.aligned(rows)
+        verdict_text.aligned(rows)
         + "".join(dict.fromkeys(notes))
         + f"{file} is valid: {runs}\nThat is {total}, and chains run side by side.\n"
     )
@@ -73,7 +81,7 @@ def _example(name: str, save: bool) -> None:
             Path(file.name).write_text(text, "utf-8")
             print(f"wrote {file.name}")
         else:
-            print(f"# ---- {file.name} ----\n{text}" if len(files) > 1 else text, end="")
+            show(f"# ---- {file.name} ----\n{text}" if len(files) > 1 else text)
 
 
 def _is_a_target_or_option(word: str) -> bool:
@@ -82,7 +90,10 @@ def _is_a_target_or_option(word: str) -> bool:
 
 
 def _take_file(words: list[str]) -> Path | None:
-    """FILE is the first word or, unless Snakemake is given files itself, any that ends in .yaml."""
+    """Remove the config file from the arguments of `csq run`, and return it.
+
+    It is the first word or, unless Snakemake is given files itself, any that ends in .yaml.
+    """
     snakemake_has_files = any(word.startswith("--configfile") for word in words)
     for index, word in enumerate(words):
         if _is_a_target_or_option(word):
@@ -100,7 +111,10 @@ def _take_file(words: list[str]) -> Path | None:
 
 
 def _check_overrides(words: list[str]) -> None:
-    """Snakemake would keep only the last --config, and meet a malformed one with a traceback."""
+    """Refuse a repeated or malformed --config.
+
+    Snakemake would keep only the last one, and meet a malformed one with a traceback.
+    """
     starts = [index for index, word in enumerate(words) if word in ("--config", "-C")]
     if len(starts) > 1:
         raise ConfigError("give --config once, with all its KEY=VALUE pairs after it")
@@ -113,7 +127,7 @@ def _check_overrides(words: list[str]) -> None:
 
 
 def _workflow_profile() -> Path:
-    """The working folder's, or else the shipped one."""
+    """The folder of the workflow profile: the working folder's own, or else the shipped one."""
     own = Path("profiles/default")
     if any(own.glob("*.yaml")):
         return own
@@ -146,7 +160,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "run",
         help="run the pipeline in this folder",
         usage="csq run [FILE] [--slurm] [Snakemake's targets and options]",
-        description="Run the studies of FILE, or else the paper's; on all cores unless told.",
+        description="Run the studies of FILE, on all cores unless --cores is given. "
+        "Without a FILE it runs the working folder's config/config.yaml, or else every shipped "
+        "study; `csq run paper` draws the paper's five figures alone.",
     )
     run.add_argument("--slurm", action="store_true", help="submit the jobs to Slurm")
     commands.add_parser(
@@ -162,7 +178,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _run(words[1:])
         options = parser.parse_args(words)
         if options.command == "check":
-            print(_check(options.file), end="")
+            show(_check(options.file))
         else:
             _example(options.name, options.save)
     except (ConfigError, FileProblem) as error:

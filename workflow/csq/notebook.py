@@ -38,7 +38,7 @@ def _read(results: str | Path, folder: str, study: str) -> pd.DataFrame:
 
 
 def _typed(column: pd.Series) -> pd.Series:
-    """Truth values or numbers if all of it is, with blanks as missing; and else the text."""
+    """A column of text as truth values or numbers if all cells are such, with blanks missing."""
     filled = column[column != ""]
     if len(filled) and filled.isin(_TRUTH).all():
         return column.map(_TRUTH).astype(bool if len(filled) == len(column) else "boolean")
@@ -77,7 +77,7 @@ def _of_one(table: pd.DataFrame, observable: str) -> pd.DataFrame:
     if rows.empty:
         raise ValueError(unknown("observable", observable, table.observable.unique()))
     numbers = rows[list(_COMPLEX)].to_numpy()
-    if not np.nan_to_num(numbers[:, :2].imag).any():  # by the value and its uncertainty
+    if not np.nan_to_num(numbers[:, :2].imag).any():  # judged by the value and its uncertainty
         rows[list(_COMPLEX)] = numbers.real
     keys = table.attrs["keys"]
     for name, value in (keys | keys.get("parameters", {})).items():
@@ -128,7 +128,7 @@ def _chosen_run(results: str | Path, study: str, swept: dict[str, object]) -> tu
 
 
 def _points(table: pd.DataFrame) -> list[Swept]:
-    """The swept keys are the columns before `observable`."""
+    """The distinct points of a table's sweep, whose keys are the columns before `observable`."""
     swept = table.iloc[:, : table.columns.get_loc("observable")]
     if swept.columns.empty:
         return [{}]
@@ -136,7 +136,7 @@ def _points(table: pd.DataFrame) -> list[Swept]:
 
 
 def _periodic_two_point(folder: Path, squares: Array) -> Array:
-    """From the blocks of each mode's x²."""
+    """The blocks of the periodic propagator C(t), from the blocks of each mode's x²."""
     parameters = hdf5.attributes(folder / "chain-0.h5")["parameters"]
     run = identity.restore(json.loads(parameters))
     manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold

@@ -69,7 +69,7 @@ rule sample:
 checkpoint:
     """Whether a run with a precision needs another round of chains."""
     name:
-        plan.review_rule
+        plan.rule_name("review")
     input:
         plan.inputs("review"),
     output:

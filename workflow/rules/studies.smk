@@ -50,6 +50,24 @@ rule figure:
         COMMAND
 
 
+rule:
+    """The sign and the acceptance of a study on the curved flow."""
+    name:
+        plan.rule_name("diagnostics")
+    input:
+        plan.inputs("diagnostics"),
+    output:
+        layout.diagnostics("{study}"),
+    log:
+        layout.log("diagnostics", "{study}"),
+    resources:
+        **plan.resources("diagnostics"),
+    params:
+        **plan.params("diagnostics"),
+    shell:
+        COMMAND
+
+
 rule summarize:
     """All verdicts, the macros and the provenance."""
     input:

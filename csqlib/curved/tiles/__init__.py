@@ -1,1 +1,1 @@
-"""How the kernels hold numbers: in tiles that fill the vector registers. No physics is here."""
+"""The kernels' memory layout: tiles that fill the vector registers. No physics is here."""

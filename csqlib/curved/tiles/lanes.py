@@ -24,28 +24,28 @@ Lanes = Array
 
 
 def load(array: Array, first: int) -> Lanes:
-    """The tile that starts at this number of a contiguous array."""
+    """Load the tile that starts at the flat index `first` of a contiguous array."""
     tile = array.reshape(-1)[first : first + TILE]
     return tile[:LANES] + 1j * tile[LANES:]
 
 
 def load_real(array: Array, first: int) -> Lanes:
-    """Sixteen real numbers."""
+    """Load sixteen real numbers as a tile whose imaginary parts are zero."""
     return array.reshape(-1)[first : first + LANES] + 0j
 
 
 def spread(array: Array, first: int) -> Lanes:
-    """In every lane, the complex number whose real part is at this place."""
+    """A tile with one complex number in every lane: that whose real part is at index `first`."""
     return np.full(LANES, array[first] + 1j * array[first + LANES])
 
 
 def zero(array: Array) -> Lanes:
-    """In the precision of this array."""
+    """A tile of zeros, in the precision of this array."""
     return np.zeros(LANES, array.dtype) + 0j
 
 
 def store(array: Array, first: int, z: Lanes) -> None:
-    """In the array's precision."""
+    """Store a tile at the flat index `first` of an array, in that array's precision."""
     array.reshape(-1)[first : first + TILE] = np.r_[z.real, z.imag]
 
 
@@ -76,7 +76,7 @@ def total(z: Lanes) -> float:
 
 
 def largest(z: Lanes) -> float:
-    """Of all real and imaginary parts."""
+    """The largest of all real and imaginary parts."""
     return max(z.real.max(), z.imag.max())
 
 
@@ -104,8 +104,8 @@ _SECOND_IM = [TILE + n for n in _IM]
 def _compile(function: Any, result: str, kinds: tuple[type, ...], emit: Callable[..., Any]) -> None:
     """Have `emit(builder, *arguments)` stand in for a function.
 
-    It gets an array and a place in it as one pointer. The `result` is a "tile" or a "number", in
-    the precision of the last argument that is no number, or "nothing".
+    `emit` gets an array and an index into it as one pointer. The `result` is "nothing", or a "tile"
+    or a "number" in the precision of the last argument that is an array or a tile.
     """
 
     def typer(*given: Any) -> Any:
@@ -141,7 +141,7 @@ def _pick(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    """One of LLVM's own functions, whose last argument is a tile."""
+    """Call an intrinsic function of LLVM, whose last argument is a tile."""
     bits = 32 if arguments[-1].type.element == ir.FloatType() else 64
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{TILE}f{bits}")

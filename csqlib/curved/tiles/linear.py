@@ -1,6 +1,6 @@
 """Sums and products of tiled vectors and matrices, in the precision of their arguments.
 
-An index is made unsigned where that spares numba its test for counting from the end.
+An index is made unsigned where that spares numba its test for a negative index.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ from csqlib.types import Array
 
 @part
 def empty(size: int, like: Array) -> Array:
-    """A vector that starts on a cache line."""
+    """An uninitialised vector that starts on a cache line."""
     memory = np.empty(size + LANES, like.dtype)
     first = -np.int64(memory.ctypes.data) % 64 // memory.itemsize
     return memory[first : first + size]
@@ -73,7 +73,7 @@ def combined(alpha: float, a: Array, beta: float, b: Array) -> Array:
 
 @part
 def scaled(factor: float, v: Array) -> Array:
-    """As a new vector."""
+    """The product factor·v, as a new vector."""
     out = empty(v.size, v)
     for i in range(0, out.size, TILE):
         store(out, i, factor * load(v, i))
@@ -82,7 +82,7 @@ def scaled(factor: float, v: Array) -> Array:
 
 @in_place
 def dot(a: Array, b: Array) -> float:
-    """As real vectors."""
+    """The dot product of a and b, taken as real vectors."""
     result = zero(a)
     for i in range(0, a.size, TILE):
         result = result + by_parts(load(a, i), load(b, i))
@@ -109,13 +109,29 @@ def mix(factors: Array, rows: Array, out: Array) -> None:
 
 
 @inline
+def _dense_column(matrix: Sparse, v: Array, n: int) -> Lanes:
+    entries = load(matrix.entries, matrix.offsets[np.uint64(n)])
+    return entries * spread(v, matrix.windows[np.uint64(n)])
+
+
+@inline
 def row_tile(matrix: Sparse, v: Array, i: int) -> Lanes:
-    """The tile of matrix·v that starts at i, for a v with margins."""
+    """The tile of matrix·v that starts at i, for a v by momentum and with margins."""
     result = zero(v)
     tile = np.uint64(i // TILE)
-    for n in range(matrix.starts[tile], matrix.starts[tile + np.uint64(1)]):
-        entries = load(matrix.entries, matrix.offsets[np.uint64(n)])
-        result = result + entries * load(v, matrix.windows[np.uint64(n)])
+    first, last = matrix.starts[tile], matrix.starts[tile + np.uint64(1)]
+    if matrix.dense:
+        odd = zero(v)  # two sums, so that neither waits for the last addition
+        for n in range(first + 1, last, 2):
+            result = result + _dense_column(matrix, v, n - 1)
+            odd = odd + _dense_column(matrix, v, n)
+        if (last - first) % 2:
+            result = result + _dense_column(matrix, v, last - 1)
+        result = result + odd
+    else:
+        for n in range(first, last):
+            entries = load(matrix.entries, matrix.offsets[np.uint64(n)])
+            result = result + entries * load(v, matrix.windows[np.uint64(n)])
     return result
 
 
@@ -125,8 +141,9 @@ def _column_times(matrix: Blocks, first: int, j: int, v: Array, place: int) -> L
     return real_times(column, spread(v, np.uint64(place) + matrix.sources[np.uint64(j)]))
 
 
-@inline
-def _by_momentum(matrix: Blocks, v: Array, out: Array) -> None:
+@in_place
+def by_momentum(matrix: Blocks, v: Array, out: Array) -> None:
+    """out = matrix·v, where both are given by momentum."""
     _, tiles, n_t, _ = matrix.columns.shape
     for k in range(matrix.block_of.size):
         place = k * tiles * TILE
@@ -163,8 +180,11 @@ def _along_axis(waves: Array, n: int, stride: int, v: Array, out: Array) -> None
 
 
 @inline
-def _in_space(matrix: Blocks, v: Array, spare: Array) -> tuple[Array, Array]:
-    """Transform along every axis. Gives the vector that holds the result, and the other one."""
+def in_space(matrix: Blocks, v: Array, spare: Array) -> tuple[Array, Array]:
+    """Apply Hartley's transform along every axis of space, with v and `spare` as buffers.
+
+    It returns the buffer that holds the result, and then the other one.
+    """
     stride = v.size
     for axis in range(matrix.lengths.size):
         stride //= matrix.lengths[axis]
@@ -176,6 +196,6 @@ def _in_space(matrix: Blocks, v: Array, spare: Array) -> tuple[Array, Array]:
 @in_place
 def apply(matrix: Blocks, v: Array, out: Array) -> None:
     """out = matrix·v, and v is overwritten. The passes are odd in number, so they end in `out`."""
-    waves, spare = _in_space(matrix, v, out)
-    _by_momentum(matrix, waves, spare)
-    _in_space(matrix, spare, waves)
+    waves, spare = in_space(matrix, v, out)
+    by_momentum(matrix, waves, spare)
+    in_space(matrix, spare, waves)

@@ -69,7 +69,7 @@ def test_the_oscillator_passes_and_says_what_it_has_taught(oscillator):
     expected = abs(miss.view(float) / curves.one("two_point").estimate.error.view(float)).max()
     distance = curves.one("errors_from", "hartree").estimate.value
     assert distance == pytest.approx(expected, abs=4) and distance > 8
-    assert f"{distance:.3g} errors from Hartree's answer and" in checks["two_point"].note
+    assert f"{distance:.3g}σ from Hartree's answer, " in checks["two_point"].note
     assert not curves.all("gap") and not curves.all("damping")
 
 
@@ -97,7 +97,7 @@ def test_other_oscillators_pass(keys):
 )
 def test_zero_coupling_gives_the_closed_form_by_the_plain_estimate(kind, keys):
     curves, checks = simulate(kind, **keys | {"coupling": 0, "samples": 1024, "precision": 0.05})
-    assert all_pass(checks) and "errors from" not in checks["two_point"].note
+    assert all_pass(checks) and "σ from" not in checks["two_point"].note
     assert 1e-3 < checks["two_point_plain"].relative_error < 0.05
     assert abs(curves.one("two_point").estimate.error).max() < 1e-9
 
@@ -182,14 +182,14 @@ def test_a_wrong_gradient_term_fails(monkeypatch):
 def test_a_wrong_coupling_in_the_field_fails(monkeypatch, quench):
     right = field.thermal_field
     monkeypatch.setattr(
-        field, "thermal_field", lambda *a: right(*a[:6], {4: 1.3 * a[6][4]}, *a[7:])
+        field, "thermal_field", lambda *a, **k: right(*a[:6], {4: 1.3 * a[6][4]}, *a[7:], **k)
     )
     assert verdicts("thermal_field", **FIELD | quench)["euclidean"] == "fail"
 
 
 def test_a_wrong_hbar_fails_the_commutator(monkeypatch):
     right = thermal.Weight.of
-    monkeypatch.setattr(thermal.Weight, "of", lambda action, hbar, shape: right(action, 1.3, shape))
+    monkeypatch.setattr(thermal.Weight, "of", lambda action, hbar, *more: right(action, 1.3, *more))
     assert verdicts("thermal_field", **FIELD)["commutator"] == "fail"
 
 

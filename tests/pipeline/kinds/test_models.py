@@ -12,7 +12,7 @@ from csq.engine.tasks import Tasks
 from csq.inputs.text import ConfigError
 from csq.store.layout import Layout
 from csq.studies import config, identity
-from csq.studies.given import Givens
+from csq.studies.model_records import ModelRecords
 from tests.commands import jobs, snakemake
 from tests.simulate import make
 
@@ -56,7 +56,7 @@ def study(keys):
 
 
 def in_a_job(run):
-    task = Tasks(None, Givens(Layout("results"))).of_run("sample", run)
+    task = Tasks(None, ModelRecords(Layout("results"))).of_run("sample", run)
     return identity.restore(json.loads(json.dumps(task))["run"])
 
 

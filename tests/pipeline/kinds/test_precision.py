@@ -84,7 +84,19 @@ def test_a_tuning_is_left_out_as_a_whole_or_not_at_all_and_is_named(modes):
     assert counted() == [1, 3]
     run = make("anharmonic", **KEYS, precision=0.05, chains=len(chains))
     note = compared(run, modes, measured(run, modes, chains))["precision"].note
-    assert "the shallow manifold had 1 retune(s), which left out the 2 chain(s)" in note
+    assert "the shallow manifold had 1 retune(s), and 2 earlier chain(s)" in note
+
+
+def test_a_tuning_with_a_few_percent_of_unsolved_steps_is_doubted_and_then_replaced(modes):
+    """With 2.5%, a hot oscillator's chains missed the paths of high energy, and were 7σ off."""
+    run = make("anharmonic", **KEYS, precision=0.5)
+    chains = [sampled(run, modes, index) for index in range(2)]
+    chains[1]["blocks/_unsolved"][:] = 0.025
+    checks = compared(run, modes, measured(run, modes, chains))
+    assert checks["unsolved"].verdict == checks["two_point"].verdict == "inconclusive"
+    assert next_round(run, (0, 0), review(run, modes, chains)) == (0, 0, 0, 1)
+    chains += [sampled(run, modes, 2), sampled(run, modes | {"retunes": np.array(1)}, 3)]
+    assert [own["_samples"].sum() / run.samples for own in by_manifold(chains)] == [2, 1]
 
 
 def test_a_part_of_the_calibration():

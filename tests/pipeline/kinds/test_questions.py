@@ -13,8 +13,8 @@ from csq.kinds.interacting import measure, observables
 from csq.kinds.interacting.exact import theory_of
 from csq.report import headlines, macros
 from csq.studies import config, identity
-from csqlib.actions.potential import polynomial
 from csqlib.curved import operators
+from csqlib.polynomials.convert import polynomial
 from tests.commands import jobs, snakemake
 from tests.simulate import make, simulate
 from tests.test_docs import page
@@ -207,7 +207,9 @@ def test_a_sweep_of_the_window_shares_its_chains_and_gives_a_table_for_a_paper(t
     counts = jobs(snakemake(tmp_path, "s"))
     assert (counts["decompose"], counts["measure"]) == (1, 2)
     short = pd.read_csv(tmp_path / "results/short/s.csv")
-    assert list(short.columns) == ["omega", "fit_window", "mean_n", "frequency", "verdict"]
+    measured = [name for name in short.columns if not name.startswith("budget")]
+    assert measured == ["omega", "fit_window", "mean_n", "frequency", "verdict"]
+    assert short["budget time_step"].nunique() == 1 and short["budget_frequency window"][0] > 0
     assert short.frequency.nunique() == 2 and short.mean_n.nunique() == 1
     assert re.fullmatch(r"\d\.\d+\(\d+\)", short.frequency[0])
     assert f"& ${short.frequency[1]}$ & " in (tmp_path / "results/short/s.tex").read_text()

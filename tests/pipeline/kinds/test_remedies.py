@@ -63,7 +63,7 @@ def test_the_spacing_that_is_advised_for_a_fast_mode_does():
 def test_a_time_past_the_reach_is_noted(tmp_path, capsys):
     assert "near t = 8." in checked(tmp_path, capsys, "kind: anharmonic, t_max: 30")
     for fine in "t_max: 8", "t_max: 30, coupling: 0":
-        assert "note" not in checked(tmp_path, capsys, f"kind: anharmonic, {fine}")
+        assert "out of reach" not in checked(tmp_path, capsys, f"kind: anharmonic, {fine}")
 
 
 def test_a_coarse_lattice_is_noted_in_the_summary_too(tmp_path, capsys):
@@ -89,7 +89,7 @@ def test_a_slip_in_a_model_is_noted_in_the_summary_too(tmp_path):
 @pytest.mark.parametrize(
     ("text", "why"),
     [
-        ("dimensions: 2, sweep: {together: {a_x: [1, 2/3], n_x: [2, 3]}}", "grows as 1/a_x$"),
+        ("dimensions: 2, sweep: {together: {a_x: [1, 2/3], n_x: [2, 3]}}", "as 1/a_x; take renorm"),
         ("dimensions: 3, sweep: {together: {a_x: [1, 2/3], n_x: [2, 3]}}", "grows as 1/a_x²"),
         ("sweep: {together: {a_x: [1, 1/2], n_x: [2, 4]}}", "fixed bare mass"),
         ("n_x: 2, coupling: 0, sweep: {a_x: [1, 1/2]}", "the box n_x·a_x changes"),
@@ -100,7 +100,7 @@ def test_a_limit_that_does_not_exist_is_not_reported(tmp_path, capsys, text, why
     said = checked(tmp_path, capsys, f"kind: thermal_field, t_max: 0.4, extrapolate: a_x, {text}")
     (limit,) = config.load([tmp_path / "s.yaml"]).studies["s"].limits
     if why is None:
-        assert not limit.why_none and "note" not in said
+        assert not limit.why_none and "no limit" not in said
         return
     curves, (check,) = extrapolate(limit, [])
     assert not curves and check.verdict == "inconclusive" and re.search(why, check.detail)

@@ -16,9 +16,10 @@ from csq.store.curves import Curve
 from csq.studies import identity, sampling
 from csqlib import Estimate
 from csqlib.curved import chain
+from csqlib.curved.wells import Wells
 from csqlib.exact.thermal import Theory
 from csqlib.exact.transfer import Ring
-from csqlib.real import euclidean
+from csqlib.thermal import euclidean
 from tests.calibration import problems, rings
 from tests.simulate import compared, grown, make, measured, quiet, simulate
 
@@ -45,6 +46,15 @@ def test_the_truncated_basis_gives_the_transfer_matrix_of_three_sites(monkeypatc
     )
     assert_allclose(found.two_point, exact.two_point, atol=1e-4)
     assert found.mean == pytest.approx(exact.mean, abs=1e-4)
+
+
+def test_a_few_levels_of_two_deep_wells_lie_within_their_change(monkeypatch):
+    lattice = Polynomial([0, 0, -1.05, 0, 0.0684]), 3, 2.31, 1, 2, 0.2, 3.41
+    monkeypatch.setitem(rings.LEVELS, 3, (12, 16))
+    settled = rings.answer(*lattice).two_point
+    monkeypatch.setitem(rings.PAIRED_LEVELS, 3, rings.PAIRED_LEVELS[8])
+    found = rings.answer(*lattice)
+    assert np.all(abs(found.two_point - settled).max(axis=1) < found.change.max(axis=1))
 
 
 def test_the_truncated_basis_gives_the_free_field_on_2_by_2():
@@ -96,11 +106,11 @@ def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"potential": "q^4/4 - 1.5*q^2 + 0.1*q"}, "is under 4"),
+        ({"potential": "q^4/4 - 1.5*q^2 + 0.1*q"}, "does not oscillate"),
         ({"potential": "0.3*(q-1.8)^2*(q+1.8)^2"}, "another well"),
         ({"potential": "q^4 - 4*q^2 + 0.6*q", "beta": 6}, "another well"),  # C hardly shows it
         ({"beta": 1}, "is under 4"),
-        ({"t_max": 0.8}, "radians, and needs 2"),
+        ({"t_max": 0.8}, "radians, and has to be 2"),
     ],
 )
 def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
@@ -146,3 +156,23 @@ def test_a_field_that_does_not_oscillate_has_no_thermal_mass():
     curves, checks = simulate("thermal_field", **KINKED | {"n_x": 2, "t_max": 0.4, "samples": 256})
     assert not curves.all("thermal_mass") and curves.one("frequency").flag[0] == "unresolved"
     assert any("no thermal mass or" in check.note for check in checks.values())
+
+
+TRAPPED = {"potential": "0.138*q^4 + 0.099*q^3 - 1.37*q^2", "mass": 0, "beta": 2.69, "a": 0.2}
+TRAPPED |= {"n_x": 2, "a_x": 14.9, "t_max": 0.6, "samples": 512}
+
+
+@pytest.mark.xdist_group("curved")
+def test_a_field_does_not_settle_in_a_well_that_has_no_weight():
+    curves, checks = simulate("thermal_field", **TRAPPED)
+    assert curves.one("mean").estimate.value.real == pytest.approx(-2.51, abs=0.01)
+    assert "fail" not in {check.verdict for check in checks.values()}
+
+
+@pytest.mark.xdist_group("curved")
+def test_a_chain_that_is_caught_in_such_a_well_trips_a_guard(monkeypatch):
+    monkeypatch.setattr(Wells, "heaviest", property(lambda wells: wells.bottoms[-1]))
+    curves, checks = simulate("thermal_field", **TRAPPED)
+    assert (
+        curves.one("mean").estimate.value.real > 1.9 and checks["wells"].verdict == "inconclusive"
+    )

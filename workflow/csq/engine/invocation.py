@@ -14,12 +14,18 @@ from csq.studies.config import Config, load
 
 # `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
 CONFIG_VARIABLE = "CSQ_CONFIG"
-# A job on a cluster gets `--config results=2026_12_20` as 20261220, and the spelling by this one.
+# A job on a cluster gets `--config results=2026_12_20` as 20261220. This variable has the text.
 _SPELLING_VARIABLE = "CSQ_SPELLING"
 
 
+def show(text: str) -> None:
+    """Print this, with escapes for the symbols that the output's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="")
+
+
 def stop(message: str) -> NoReturn:
-    """End with this line alone: Snakemake would put a traceback under any exception."""
+    """Exit with this message alone, since Snakemake would add a traceback to any exception."""
     print(f"csq: {message}", file=sys.stderr, flush=True)
     raise SystemExit(2)
 
@@ -33,13 +39,16 @@ def stopping() -> Iterator[None]:
 
 
 class Invocation:
-    """Snakemake knows whether jobs will run only once it has read the Snakefile."""
+    """One call of Snakemake, with its options and its config.
+
+    Snakemake knows whether jobs will run only once it has read the Snakefile.
+    """
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
         self.is_module = not workflow.modifier.is_main_snakefile()
-        self.with_prefix = workflow.modifier.modify_path  # that of a module
-        self.is_the_users = bool(workflow.is_main_process)  # and not that of a job on a cluster
+        self.with_prefix = workflow.modifier.modify_path  # adds a module's prefix to a path
+        self.is_the_users = bool(workflow.is_main_process)  # false in a job on a cluster
 
     @property
     def writes(self) -> bool:
@@ -61,9 +70,10 @@ class Invocation:
         return getattr(self._workflow.executor_settings, "status_command", None)
 
     def config(self, given: Mapping[str, Any]) -> Config:
-        """Snakemake's config has lost its spelling (010 is 8, 2026_12_20 a number), and its lines.
+        """The validated config, read again from Snakemake's files and command line.
 
-        So we read its files and the command line again, unless a host workflow gave us another.
+        Snakemake's own copy has lost its spelling (010 is 8, 2026_12_20 a number) and its line
+        numbers. It is used only if a host workflow gave us another config.
         """
         from snakemake.common.configfile import load_configfile
         from snakemake.utils import update_config
@@ -82,7 +92,7 @@ class Invocation:
         return load(files, overrides, shared=self.is_module)
 
     def _spelling(self, overrides: Mapping[str, Any]) -> dict[str, str]:
-        """The text of those of our numbers in --config that Snakemake spells otherwise."""
+        """The original text of a `results` or `seed` in --config that Snakemake made a number."""
         if not self.is_the_users:
             return json.loads(os.environ.get(_SPELLING_VARIABLE, "{}"))
         spelling = {}

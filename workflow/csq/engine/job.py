@@ -19,9 +19,9 @@ from csq.stages.keys import Run
 from csq.store import archive, code, hdf5, labels, origin
 from csq.store.files import FileProblem, lock, write_text, writing
 from csq.store.layout import Layout, unfinished_of
-from csq.store.unfinished import Unfinished
+from csq.store.unfinished import Unfinished, remove_saves
 from csq.studies import identity, sampling
-from csq.studies.given import Givens
+from csq.studies.model_records import ModelRecords
 from csqlib.types import Arrays
 
 SOURCE_VARIABLE = "CSQ_SOURCE"  # the verbatim hash of the source from which the task was planned
@@ -30,8 +30,10 @@ OUT_OF_MEMORY = "error: out of memory"
 SLURM_JOB = "Slurm's job"
 
 _PROGRESS_SECONDS = 10.0
-_PROGRESS_THINNING = 20  # reports are the job's age over this apart, so a week's log stays short
+_PROGRESS_THINNING = 20  # the gap between reports is age/20, so a week's log stays short
 _MINUTE, _HOUR = 60, 3600
+
+Writer = Callable[[Path, Unfinished], None]
 
 
 class Job:
@@ -49,7 +51,7 @@ class Job:
         self.started = self._reported = time.monotonic()
         self._first: tuple[float, float] | None = None  # the first report's time and fraction
         prints = logging.FileHandler(log, encoding="utf-8", delay=True)
-        logging.getLogger("csq.prints").addHandler(prints)  # those of a user's model
+        logging.getLogger("csq.prints").addHandler(prints)  # what a user's model prints
 
     @cached_property
     def run(self) -> Run:
@@ -72,7 +74,7 @@ class Job:
         return about
 
     def require_planned_code(self) -> None:
-        """The source may have been edited while the job waited."""
+        """Stop if the source has been edited since the job was planned."""
         now = code.Source()
         if "code" not in self.task or now.verbatim == os.environ.get(SOURCE_VARIABLE):
             return
@@ -85,7 +87,7 @@ class Job:
     def require_planned_model(self) -> None:
         if "given" not in self.task:
             return
-        if Givens(self.layout).digest(self.run, self.stage) != self.task["given"]:
+        if ModelRecords(self.layout).digest(self.run, self.stage) != self.task["given"]:
             raise FileProblem(
                 "the model gives other numbers than when this run began; run again, leave its "
                 "files alone while jobs wait, and seed any random numbers"
@@ -98,7 +100,7 @@ class Job:
         return modes
 
     def chains(self) -> list[Mapping[str, Any]]:
-        """Those of the job's round, in order."""
+        """The stored chains of the job's round, in order."""
         chains = labels.of_chains(labels.retunes(self.task["round"]))
         files = [self.layout.chain(self.name, chain) for chain in chains]
         for file in files:  # a job that has outlived its Snakemake may have linked its own
@@ -106,7 +108,7 @@ class Job:
                 raise FileProblem(f"{file} is from another model; run again")
         return list(map(archive.read_chain, files))
 
-    def sample_once(self, result: str, write: Callable[[Path, Unfinished], None]) -> None:
+    def sample_once(self, result: str, write: Writer) -> None:
         """Have `write` put a result into the archive unless it is there, and link it."""
         its_origin = archive.origin(self.task["code"], self.task.get("given"))
         archived = archive.place(result, its_origin)
@@ -120,15 +122,27 @@ class Job:
                 lock(turn, wait=True)
             elif state == "unsupported":
                 self.say("this file system has no locks, so another job may repeat this one's work")
-            unfinished = Unfinished(unfinished_of(result, its_origin))
-            if archive.is_whole(archived):
+            saves = Path(unfinished_of(result, its_origin))
+            if not self._written(archived, saves, write):
                 self.say(f"found in {archived.parent}")
-            else:
-                if unfinished.is_started:
-                    self.say(f"resuming from {unfinished.folder.parent}")
-                write(archived, unfinished)
             archive.link(archived, Path(result))
-            unfinished.remove()
+            remove_saves(saves)
+
+    def _written(self, archived: Path, saves: Path, write: Writer) -> bool:
+        """Whether this job wrote the result, and did not find it in the archive."""
+        if archive.is_whole(archived):
+            return False
+        try:
+            unfinished = Unfinished(saves)
+            if unfinished.is_started:
+                self.say(f"resuming from {saves.parent}")
+            write(archived, unfinished)
+        except (FileProblem, OSError):
+            # Without locks another job may finish first, and remove the saves from under this one.
+            if archive.is_whole(archived):
+                return False
+            raise
+        return True
 
     def say(self, message: str, *, aloud: bool = True) -> None:
         line = f"{self.stage} {self.log.stem}: {message}\n"
@@ -151,7 +165,7 @@ class Job:
 
 
 def roughly(time: float) -> str:
-    """Seconds in a unit that suits them, to two digits."""
+    """A duration in seconds as text, to two digits and in a unit that suits it."""
     if time < 2 * _MINUTE:
         amount, unit = time, "s"
     elif time < 2 * _HOUR:
@@ -163,14 +177,14 @@ def roughly(time: float) -> str:
 
 
 def _allow_many_files() -> None:
-    """`measure` has all of a run's chains open, which can be more than the usual limit."""
+    """Raise the limit on open files, since `measure` opens all of a run's chains at once."""
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
 def main(work: Callable[[Job], None]) -> NoReturn:
-    """Do the work of the running script, whose argument is the log and whose input the task."""
+    """Run a script's work as a job. Its argument is the log's path, and its stdin the task."""
     script, log = Path(sys.argv[0]), Path(sys.argv[1])
     task = json.load(sys.stdin)
     _allow_many_files()

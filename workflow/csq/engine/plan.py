@@ -31,7 +31,7 @@ PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_den
 RUN = r"\w+-[0-9a-f]{12}"
 # The task goes through a pipe, since an argument cannot be longer than 128 KiB.
 COMMAND = "printf %s {params.task:q} | {params.script} {log:q}"
-_SAVES_PER_LIMIT = 5  # at least, within `max_runtime`
+_SAVES_PER_LIMIT = 5  # the fewest saves of a job within `max_runtime`
 
 
 def _job_name(wildcards: Wildcards) -> str:
@@ -49,15 +49,18 @@ class Plan:
         self.retries = resources.retries(config.runs, config.max_runtime)
         self._goals = {(identity.name(run), growth.goal_of(run)): run for run in config.runs}
         self._checkpoints = checkpoints
-        self.review_rule = "review"
-        while self.review_rule in config.studies:  # a study is a rule too, and keeps its name
-            self.review_rule += "_"
+
+    def rule_name(self, name: str) -> str:
+        """The name for one of our rules, with _ appended if a study, also a rule, has taken it."""
+        while name in self.config.studies:
+            name += "_"
+        return name
 
     @property
     def run_to_sample(self) -> str:
-        """The pattern of a run in the rules of sampling, which leaves out the files that are kept.
+        """The wildcard pattern of a run in the sampling rules, which excludes the kept files.
 
-        A file that no rule makes is a source to Snakemake, and no option replaces it.
+        Snakemake takes a file that no rule makes for a source, and no option replaces it.
         """
         kept = [re.escape(f"{file.parent.name}/{file.name}") for file in self.results.kept()]
         return f"(?!{'|'.join(kept)}){RUN}" if kept else RUN
@@ -78,7 +81,10 @@ class Plan:
         return lambda wildcards, output: " ".join(words)
 
     def params(self, stage: str) -> dict[str, Callable[..., str]]:
-        """For COMMAND. The task is not compared either: `Results` holds it against the result."""
+        """The params that COMMAND needs: the script and the task.
+
+        Snakemake compares neither. `Results` checks the task against the result on disk.
+        """
 
         def task(wildcards: Wildcards, output: Any) -> str:
             return json.dumps(self._task(stage, wildcards))
@@ -96,13 +102,20 @@ class Plan:
     def products(self, *names: str) -> list[str]:
         """All files of these studies. Snakemake makes a missing file only if a target lists it."""
         tables = [file for name in names for file in self.layout.tabulated(name)]
-        return [*self.figures(*names), *tables]
+        on_the_curved_flow = filter(self._has_a_pilot, names)
+        return [*self.figures(*names), *map(self.layout.diagnostics, on_the_curved_flow), *tables]
+
+    def _has_a_pilot(self, study: str) -> bool:
+        return any(sampling.cost(point.run).pilot for point in self.config.studies[study].points)
 
     def figures(self, *names: str) -> list[str]:
         return [self.layout.figure(name, suffix) for name in names for suffix in ("pdf", "png")]
 
     def _compared(self, w: Wildcards) -> Run:
-        """Runs that differ only in where they stop have one name, and a comparison each."""
+        """The run that a comparison file belongs to.
+
+        Runs that differ only in where they stop have one name, and a comparison each.
+        """
         if run := self._goals.get((w.run, w.chains)):
             return run
         if not w.chains.isdigit():
@@ -111,13 +124,14 @@ class Plan:
         return run.model_copy(update={"precision": None}) if growth.grows(run) else run
 
     def _result(self, stage: str, w: Wildcards) -> str:
-        """A job's first."""
+        """The path of a job's first output file."""
         layout = self.layout
         if stage == "summarize":
             return layout.file("summary.csv")
         if stage == "figure":
             return layout.figure(w.study, "pdf")
         paths: dict[str, Callable[..., str]] = {
+            "diagnostics": layout.diagnostics,
             "decompose": layout.modes,
             "thermalize": layout.state,
             "sample": layout.chain,
@@ -135,6 +149,8 @@ class Plan:
         if stage == "figure":
             names = filter(None, [w.study, self.config.studies[w.study].beside])
             return list(map(layout.table, names))
+        if stage == "diagnostics":
+            return [layout.table(w.study)]
         if stage == "tabulate":
             return [layout.comparison(identity.name(r), growth.goal_of(r)) for r in self._runs(w)]
         if stage == "decompose":
@@ -156,9 +172,9 @@ class Plan:
         return [*modes, *reviews, layout.estimates(w.run, last)]
 
     def _review(self, run: Run, retunes: Retunes) -> Review:
-        """If it is yet to be made, Snakemake makes it and then asks for the inputs again."""
+        """The review of a round. If it is missing, Snakemake makes it and then asks again."""
         if self._call.is_the_users:
-            checkpoint = getattr(self._checkpoints, self.review_rule)
+            checkpoint = getattr(self._checkpoints, self.rule_name("review"))
             checkpoint.get(run=identity.name(run), chains=labels.of_round(retunes))
         return growth.stored_review(self.results.layout, run, retunes)
 
@@ -187,7 +203,10 @@ class Plan:
         return kinds.stage(self.config.studies[wildcards.study].kind, "figure").CAPTION
 
     def report_labels(self, wildcards: Wildcards) -> dict[str, str]:
-        """Only a report asks for these, and its captions have to be of the same config."""
+        """A figure's labels in Snakemake's report. It stops if the results are out of date.
+
+        Only a report asks for these, and its captions have to be of the same config as the results.
+        """
         if not self.results.summary_is_current():
             stop("the results are not from this config and code; run `all` before the report")
         return {"study": wildcards.study}
@@ -199,7 +218,10 @@ class Plan:
         return [point.run for name in names for point in self.config.studies[name].points]
 
     def resources(self, stage: str) -> dict[str, Callable[[Wildcards, int], int]]:
-        """Memory doubles when it has run out. Only a job that starts over gets more time."""
+        """The functions that give a job's memory and time limit at each attempt.
+
+        Memory doubles when it has run out. Only a job that cannot resume gets more time.
+        """
         out_of_memory: dict[str, dict[int, bool]] = defaultdict(dict)  # by job and attempt
 
         def mem_mb(wildcards: Wildcards, attempt: int) -> int:

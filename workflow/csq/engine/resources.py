@@ -19,23 +19,23 @@ _SNAKEMAKE_MEGABYTES = 2 * 200  # Slurm's plugin runs a job under two Snakemakes
 _BYTES_PER_SITE = 800
 _BYTES_PER_BLOCK_NUMBER = 200
 _BYTES_PER_ENTRY_DECOMPOSED = 150  # of a dense kernel, while it is decomposed
-_BYTES_PER_ENTRY_USED = 64  # and in any later stage
+_BYTES_PER_ENTRY_USED = 64  # of a dense kernel, in any later stage
 _BYTES_PER_DRAWN_RUN = 30 * 10**6
 _MOST_DRAWN_RUNS = 24
 
 # Seconds on a current core.
-_START = 2  # of a job
+_START = 2  # to start a job
 _SETUP = 4e-5  # for each site, and each number of a block
 _UPDATE = 8e-9  # the unit of a `Cost`
 _CALL = 4e-5  # Python's share of a sample that is taken alone, as in thermalising
-_MEASURING = 4e-7  # a stored number
-_BLOCK_OVERHEAD = 10_000  # what opening a block costs, in such numbers
+_MEASURING = 4e-7  # to measure one stored number
+_BLOCK_OVERHEAD = 10_000  # the cost of opening a block, in stored numbers
 _CACHED_DOUBLINGS = 12  # past 2¹² sites, a lattice is out of cache and an update slower
 
 # A job's time limit.
 _BASE_MINUTES = 5
 _SLOWEST_CORE = 5  # times slower than a current one
-_USEFUL_SHARE = 0.5  # of an attempt that is cut off: the rest is its start, and what was not saved
+_USEFUL_SHARE = 0.5  # of an attempt that is cut off; the rest is start-up and unsaved work
 
 
 def megabytes(stage: str, runs: Sequence[Run]) -> int:
@@ -44,7 +44,7 @@ def megabytes(stage: str, runs: Sequence[Run]) -> int:
         _BYTES_PER_SITE * cost.sites + _BYTES_PER_BLOCK_NUMBER * cost.block_numbers + cost.memory
         for cost in costs
     ]
-    if stage in ("tabulate", "figure"):
+    if stage in ("tabulate", "figure", "diagnostics"):
         size = sum(sizes) + _BYTES_PER_DRAWN_RUN * min(len(costs), _MOST_DRAWN_RUNS)
     else:
         dense_sites = max(max(cost.dense, default=0) for cost in costs)
@@ -54,7 +54,7 @@ def megabytes(stage: str, runs: Sequence[Run]) -> int:
 
 
 def seconds(stage: str, run: Run, chains: int) -> float:
-    """One job's, roughly, on a current core."""
+    """The rough run time of one job on a current core, in seconds."""
     cost = sampling.cost(run)
     slowdown = max(1, math.log2(cost.sites) - _CACHED_DOUBLINGS)
     sample = _UPDATE * cost.reading * slowdown
@@ -83,7 +83,7 @@ def retries(runs: Sequence[Run], limit: int | None) -> int | None:
 
 
 def ran_out_of_memory(log: Path) -> bool:
-    """Whether the attempt that wrote this log did, by its own word or by Slurm's."""
+    """Whether the attempt that wrote this log ran out of memory, by the log or by Slurm."""
     text = log.read_text("utf-8", "replace") if log.exists() else ""
     job_id = re.search(rf"(?m): {SLURM_JOB} (\d+)$", text)
     return OUT_OF_MEMORY in text or bool(job_id and slurm.ran_out_of_memory(job_id[1]))

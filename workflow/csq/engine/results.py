@@ -15,17 +15,17 @@ from functools import cached_property
 from pathlib import Path
 
 from csq.engine import slurm
-from csq.engine.invocation import Invocation, stop
+from csq.engine.invocation import Invocation, show, stop
 from csq.engine.tasks import Task, Tasks, accept, is_current
-from csq.report import digest
+from csq.report import verdict_text
 from csq.stages.keys import Run
 from csq.store import archive, code
 from csq.store.files import FileProblem, lock, write_text, writing
 from csq.store.layout import Layout
 from csq.studies import identity
 from csq.studies.config import Config
-from csq.studies.finding import find_runs
-from csq.studies.given import Givens
+from csq.studies.model_folders import find_runs
+from csq.studies.model_records import ModelRecords
 
 
 class Results:
@@ -34,8 +34,8 @@ class Results:
         self._config = config
         self.layout = Layout(str(call.with_prefix(config.results)))
         find_runs(config, self.layout)
-        self._givens = Givens(self.layout)
-        self.tasks = Tasks(config, self._givens)
+        self._records = ModelRecords(self.layout)
+        self.tasks = Tasks(config, self._records)
         self._tabulated: dict[str, Task] = {}
         self._had_summary = Path(self.layout.file("summary.csv")).exists()
 
@@ -43,7 +43,7 @@ class Results:
         """The files of sampling that `keep_chains` takes as they are."""
         if not (self._config.keep_chains and self._call.is_the_users):
             return []
-        runs = [run for run in self._config.runs if not self._givens.is_another_model(run)]
+        runs = [run for run in self._config.runs if not self._records.is_another_model(run)]
         return [file for run in runs for file in archive.sampled(self._folder(run))]
 
     def _folder(self, run: Run) -> Path:
@@ -55,7 +55,7 @@ class Results:
 
         writes = self._is_open_for_writing
         if writes and run:
-            self._givens.store(run, stage)
+            self._records.store(run, stage)
         if stage == "tabulate":
             self._tabulated[name] = task
         started = Layout(self._config.results).started
@@ -63,7 +63,7 @@ class Results:
         result, record = str(self._call.with_prefix(result)), self.layout.record(stage, name)
         if not (self._call.is_the_users and Path(result).exists()):
             return stamps
-        another_model = run is not None and self._givens.is_another_model(run)
+        another_model = run is not None and self._records.is_another_model(run)
         if self._is_current(stage, result, record, task) and not another_model:
             return stamps
         if not writes:
@@ -85,7 +85,10 @@ class Results:
 
     @cached_property
     def _is_open_for_writing(self) -> bool:
-        """Asked before any job. `onstart` would come after the plan, and never in a module."""
+        """Whether this call may write. On first use it locks and prepares the results folder.
+
+        It is asked before any job. `onstart` would come after the plan, and never in a module.
+        """
         if not self._call.writes:
             return False
         if command := self._call.slurm_status_command:
@@ -100,7 +103,7 @@ class Results:
         return True
 
     def _lock(self) -> None:
-        """Unlike Snakemake's lock, this one ends with a killed process."""
+        """Lock the results folder. Unlike Snakemake's lock, this one ends with a killed process."""
         root = self.layout.root
         with writing(root):
             Path(root).mkdir(parents=True, exist_ok=True)
@@ -113,7 +116,10 @@ class Results:
             print(f"csq: {warning}", file=sys.stderr)
 
     def _undate_the_future(self) -> None:
-        """Snakemake fails a job whose input is dated later than now, by the file server's clock."""
+        """Backdate the files that are dated later than now, by the file server's clock.
+
+        Snakemake fails a job that has such an input.
+        """
         now = os.fstat(self._lock_file.fileno()).st_mtime
         for file in Path(self.layout.root).rglob("*"):
             with suppress(OSError):
@@ -124,12 +130,12 @@ class Results:
         """Archive what the run's folder holds, and take from the archive what it should hold."""
         folder, name = self._folder(run), identity.name(run)
         archive.secure(folder)
-        if self._givens.is_another_model(run):
+        if self._records.is_another_model(run):
             if self._call.touches:
                 stop(f"{folder} is from another model; run without --touch")
             for file in folder.glob("*.h5"):
                 file.unlink()
-            self._givens.store(run, "sample")
+            self._records.store(run, "sample")
         task = self.tasks.of_run("sample", run)
         source = folder / "archive" / archive.origin(task["code"], task.get("given"))
         if self._config.keep_chains and not source.exists() and not archive.sampled(folder):
@@ -146,21 +152,21 @@ class Results:
     def summary_is_current(self) -> bool:
         try:
             task = self.tasks.of_config("summarize")
-        except FileProblem:  # of a model that this run had no need to ask
+        except FileProblem:  # from a model that this call has not needed to evaluate
             return False
         return self._is_current("summarize", "", self.layout.record("summarize", "all"), task)
 
     def _closing_words(self) -> None:
-        """The verdicts of the studies that this run reached, and where their figures are."""
+        """Print the verdicts of the studies that this call reached, and where the figures are."""
         layout = self.layout
         rows = []
         for name in filter(self._tabulated.__contains__, self._config.studies):
             record = layout.record("tabulate", name)
             done = self._is_current("tabulate", "", record, self._tabulated[name])
             if done and Path(layout.checks(name)).exists():
-                rows += digest.read_checks(layout.checks(name))
+                rows += verdict_text.read_checks(layout.checks(name))
         if rows:
-            print(f"\n{digest.in_short(rows)}Figures: {layout.file('figures')}")
+            show(f"\n{verdict_text.in_short(rows)}Figures: {layout.file('figures')}\n")
         if not Path(layout.file("summary.csv")).exists():
             if self._had_summary:
                 print("The old summary, macros and provenance are removed; `all` writes new ones.")

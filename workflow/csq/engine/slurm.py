@@ -7,12 +7,12 @@ from contextlib import suppress
 
 from csq.inputs.text import ConfigError
 
-_LONGEST_LOOK = 200  # seconds; the plugin's looks at the queue are up to 180 apart
+_LONGEST_LOOK = 200  # seconds; the plugin polls the queue at intervals of up to 180
 _INSTEAD = "run inside one allocation: sbatch -c 8 --wrap 'csq run FILE'"
 
 
 def _site() -> tuple[int, bool]:
-    """The seconds for which `squeue` shows a finished job, 0 for ever; and whether `sacct` does."""
+    """How long `squeue` shows a finished job (in seconds, 0 for ever), and if `sacct` works."""
     try:
         done = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True)
     except OSError as error:
@@ -28,8 +28,11 @@ def _site() -> tuple[int, bool]:
 
 
 def status_command() -> str:
-    """For the profile: `squeue`, unless it may forget a job between two looks and `sacct` works."""
-    with suppress(ConfigError):  # `require_usable` tells it, without a traceback
+    """The command with which the Slurm profile polls jobs.
+
+    It is `squeue`, unless that may forget a job between two polls and `sacct` works.
+    """
+    with suppress(ConfigError):  # `require_usable` reports it, without a traceback
         age, accounting = _site()
         if accounting and age < _LONGEST_LOOK:
             return "sacct"
@@ -37,7 +40,7 @@ def status_command() -> str:
 
 
 def require_usable(command: str) -> None:
-    """The plugin waits for ever on a job whose end it has missed."""
+    """Refuse a Slurm on which the plugin could miss the end of a job, and so wait for ever."""
     age, accounting = _site()
     has_sacct = shutil.which("sacct") is not None
     if command == "sacct" and has_sacct:
@@ -61,7 +64,7 @@ def require_usable(command: str) -> None:
 
 
 def ran_out_of_memory(job_id: str) -> bool:
-    """Whether the job ended so, or one of its steps, as far as Slurm still knows."""
+    """Whether the job or one of its steps ran out of memory, as far as Slurm still knows."""
     squeue = ["squeue", "--noheader", "--states=all", "--format=%T", "--jobs", job_id]
     sacct = ["sacct", "--noheader", "--parsable2", "--format=State", "--jobs", job_id]
     for command in squeue, sacct:

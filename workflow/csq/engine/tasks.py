@@ -12,13 +12,13 @@ from typing import Any
 
 from csq import kinds
 from csq.stages.keys import Run
-from csq.stages.sourced import SourcedKeys
+from csq.stages.model_keys import KeysWithModel
 from csq.store import code, hdf5, labels
 from csq.store.files import write_text
 from csq.store.layout import style_sheets
 from csq.studies import growth, identity
 from csq.studies.config import Config
-from csq.studies.given import Givens
+from csq.studies.model_records import ModelRecords
 
 Task = dict[str, Any]
 
@@ -31,16 +31,19 @@ def _code(stage: str, kind: str | None = None) -> Task:
 
 
 class Tasks:
-    """Those of a config's jobs."""
+    """Builds the task of each of a config's jobs."""
 
-    def __init__(self, config: Config, givens: Givens) -> None:
+    def __init__(self, config: Config, records: ModelRecords) -> None:
         self._config = config
-        self._givens = givens
+        self._records = records
 
     def of_run(
         self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
     ) -> Task:
-        """That of a chain or a round with these labels; for `compare`, of the run as it is."""
+        """The task of a run's stage, for the chain or the round with these labels.
+
+        For `compare`, the run keeps its own fit window and `precision`.
+        """
         chains, analysis = labels.analysed(chains or "")
         if stage != "compare":
             run = run.with_analysis(analysis)
@@ -53,13 +56,13 @@ class Tasks:
             task["round"] = chains
         if chain:
             task["chain"], task["retunes"] = labels.chain(chain)
-        if digest := self._givens.digest(run, stage):
+        if digest := self._records.digest(run, stage):
             task["given"] = digest
         return {"run": keys} | task
 
     def of_study(self, stage: str, study: str) -> Task:
         config = self._config
-        drawing = stage == "figure"
+        drawing = stage in ("figure", "diagnostics")
         beside = config.studies[study].beside
         names = [study, beside] if drawing and beside else [study]
         studies = {name: dict(sorted(config.studies[name].resolved.items())) for name in names}
@@ -67,7 +70,7 @@ class Tasks:
         task: Task = {"study": study, "config": {"studies": studies}} | self._runs([study])
         task |= _code(stage, config.studies[study].kind)
         if drawing:
-            task["config"]["style"] = config.style
+            task["config"] |= {"style": config.style, "small_print": config.small_print}
             sheets = b"".join(path.read_bytes() for path in style_sheets(config.style))
             task["sheets"] = hashlib.sha256(sheets).hexdigest()[:16]
         return task
@@ -76,14 +79,14 @@ class Tasks:
         return {"config": self._config.resolved()} | self._runs(self._config.studies) | _code(stage)
 
     def _runs(self, studies: Iterable[str]) -> Task:
-        """What a config leaves open: where the runs of a user's file are, and what it gives."""
+        """The part of a task that no config holds: each model's `source`, and its numbers."""
         sources: dict[str, list[str]] = {}
         digest = hashlib.sha256()
         for study in studies:
             for point in self._config.studies[study].points:
                 run = point.run
-                digest.update((identity.name(run) + self._givens.digest(run, "compare")).encode())
-                if isinstance(run, SourcedKeys):
+                digest.update((identity.name(run) + self._records.digest(run, "compare")).encode())
+                if isinstance(run, KeysWithModel):
                     sources.setdefault(study, []).append(run.source)
         return {"runs": digest.hexdigest()[:16], "sources": sources}
 
@@ -100,7 +103,10 @@ def _without_code(task: Task) -> Task:
 
 
 def is_current(result: str, record: str, task: Task, *, any_code: bool = False) -> bool:
-    """A file that is damaged or from a newer release counts as current, and so is not replaced."""
+    """Whether a result on disk was made by this task, or with `any_code` by other code.
+
+    A file that is damaged or from a newer release counts as current, and so is not replaced.
+    """
     if "run" not in task:
         noted = _read(record)
         return _without_code(noted) == _without_code(task) if any_code else noted == task
@@ -113,7 +119,10 @@ def is_current(result: str, record: str, task: Task, *, any_code: bool = False) 
 
 
 def accept(result: str, record: str, task: Task) -> bool:
-    """Take a result for one of the present code, as `--touch` asks; never for other parameters."""
+    """Record a result as made by the present code, as `--touch` asks.
+
+    It returns False, and records nothing, for a result of other parameters or another model.
+    """
     if not is_current(result, record, task, any_code=True):
         return False
     noted = {hdf5.attributes(result)["code"]: task["code"]} if "run" in task else task

@@ -1,4 +1,4 @@
-"""Values by their types, and what is wrong with them in a line."""
+"""Validation of config values by their types, with a one-line message for each mistake."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -46,7 +46,7 @@ def explained(error: Mapping[str, Any], named: bool = False) -> str:
                 f"{context['actual_length']} entries are past the limit of {context['max_length']}"
             )
         case "dict_type" | "model_type":
-            return f"expected keys with values, not {given}"
+            return f"expected keys with values, as in {{name: value}}, not {given}"
     return f"{error['msg'].replace('Input', repr(given))}"
 
 

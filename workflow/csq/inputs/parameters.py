@@ -1,4 +1,4 @@
-"""The parameters of a user's model: read by their looks, unless the model says what it wants."""
+"""The parameters of a user's model. Their types are guessed, unless the model annotates them."""
 
 import re
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def annotation(wanted: type | None) -> Any:
 
 
 def read(value: Any, wanted: type | None = None) -> Any:
-    """A number, a truth value, text, or a list or mapping of them. Reading twice changes nothing.
+    """Read a number, a truth value, text, or a list or mapping of them. This is idempotent.
 
     `wanted` is str, bool, int, float or complex, if the model says so.
     """
@@ -47,7 +47,7 @@ def read(value: Any, wanted: type | None = None) -> Any:
 
 def _truth(value: Any) -> bool | int:
     word = str(value).strip().lower()
-    if word in ("0", "1"):  # a number in the run's name
+    if word in ("0", "1"):  # kept as a number, which is how it enters the run's name
         return int(word)
     if word not in YES + NO:
         raise ValueError(f"{word[:40]!r} is no truth value; write true or false")

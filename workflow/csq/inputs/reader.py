@@ -32,14 +32,17 @@ class Document:
     places: dict[Key, str] = field(default_factory=dict)
 
     def error(self, key: Key, message: str) -> ConfigError:
-        """The message, after the nearest known place and the study's name."""
+        """An error whose message starts with the nearest known place and the study's name."""
         parts = [self._nearest_place(key)]
         if key[:1] == ("studies",) and len(key) > 1:
             parts.append(f"study {key[1][:70]!r}")
         return ConfigError(": ".join([*parts, message]))
 
     def _nearest_place(self, key: Key) -> str:
-        """Swept keys were read with their letter case, and may be asked for without."""
+        """The file and line of this key, or else of its nearest parent.
+
+        Swept keys were read with their letter case, and may be asked for in lower case.
+        """
         folded = {(*at[:2], *map(str.lower, at[2:])): line for at, line in self.places.items()}
         places = folded | self.places
         while key and key not in places:
@@ -48,7 +51,10 @@ class Document:
 
 
 def _folded(parent: Key, key: str) -> str:
-    """Keys have no letter case, but users' own names keep theirs. Swept keys wait for the kind."""
+    """A key in lower case, unless it is a name that the user chose.
+
+    Swept keys keep their case too, until the study's kind is known.
+    """
     inner = tuple(part.lower() for part in parent[2:])
     state = inner[-1:] in (("states",), ("operators",)) and len(inner) < 4
     swept = inner in (("sweep",), ("sweep", "together"))
@@ -113,7 +119,10 @@ class _Builder:
         return inherited | own
 
     def refuse_decimal_commas(self, nodes: list[Any], key: Key, spaced: bool) -> None:
-        """In brackets YAML splits 2,5 in two. That shows where other commas have a space after."""
+        """Refuse a decimal comma in brackets, where YAML would split 2,5 into two values.
+
+        It can be recognised where the other commas have a space after them.
+        """
         pairs = [(a, b) for a, b in pairwise(nodes) if a.id == b.id == "scalar"]
         tight = [(a, b) for a, b in pairs if b.start_mark.index - a.end_mark.index == 1]
         for a, b in tight:
@@ -157,7 +166,7 @@ def _nodes(text: str, name: str) -> Any:
 
 
 def read(path: Path, only: Sequence[str] | None = None) -> Document:
-    """The whole file, or `only` these of its top keys."""
+    """Read a YAML file: all of it, or `only` these of its top-level keys."""
     name = str(path)
     root = _nodes(_text(path), name)
     if only and isinstance(root, yaml.MappingNode):
@@ -172,7 +181,7 @@ def read(path: Path, only: Sequence[str] | None = None) -> Document:
 
 
 def from_mapping(data: Mapping[str, Any], name: str, only: Sequence[str] | None = None) -> Document:
-    """The same for values that are already parsed, such as those of `--config`."""
+    """A document from values that are already parsed, such as those of `--config`."""
     document = Document()
 
     def build(value: Any, key: Key) -> Any:

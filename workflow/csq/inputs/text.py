@@ -36,7 +36,7 @@ def _decode(raw: bytes, name: str) -> str:
 
 
 def _as_declared(raw: bytes, name: str) -> str | None:
-    """Python's source, if one of its first two lines names a coding that is not the default."""
+    """Decode a Python file whose first two lines declare a coding other than UTF-8; else None."""
     if not (name.endswith(".py") and (declared := _DECLARED.match(raw))):
         return None
     coding = declared[1].decode()

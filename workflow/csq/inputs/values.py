@@ -26,6 +26,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if word.lower() in _TEMPERATURE and "beta" in known:
         remedy = "give beta, which is 1/temperature, as in beta: 1/2.5"
         return f"{remedy}; the time is t_max" if word.lower() == "t" else remedy
+    if word.lower() == "n" and "components" in known:
+        return "the N of O(N) is the key components, and a number of your own goes under parameters"
     close = difflib.get_close_matches(_SYMBOLS.get(word, word), known, 1, cutoff=0.65)
     return f"did you mean {close[0]!r}?" if close else ""
 
@@ -65,7 +67,7 @@ def _real(value: Any) -> float:
 
 
 def refuse_thousands(value: Any) -> None:
-    """Of a count, where 20.000 is twenty to some and twenty thousand to others."""
+    """Refuse a count such as 20.000, which is twenty to some and twenty thousand to others."""
     if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", value.strip()):
         digits = value.strip().replace(".", "")
         raise ValueError(f"{value} has a point as if between thousands; write it like {digits}")
@@ -81,7 +83,10 @@ def read_whole(value: Any) -> int:
 
 
 def _along_an_axis(value: Any) -> Any:
-    """4×4 and 4² are a lattice's shape, and no product. Powers of 2 from 2⁴ on are numbers."""
+    """Refuse a lattice's shape, such as 4×4 or 4², where the sites along one axis are meant.
+
+    Powers from 2⁴ on are taken as numbers.
+    """
     shape = r"(\d+)(?:(?:[x×]\d+)+|(?:[*·]\1)+|(?:\^|\*\*)[23]|[²³])"
     if found := re.fullmatch(shape, str(value).lower().replace(" ", "")):
         raise ValueError(
@@ -92,7 +97,7 @@ def _along_an_axis(value: Any) -> Any:
 
 
 def _of_space(value: Any) -> Any:
-    """2+1 has two dimensions of space. No other arithmetic can be meant here."""
+    """Read 2+1 as two dimensions of space, and refuse any other sum."""
     words = str(value).lower().replace(" ", "")
     if found := re.fullmatch(r"\(?(\d)\+1\)?d?", words):
         return found[1]

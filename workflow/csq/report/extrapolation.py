@@ -6,9 +6,11 @@ The runs are independent. Real and imaginary parts are fitted apart, each weight
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from csq.report import limit_budget
 from csq.report.fit import Fit, propagated
 from csq.report.headlines import has_limit
 from csq.report.matching import Shared, Unmatched
@@ -19,7 +21,7 @@ from csq.studies.study import Limit
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 
-_POOR = 1e-3  # the chance of a worse fit at any point, under which it is a poor one
+_POOR = 1e-3  # a fit is poor if its p-value, corrected for the number of points, is under this
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class _Sweep:
 def extrapolate(
     limit: Limit, runs: Sequence[tuple[Curves, Sequence[Check]]]
 ) -> tuple[list[Curve], list[Check]]:
-    """From the curves and checks of the limit's points."""
+    """The extrapolated curves and their checks, from the curves and checks of the limit's runs."""
     if why := limit.why_none:
         return [], [_untold("extrapolation", why)]
     values = np.array([float(point.swept[limit.key]) for point in limit.points])
@@ -50,10 +52,10 @@ def extrapolate(
     results = [runs[n][0] for n in order]
     run = limit.points[0].run
 
-    curves, checks = [], []
+    curves, steeper, checks = Curves(), Curves(), []
     sampled = [(c.observable, c.state) for c in results[0] if c.estimate.blocks]
     for observable, state in dict.fromkeys(sampled):
-        if not has_limit(run, observable):
+        if not has_limit(run, observable) or limit.diverges(observable):
             continue
         name = f"{observable} {state}".strip()
         own = [found.all(observable, state) for found in results]
@@ -66,24 +68,27 @@ def extrapolate(
             continue
         quality = _quality(f"fit_{name}", sweep, shared)
         poor = quality.verdict != "pass" and len(x) > 2
-        curve = _limit(sweep, shared, flag="poor fit" if poor else "")
-        curve.k, curve.omega = (shared.like_a_run(shared.column(n)[0]) for n in ("k", "omega"))
+        curve = _limit(sweep, shared)
         curves.append(curve)
-        checks.append(quality)
+        steeper.append(_limit(replace(sweep, x=sweep.x**2), shared))
+        checks.append(_flagged(curve, quality, sweep, shared) if poor else quality)
         continuum = shared.column("continuum")[0]
         if run.reaches_continuum(limit.key) and np.isfinite(continuum).any():
             curve.exact = curve.reference = shared.like_a_run(continuum)
             checks.append(_against_continuum(f"continuum_{name}", sweep, shared, poor))
     if not checks:
-        remedy = "take values whose lattices meet, or a single number"
+        remedy = "take spacings that have points in common, or extrapolate a single number"
         return [], [_untold("extrapolation", f"the runs share no point (t, x); {remedy}")]
 
+    checks = _with_their_momenta(curves, checks)
+    budget = limit_budget.rows(results[0], curves, steeper, limit.errors_removed)
+    checks[0] = checks[0].with_notes(*limit_budget.words(budget))
     doubtful = [
         name
         for name, n in zip(sweep.names, order, strict=True)
         if any(check.verdict != "pass" for check in runs[n][1])
     ]
-    return curves, [_doubted(check, doubtful) for check in checks]
+    return Curves(curves + budget), [_doubted(check, doubtful) for check in checks]
 
 
 def _untold(name: str, why: str, limit: float = math.nan) -> Check:
@@ -91,7 +96,7 @@ def _untold(name: str, why: str, limit: float = math.nan) -> Check:
 
 
 def _doubted(check: Check, runs: Sequence[str]) -> Check:
-    """Runs that are no pass make an agreement doubtful, and may explain a disagreement."""
+    """Make a check inconclusive if these runs did not pass, or name them as a fail's cause."""
     if not runs:
         return check
     doubt = f"not every run is a pass ({', '.join(runs)})"
@@ -108,14 +113,47 @@ def _blocks(shared: Shared) -> int:
     return min(curves[0].estimate.blocks for curves in shared.runs)
 
 
-def _limit(sweep: _Sweep, shared: Shared, flag: str) -> Curve:
+def _limit(sweep: _Sweep, shared: Shared) -> Curve:
     fit = Fit.of(sweep.x, shared.parts("value"), shared.parts("error"))
     bias = np.sum(fit.factors * shared.parts("bias"), axis=0)
     value, error, bias = (shared.like_a_run(_joined(z)) for z in (fit.limit, fit.error, bias))
     estimate = Estimate(np.asarray(value), np.asarray(error), _blocks(shared), 0.0)
-    t, x = (shared.like_a_run(shared.column(axis)[0]) for axis in "tx")
+    axes = "t", "x", "k", "omega", "component"
+    at: dict[str, Any] = {name: shared.like_a_run(shared.column(name)[0]) for name in axes}
     first = shared.runs[0][0]
-    return Curve(first.observable, estimate, t, x, first.state, bias=bias, flag=flag)
+    return Curve(first.observable, estimate, state=first.state, bias=bias, **at)
+
+
+def _flagged(curve: Curve, poor: Check, sweep: _Sweep, shared: Shared) -> Check:
+    """Flag a poor fit. Low momenta may reach their limit on lattices where high ones do not."""
+    k = shared.column("k")[0]
+    momenta = np.unique(k[np.isfinite(k)])
+    sound = [one for one in momenta if _quality("", sweep, shared.at(k == one)).verdict == "pass"]
+    if len(sound) in (0, len(momenta)):
+        curve.flag = "poor fit"
+        return poor
+    curve.flag = ["" if one in sound else "poor fit" for one in k]
+    return poor.noting(f"the fit holds at k = {', '.join(f'{one:.3g}' for one in sound)}")
+
+
+def _with_their_momenta(curves: Curves, checks: Sequence[Check]) -> list[Check]:
+    """Flag all curves at the momenta where C extrapolates poorly, and doubt their checks.
+
+    What is fitted to C has no limit there either, however straight its own extrapolation is.
+    """
+    poor = [k for C in curves.all("two_point") for k, flag in np.broadcast(C.k, C.flag) if flag]
+    doubted = set()
+    for curve in curves:
+        if (own := np.isin(curve.k, poor)).any():
+            curve.flag = np.where(own, "poor fit", curve.flag).tolist()
+            doubted.add(f"fit_{curve.observable} {curve.state}".strip())
+    why = "C has a poor fit at some of these momenta, which are flagged"
+    return [
+        replace(check, verdict="inconclusive").noting(why)
+        if check.check in doubted and check.verdict == "pass"
+        else check
+        for check in checks
+    ]
 
 
 def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
@@ -144,7 +182,10 @@ def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
 
 
 def _against_continuum(name: str, sweep: _Sweep, shared: Shared, poor: bool) -> Check:
-    """A pass within the statistical errors, and a fail only past what higher powers can do."""
+    """Check an extrapolated value against the known continuum.
+
+    It passes within the statistical errors, and fails only if higher powers cannot explain it.
+    """
     continuum = shared.column("continuum")[0]
     known = np.isfinite(continuum)
     values, errors = shared.parts("value") - shared.parts("bias"), shared.parts("error")
@@ -175,16 +216,16 @@ def _against_continuum(name: str, sweep: _Sweep, shared: Shared, poor: bool) -> 
 def _with_higher_powers(
     fit: Fit, values: Array, errors: Array, exact: Array, poor: bool
 ) -> tuple[Array, Array]:
-    """The limit and its error if the next power is there too. The continuum has no say in this.
+    """The limit and its error if the fit has the next power too. The continuum is not used.
 
-    What that power does to the limit is also the measure of those after it. Its largest value
-    along the curve is taken, since at a single point it may vanish by accident.
+    The shift by that power also estimates the effect of those after it. Its largest value along the
+    curve is taken, since at a single point it may vanish by accident.
     """
-    if np.unique(fit.x).size < 3:  # it could be as large as the first power, at the coarsest run
+    if np.unique(fit.x).size < 3:  # the next power may equal the first at the coarsest run
         return fit.limit, np.hypot(fit.error, abs(fit.slope * fit.x[0]).max())
     factors = fit.factors_with_next_power()
     has_exact = np.isfinite(exact).all(axis=(0, 2), keepdims=True).reshape(-1, 1)
-    # The lattices' exact values show it without noise.
+    # The lattices' exact values give the shift without noise.
     shift = np.sum((factors - fit.factors) * np.where(has_exact, exact, values), axis=0)
     error = np.where(has_exact, fit.error, propagated(factors, errors))
     seen = np.max(abs(shift), where=has_exact | poor, initial=0)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -10,18 +11,17 @@ from typing import TYPE_CHECKING
 
 from csq import kinds
 from csq.report import page, trends
+from csq.report.headlines import has_limit
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
+from csq.stages.model_keys import KeysWithModel
 from csq.stages.plotting import Panel, Swept
-from csq.stages.sourced import SourcedKeys
 from csq.store import tables
 from csq.store.rows import Rows
 from csq.studies.study import Study, label
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
-
-_NOTE = 0.025  # the height of a line of small print, as a share of the page's width
 
 
 def read(study: Study, table: str | Path) -> dict[str, Rows]:
@@ -34,46 +34,71 @@ def read(study: Study, table: str | Path) -> dict[str, Rows]:
 def panels(study: Study, rows: Mapping[str, Rows], beside: Rows | None = None) -> list[Panel]:
     kind = kinds.stage(study.kind, "figure")
     first = study.points[0].run
-    names = symbols.Names(getattr(kind, "FIELD", "q"), isinstance(first, SourcedKeys))
+    names = symbols.Names(getattr(kind, "FIELD", "q"), isinstance(first, KeysWithModel))
     names = kind.names(first) if hasattr(kind, "names") else names
     runs = [Swept(label(p.swept), p.run, rows[label(p.swept)]) for p in study.points]
 
-    overlay = _overlay(kind, runs)
+    overlay = _overlay(kind, study, runs)
     own = [overlay] if overlay else [_alone(kind, run) for run in runs]
     before = [panel for limit in study.limits for panel in trends.approach(limit, rows, names)]
     after = []
     if hasattr(kind, "across"):
         after += kind.across([(run.label, run.table) for run in runs], beside)
-    if study.swept_number and not study.limits:
-        values = [float(point.swept[study.swept_number]) for point in study.points]
-        after += trends.against(study.swept_number, values, runs, names)
-    elif overlay and not study.limits:  # it has no room for each run's single numbers
-        after += trends.by_run(plotting.some(runs, plotting.MOST_SERIES), names)
+    if not study.limits and (study.swept_number or overlay):  # that has no room for single numbers
+        after += _across(study, runs, names, lambda name: has_limit(first, name))
 
     # At least one run is drawn; then the other panels in their order, and then further runs.
-    room = page.ROOM - _NOTE - own[0].aspect
+    room = page.ROOM - own[0].aspect
     kept_before = _first(before, room)
     kept_after = _first(after, room - page.height(kept_before))
     room += own[0].aspect - page.height(kept_before + kept_after)
     kept = _most(own, room)
 
     drawn = min(len(runs), plotting.MOST_SERIES) if overlay else len(kept)
-    notes = [f"{drawn} of {len(runs)} runs are drawn"] if drawn < len(runs) else []
-    if kept_before + kept_after != before + after:
-        notes.append("some limits or trends are left out")
-    footer = [Panel("", _NOTE, partial(_note, notes))] if notes else []
-    return kept_before + kept + kept_after + footer
+
+    def with_notes(area: SubFigure) -> None:
+        kept[0].draw(area)
+        plotting.omitted(area, drawn, len(runs), "runs")
+        if kept_before + kept_after != before + after:
+            plotting.note(area, "Some limits or trends are left out, and the table has all.")
+
+    return [*kept_before, replace(kept[0], draw=with_notes), *kept[1:], *kept_after]
+
+
+def diagnostics(study: Study, rows: Mapping[str, Rows]) -> list[Panel]:
+    """How well the curved flow has sampled each run, on each of its two manifolds."""
+    runs = [Swept(label(p.swept), p.run, rows[label(p.swept)]) for p in study.points]
+    return _across(study, runs, symbols.Names(), ("sign", "acceptance", "unsolved").__contains__)
+
+
+def _across(
+    study: Study, runs: Sequence[Swept[Run]], names: symbols.Names, is_shown: Callable[[str], bool]
+) -> list[Panel]:
+    """Single numbers against the swept one, or else run by run."""
+    if key := study.swept_number:
+        values = [float(point.swept[key]) for point in study.points]
+        return trends.against(key, values, runs, names, is_shown)
+    return trends.by_run(plotting.some(runs, plotting.MOST_SERIES), names, is_shown)
 
 
 def _alone(kind: ModuleType, run: Swept[Run]) -> Panel:
     return Panel(run.label, kind.aspect(run.keys), partial(kind.draw, run.keys, table=run.table))
 
 
-def _overlay(kind: ModuleType, runs: Sequence[Swept[Run]]) -> Panel | None:
+def _overlay(kind: ModuleType, study: Study, runs: Sequence[Swept[Run]]) -> Panel | None:
     if len(runs) < 2 or not hasattr(kind, "overlay"):
         return None
-    shown = plotting.some(runs, plotting.MOST_SERIES)
-    return kind.overlay([Swept(symbols.point(run.label), run.keys, run.table) for run in shown])
+    labels = [symbols.point(label(_telling(study, point.swept))) for point in study.points]
+    named = [replace(run, label=words) for run, words in zip(runs, labels, strict=True)]
+    return kind.overlay(plotting.some(named, plotting.MOST_SERIES))
+
+
+def _telling(study: Study, swept: Mapping[str, str]) -> dict[str, str]:
+    """The swept values for a legend. Of those in step with a leading number, only symbols stay."""
+    lead = study.swept_number
+    if not lead or len({point.swept[lead] for point in study.points}) < len(study.points):
+        return dict(swept)
+    return {key: value for key, value in swept.items() if key == lead or symbols.has_symbol(key)}
 
 
 def _first(panels: Sequence[Panel], room: float) -> list[Panel]:
@@ -89,8 +114,3 @@ def _most(panels: Sequence[Panel], room: float) -> list[Panel]:
         if page.height(picked := plotting.some(panels, count)) <= room:
             return picked
     return [panels[0]]
-
-
-def _note(notes: Sequence[str], panel: SubFigure) -> None:
-    words = f"{' and '.join(notes)}; the table has all"
-    panel.text(0.995, 0.5, words, ha="right", va="center", fontsize="small")

@@ -8,16 +8,16 @@ import scipy
 from csq.stages.verdicts import ROUND_OFF
 from csqlib.types import Array
 
-_TINY = 1e-150  # an error whose square is still a number
+_TINY = 1e-150  # a least error, whose square does not underflow
 
 
 class Fit(NamedTuple):
-    """value = limit + slope·x. Runs are along the first axis, and each point is fitted alone."""
+    """A fit of value = limit + slope·x at each point separately. Runs are the first axis."""
 
     x: Array
     weights: Array
     tilt: Array  # the slope is the sum of these times the values
-    factors: Array  # and the limit of these
+    factors: Array  # the limit is the sum of these times the values
     limit: Array
     error: Array
     slope: Array
@@ -25,7 +25,7 @@ class Fit(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, values: Array, errors: Array) -> "Fit":
-        """A value without an error counts as known to round-off."""
+        """Fit the lines. A value without an error counts as known to round-off."""
         x = x.reshape(-1, *[1] * (values.ndim - 1))
         sigma = np.maximum(errors, ROUND_OFF * abs(values).max() + _TINY)
         weights = (sigma.min(axis=0) / sigma) ** 2
@@ -40,17 +40,17 @@ class Fit(NamedTuple):
         return cls(x, weights, tilt, factors, limit, propagated(factors, errors), slope, chi2)
 
     def chance(self, blocks: int) -> Array:
-        """Of a larger χ², where the errors come from so many blocks."""
+        """The p-value of χ², by the F distribution, for errors from this many blocks."""
         freedom = len(self.x) - 2
         return scipy.special.fdtrc(freedom, blocks - 1, self.chi2 / freedom)
 
     def factors_with_next_power(self) -> Array:
-        """Those of the limit of a fit that has a term in x² too. It takes three different x."""
+        """The `factors` of a fit that has a term in x² too. It needs three different x."""
         square = self.x**2
         intercept = np.sum(self.factors * square, axis=0)
         bend = (
             square - intercept - np.sum(self.tilt * square, axis=0) * self.x
-        )  # what a line leaves
+        )  # the residual of x² from its own straight-line fit
         curvature = self.weights * bend / np.sum(self.weights * bend**2, axis=0)
         return self.factors - intercept * curvature
 

@@ -3,31 +3,32 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from csq import kinds
+from csq.stages.budget import qualified
 from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve
 from csqlib.statistics.jackknife import plus_minus
 
 DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
-_CLEAR = 4  # errors from 0, for an imaginary part to be written
+_CLEAR = 4  # σ from 0, beyond which an imaginary part is written
 _VERDICTS = "fail", "inconclusive", "pass"  # the worst first
 
 Row = dict[str, str]
 
 
 def has_limit(run: Run, observable: str) -> bool:
-    """Whether it is extrapolated, and as a single number a headline."""
+    """Whether an observable is extrapolated, and so is a headline if it is a single number."""
     own = getattr(kinds.stage(run.kind, "measure"), "has_limit", type(run).has_limit)
     return observable not in DIAGNOSTICS and own(run, observable)
 
 
 def vanishes(run: Run, observable: str) -> bool:
-    """Whether it is 0 by symmetry."""
+    """Whether an observable is 0 by symmetry."""
     own = getattr(kinds.stage(run.kind, "measure"), "vanishes", None)
     return bool(own and own(run, observable))
 
@@ -37,30 +38,48 @@ def at_rest(run: Run) -> tuple[str, ...]:
     return getattr(kinds.stage(run.kind, "measure"), "AT_REST", ())
 
 
+def is_by_component(curve: Curve) -> bool:
+    """Whether a curve holds just one number for each component."""
+    has_an_axis = any(np.isfinite(axis).any() for axis in (curve.t, curve.x, curve.omega))
+    return bool(np.isfinite(curve.component).any()) and not has_an_axis
+
+
+def _single_numbers(curve: Curve, has_one_at_rest: bool) -> Iterator[tuple[str, int]]:
+    """The name and the index of each point of a curve that counts as a single number."""
+    axes = curve.t, curve.x, curve.component
+    t, x, component = (np.broadcast_to(a, curve.estimate.value.shape).ravel() for a in axes)
+    for index in np.unique(component, return_index=True)[1]:
+        is_alone = (t.size == 1 or is_by_component(curve)) and np.isnan([t[index], x[index]]).all()
+        if is_alone or (has_one_at_rest and x[index] == 0):
+            which = "" if np.isnan(component[index]) else f"{component[index]:g}"
+            yield " ".join(filter(None, [curve.observable, curve.state, which])), index
+
+
 def short_row(run: Run, curves: Iterable[Curve], checks: Iterable[Check]) -> Row:
-    row, flags = {}, []
+    row, stated, flags = {}, {}, []
+    without_error = getattr(kinds.stage(run.kind, "measure"), "STATED", ())
     for curve in curves:
-        found, name = curve.estimate, f"{curve.observable} {curve.state}".strip()
-        if not (found.blocks and has_limit(run, curve.observable)):
-            continue
-        t, x = np.ravel(curve.t)[0], np.ravel(curve.x)[0]
-        single = found.value.size == 1 and np.isnan(t) and np.isnan(x)
-        if not (single or (curve.observable in at_rest(run) and x == 0)):
-            continue
-        value, error = complex(np.ravel(found.value)[0]), complex(np.ravel(found.error)[0])
-        row[name] = plus_minus(value.real, error.real)
-        if abs(value.imag) > _CLEAR * error.imag:
-            sign = "-" if value.imag < 0 else "+"
-            row[name] += f" {sign} {plus_minus(abs(value.imag), error.imag)}i"
-        if flag := np.ravel(curve.flag)[0]:
-            flags.append(f"{name}: {flag}")
+        for name, index in _single_numbers(curve, curve.observable in at_rest(run)):
+            found = curve.estimate
+            value, error = complex(found.value.flat[index]), complex(found.error.flat[index])
+            flag = np.broadcast_to(curve.flag, found.value.shape).flat[index]
+            if curve.observable.startswith(without_error):
+                stated[name] = qualified(f"{value.real:.{2 if curve.state else 6}g}", flag)
+            if not (found.blocks and has_limit(run, curve.observable)):
+                continue
+            row[name] = plus_minus(value.real, error.real)
+            if abs(value.imag) > _CLEAR * error.imag:
+                sign = "-" if value.imag < 0 else "+"
+                row[name] += f" {sign} {plus_minus(abs(value.imag), error.imag)}i"
+            if flag:
+                flags.append(f"{name}: {flag}")
     verdicts = {check.verdict for check in checks}
     worst = next(verdict for verdict in _VERDICTS if verdict in verdicts)
-    return row | {"verdict": worst, "flags": "; ".join(flags)}
+    return row | stated | {"verdict": worst, "flags": "; ".join(flags)}
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:
-    """The verdict and any flags come last."""
+    """The columns of the short table that are not empty, with the verdict and the flags last."""
     names = dict.fromkeys(name for row in rows for name, cell in row.items() if cell)
     return sorted(names, key=lambda name: {"verdict": 1, "flags": 2}.get(name, 0))
 
@@ -83,7 +102,7 @@ def _in_latex(cell: str) -> str:
 
 
 def as_latex(rows: Sequence[Row]) -> str:
-    """A `tabular` that needs no package."""
+    """The short table as a LaTeX `tabular` that needs no package."""
     names = _columns(rows)
     lines = [[name.replace("_", " ") for name in names]]
     lines += [[row.get(name, "") for name in names] for row in rows]

@@ -11,7 +11,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from csq import kinds
-from csq.report.headlines import vanishes
+from csq.report.headlines import is_by_component, vanishes
+from csq.stages.budget import qualified
 from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve
@@ -23,7 +24,7 @@ _DIGITS = "Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight"
 
 
 def _letters(words: str) -> str:
-    """`fig3_spectrum gap` as FigThreeSpectrumGap: a macro's name holds letters alone."""
+    """A macro's name, which holds letters alone: FigThreeSpectrumGap for `fig3_spectrum gap`."""
     words = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode()
     words = re.sub(r"(?<=\d)\.0\b", "", words)
     words = re.sub(r"(?<=\d)\.(?=\d)", " Point ", words)
@@ -33,7 +34,7 @@ def _letters(words: str) -> str:
 
 
 def _name_of(sign: str) -> str:
-    """Alpha for α, from Unicode's GREEK SMALL LETTER ALPHA. An accent has none."""
+    """A character's name from Unicode, such as Alpha for α. An accent has none."""
     full = unicodedata.name(sign, "")
     if unicodedata.combining(sign) or not full:
         return ""
@@ -42,7 +43,7 @@ def _name_of(sign: str) -> str:
 
 
 def _spelt(words: str) -> str:
-    """With names for what `_letters` would drop: α is Alpha, and |+> is KetPlus."""
+    """Spell out the symbols that `_letters` would drop: α is Alpha, and |+> is KetPlus."""
     words = unicodedata.normalize("NFKD", words)
     words = re.sub(r"\|([^|>⟩]*)[>⟩]", r" Ket \1 ", words)
     words = re.sub(r"(?<!\w)-(?![\w.])", " Minus ", words)
@@ -62,20 +63,23 @@ def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
 def of_run(
     prefix: str, run: Run, curves: Sequence[Curve], checks: Iterable[Check]
 ) -> Iterator[Macro]:
-    """Every single number, each point of the curves that the kind quotes, and every check."""
+    """A run's macros: every single number, each point of the quoted curves, and every check."""
     quoted = getattr(kinds.stage(run.kind, "figure"), "QUOTED", ())
     for curve in curves:
         estimate = curve.estimate
         is_quoted = curve.observable.startswith(quoted) and not curve.observable.endswith("_plain")
-        if (estimate.value.ndim and not is_quoted) or vanishes(run, curve.observable):
+        is_single = not estimate.value.ndim or is_by_component(curve)
+        if not (is_single or is_quoted) or vanishes(run, curve.observable):
             continue
-        columns = estimate.value, estimate.error, curve.exact, curve.t, curve.x
-        for value, error, exact, t, x in np.broadcast(*map(np.atleast_1d, columns)):
-            where = "".join(f" {n} {at:.15g}" for n, at in (("t", t), ("x", x)) if np.isfinite(at))
+        axes = {"component": curve.component, "t": curve.t, "x": curve.x}
+        columns = estimate.value, estimate.error, curve.exact, curve.flag, *axes.values()
+        for value, error, exact, flag, *places in np.broadcast(*map(np.atleast_1d, columns)):
+            at = zip(axes, places, strict=True)
+            where = "".join(f" {axis} {place:.15g}" for axis, place in at if np.isfinite(place))
             name = f"{prefix} {curve.observable} {curve.state}{where}"
             if np.iscomplexobj(value):
                 value, error, exact = abs(value), abs(error), abs(exact)
-            yield name, _number(value, error)
+            yield name, qualified(_number(value, error), flag)
             if np.isfinite(exact):
                 yield f"{name} exact", _number(exact, digits=8)
     for check in checks:
@@ -87,7 +91,7 @@ def of_run(
 
 
 def definitions(macros: Iterable[Macro]) -> str:
-    """A name whose signs are spelt out also keeps its form without them."""
+    """The text of definitions.tex. A name with symbols is defined with and without them."""
     bodies = dict(macros)
     commands: dict[str, str] = {}
     for spelling in str, _spelt:

@@ -13,11 +13,14 @@ Place = tuple[str, str, int]  # t and x to ten digits, and how often they have c
 
 
 class Unmatched(ValueError):
-    """There is no telling which point of one run is which of another."""
+    """The points of one run cannot be paired with those of another."""
 
 
 def places(t: Array, x: Array) -> list[Place]:
-    """A contour that turns back comes to a t twice, and the second visits match each other."""
+    """The key of each point, by which runs are matched: t, x, and the number of the visit.
+
+    A contour that turns back comes to a t twice, and the second visits match each other.
+    """
     seen: Counter[tuple[str, str]] = Counter()
     found = []
     for at in zip(_written(t), _written(x), strict=True):
@@ -44,7 +47,7 @@ def _require_equal_visits(name: str, runs: Sequence[Sequence[Place]]) -> None:
 
 
 def _column(curves: Sequence[Curve], name: str) -> Array:
-    """One number for each point of these curves."""
+    """One column of these curves, end to end, with a number for each point."""
     pieces = []
     for curve in curves:
         owner = curve.estimate if name in ("value", "error") else curve
@@ -54,14 +57,14 @@ def _column(curves: Sequence[Curve], name: str) -> Array:
 
 @dataclass(frozen=True)
 class Shared:
-    """Some points of each run's curves."""
+    """The curves of several runs, and the indices in each of the points that they share."""
 
     runs: Sequence[Sequence[Curve]]
     picks: Sequence[Sequence[int]]
 
     @classmethod
     def of(cls, runs: Sequence[Sequence[Curve]], indexed: bool) -> "Shared | None":
-        """None if the runs have no point in common. An `indexed` x is a mere count."""
+        """Match the runs' points; None if they share none. An `indexed` x is only an index."""
         if not all(runs):
             return None
         name = runs[0][0].observable
@@ -73,19 +76,28 @@ class Shared:
         _require_equal_visits(name, each)
         indices = [{place: n for n, place in enumerate(own)} for own in each]
         common = [place for place in each[0] if all(place in own for own in indices)]
-        return cls(runs, [[own[place] for place in common] for own in indices]) if common else None
+        if not common:
+            return None
+        shared = cls(runs, [[own[place] for place in common] for own in indices])
+        if np.ptp(np.nan_to_num(shared.column("component")), axis=0).any():
+            raise Unmatched(f"{name} is of other components in one run than in another")
+        return shared
 
     def column(self, name: str) -> Array:
-        """[run, point] of `value`, `error`, or a column of a Curve."""
+        """`value`, `error` or a column of a Curve at the shared points, as [run, point]."""
         pairs = zip(self.runs, self.picks, strict=True)
         return np.array([_column(curves, name)[picks] for curves, picks in pairs])
 
     def parts(self, name: str) -> Array:
-        """[run, point, real or imaginary]."""
+        """A column at the shared points, as [run, point, real or imaginary part]."""
         return self.column(name).astype(complex)[..., None].view(float)
 
+    def at(self, chosen: Array) -> "Shared":
+        """The points that this mask selects."""
+        return Shared(self.runs, [list(np.array(picks)[chosen]) for picks in self.picks])
+
     def like_a_run(self, points: Array) -> Array:
-        """[point] as a run would give it: one number if it has one, and real if its are."""
+        """Values by point in the form of a run's own: a scalar, or real, if the run's are."""
         estimate = self.runs[0][0].estimate
         if np.isrealobj(estimate.value):
             points = points.real

@@ -22,7 +22,7 @@ def _checksum(path: Path) -> str:
 
 
 def _without_folders(data: Any, model: bool = False) -> Any:
-    """With each model's path cut to its name."""
+    """A copy of nested data in which each model's path is cut to its file name."""
     if isinstance(data, dict):
         return {key: _without_folders(value, key == "model") for key, value in data.items()}
     if isinstance(data, list):

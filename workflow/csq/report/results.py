@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from csq.report import clusters
 from csq.report.extrapolation import extrapolate
 from csq.stages.keys import Run
 from csq.store.checks import Check
@@ -14,7 +15,7 @@ from csq.studies.study import Study, Swept
 
 
 class Result(NamedTuple):
-    run: str  # its folder; a limit has none
+    run: str  # the name of the run's folder; empty for a limit
     keys: Run  # for a limit, those of one of its runs
     swept: Swept
     curves: Sequence[Curve]
@@ -28,7 +29,9 @@ def results_of(study: Study, layout: Layout) -> list[Result]:
         curves, rows = read_curves(layout.comparison(name, growth.goal_of(point.run)))
         found[id(point)] = curves, [Check(**row) for row in rows]
         results.append(Result(name, point.run, point.swept, *found[id(point)]))
+    clusters.add_next_size([(point, *found[id(point)]) for point in study.points])
     for limit in study.limits:
         runs = [found[id(point)] for point in limit.points]
         results.append(Result("", limit.points[0].run, limit.swept, *extrapolate(limit, runs)))
+        clusters.flag_limit(results[-1].keys, results[-1].curves)
     return results

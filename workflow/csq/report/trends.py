@@ -29,11 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
 _COLUMNS = 3
-_HEALTH = "sign", "acceptance"
-_NARROW: dict[str, Any] = {"fontsize": "x-small", "columnspacing": 0.6, "handlelength": 1.4}
+_RIVALS = {"classical_": plotting.CLASSICAL, "resummed_": plotting.RESUMMED}  # how their rows start
 _WIDE = 20  # a sweep whose ends differ by this factor gets a log axis
 
 Frame = Callable[["Axes"], None]
+Choice = Callable[[str], bool]  # of the observables that are shown
 
 
 def _frames(title: str, frames: Sequence[Frame], lines: int) -> list[Panel]:
@@ -58,14 +58,17 @@ class _Trend(NamedTuple):
     rivals: list[tuple[Array, Array, dict[str, Any]]]  # x, y and style of each approximation
 
 
-def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[_Trend]:
-    """Each one that has an error."""
+def _single_numbers(
+    runs: Sequence[Swept[Run]], x: Sequence[float], is_shown: Choice
+) -> list[_Trend]:
+    """Each one that has an error, unless it repeats another."""
     keys, order = runs[0].keys, np.argsort(x)
-    in_k = [*at_rest(keys), *(f"classical_{name}" for name in at_rest(keys))]
+    in_k = [start + name for start in ("", *_RIVALS) for name in at_rest(keys)]
     tables = [runs[n].table for n in order]
     tables = [
         table[
             np.isnan(table.t)
+            & table.is_first
             & (np.isnan(table.x) | np.isin(table.observable, in_k) & (table.x == 0))
         ]
         for table in tables
@@ -78,12 +81,27 @@ def _single_numbers(runs: Sequence[Swept[Run]], x: Sequence[float]) -> list[_Tre
         found = _Trend(at[rows.observable == name], rows.of(name), [])
         if has_rivals(name):
             found.rivals.append((found.x, found.rows.reference.real, plotting.HARTREE))
-            if (classical := rows.observable == f"classical_{name}").any():
-                found.rivals.append((at[classical], rows.value[classical].real, plotting.CLASSICAL))
+            for start, style in _RIVALS.items():
+                if (own := rows.observable == start + name).any():
+                    found.rivals.append((at[own], rows.value[own].real, style))
         return found
 
-    names = dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0])
-    return [trend(name) for name in names if name in _HEALTH or has_limit(keys, name)]
+    names = filter(is_shown, dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0]))
+    return [trend(own.observable[0]) for own in _distinct([rows.of(name) for name in names])]
+
+
+def _distinct(found: Sequence[Rows]) -> list[Rows]:
+    """Without repeats, as the frequency at rest is of the thermal mass on improved links."""
+
+    def repeats(rows: Rows, other: Rows) -> bool:
+        tolerance = np.minimum(0.1 * abs(rows.uncertainty), 1e-3 * abs(rows.value))
+        return len(rows) == len(other) and bool(np.all(abs(rows.value - other.value) <= tolerance))
+
+    kept: list[Rows] = []
+    for rows in found:
+        if not any(repeats(rows, other) for other in kept):
+            kept.append(rows)
+    return kept
 
 
 def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None]) -> None:
@@ -93,19 +111,20 @@ def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None
     for index, (state, part) in enumerate(series):
         own = rows.state == state
         words = state if parts == ["real"] else f"{state} {PART_NAMES[part]}".strip()
-        plotting.points(ax, x[own], rows[own], part, index, label=symbols.text(words) or None)
+        label = symbols.text(words) or "flow"
+        plotting.points(ax, x[own], rows[own], part, label=label, **plotting.neutral(index))
         if np.isfinite(rows[own].exact).any():
             exact = getattr(rows[own].exact, part)
             draw_exact(ax, x[own], exact, label=None if index else "exact")
     for at, values, style in rivals:
         plotting.line(ax, at, values, marker="_", **style)
+        if style is plotting.CLASSICAL:
+            plotting.note(ax, plotting.CLASSICAL_FIT)
     ax.set_ylabel(names.label(rows.observable[0]))
-    if ax.get_legend_handles_labels()[0]:
-        plotting.legend(ax, **_NARROW if rivals else {})
 
 
 def against(
-    key: str, values: Sequence[float], runs: Sequence[Swept[Run]], names: Names
+    key: str, values: Sequence[float], runs: Sequence[Swept[Run]], names: Names, is_shown: Choice
 ) -> list[Panel]:
     """Each single number against the swept one."""
 
@@ -114,14 +133,16 @@ def against(
         ax.set_xlabel(symbols.key(key))
         if min(values) > 0 and max(values) >= _WIDE * min(values):
             ax.set_xscale("log")
-        elif all(isinstance(value, int) for value in values):
+        elif all(float(value).is_integer() for value in values):
             ax.locator_params("x", integer=True)
 
-    return _frames("", [partial(draw, found) for found in _single_numbers(runs, values)], 2)
+    return _frames(
+        "", [partial(draw, found) for found in _single_numbers(runs, values, is_shown)], 2
+    )
 
 
-def by_run(runs: Sequence[Swept[Run]], names: Names) -> list[Panel]:
-    """The same for a few runs that no one number tells apart."""
+def by_run(runs: Sequence[Swept[Run]], names: Names, is_shown: Choice) -> list[Panel]:
+    """Each single number of a few runs that no one number tells apart."""
     steps = range(len(runs))
 
     def draw(trend: _Trend, ax: Axes) -> None:
@@ -130,8 +151,8 @@ def by_run(runs: Sequence[Swept[Run]], names: Names) -> list[Panel]:
         ax.set_xticks(steps, labels, fontsize="x-small")
         ax.set_xlim(-0.5, len(runs) - 0.5)
 
-    frames = [partial(draw, found) for found in _single_numbers(runs, steps)]
-    return _frames("", frames[: 2 if len(runs) <= 4 else 1], 1)
+    frames = [partial(draw, found) for found in _single_numbers(runs, steps, is_shown)]
+    return _frames("", frames[: 3 if len(runs) <= 2 else 2 if len(runs) <= 4 else 1], 1)
 
 
 def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel]:
@@ -139,9 +160,13 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
     x = np.array([float(point.swept[limit.key]) for point in limit.points]) ** limit.power
     tables = [rows[label(point.swept)] for point in limit.points]
     there = rows[label(limit.swept)]
+    run = limit.points[0].run
+    there = there[np.array([has_limit(run, name) for name in there.observable], bool)]
+    unreached = (there.x > 0) & (there.flag == "poor fit") & bool(at_rest(run))  # x is then k
+    there = there[~unreached]
     found = [there.of(*n) for n in dict.fromkeys(zip(there.observable, there.state, strict=True))]
     found.sort(key=lambda own: not np.isfinite(own.exact).any())  # those with a continuum first
-    numbers = [own for own in found if len(own) == 1]
+    numbers = _distinct([own for own in found if len(own) == 1])
     curves = [own for own in found if len(own) > 1]
 
     def draw(own: Rows, index: int, part: Part, ax: Axes) -> None:
@@ -160,6 +185,7 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
     ]
     others = label({key: value for key, value in limit.swept.items() if key != limit.key})
     title = f"{limit.key} → {'0' if limit.power > 0 else '∞'}" + (f", {others}" if others else "")
+    title += "; momenta with a poor fit are left out" if unreached.any() else ""
     panels = _frames(title, frames, 2 if len(numbers) > _COLUMNS else 1)
     if curves:
         panels.append(Panel("", 0.3, partial(_curves, curves[:2], tables[x.argmin()], names)))
@@ -180,11 +206,11 @@ def _same_point(limit: Rows, index: int, table: Rows) -> Rows:
 def _extrapolation(ax: Axes, x: Array, runs: Rows, limit: Rows, part: Part, names: Names) -> None:
     fit = Fit.of(x, getattr(runs.value, part), getattr(runs.uncertainty, part))
     ends = np.array([0, x.max()])
-    plotting.line(ax, ends, fit.limit + fit.slope * ends, label="fit")
-    plotting.points(ax, x, runs, part, label="runs")
-    plotting.points(ax, np.zeros(1), limit, part, 2, label="limit")
+    plotting.line(ax, ends, fit.limit + fit.slope * ends, ls="--", label="fit")
+    plotting.points(ax, x, runs, part, **plotting.neutral(0))
+    plotting.points(ax, np.zeros(1), limit, part, label="limit", **plotting.neutral(2))
     if np.isfinite(limit.exact[0]):
-        plotting.crosses(ax, np.zeros(1), getattr(limit.exact, part), label="continuum", zorder=3)
+        plotting.crosses(ax, np.zeros(1), getattr(limit.exact, part), label="continuum")
 
     at = {column: getattr(limit, column)[0] for column in "tx"}
     at = {column: place for column, place in at.items() if np.isfinite(place)}
@@ -193,8 +219,6 @@ def _extrapolation(ax: Axes, x: Array, runs: Rows, limit: Rows, part: Part, name
     value = plus_minus(getattr(limit.value[0], part), getattr(limit.uncertainty[0], part))
     words = f"limit {value.replace('-', '−')}" + (f", {limit.flag[0]}" if limit.flag[0] else "")
     ax.set_title(words, loc="right", fontsize="small")
-    if not ax.figure.legends:
-        ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=4)
 
 
 def _curves(curves: Sequence[Rows], finest: Rows, names: Names, panel: SubFigure) -> None:
@@ -204,13 +228,14 @@ def _curves(curves: Sequence[Rows], finest: Rows, names: Names, panel: SubFigure
         parts = cut.rows.clear_parts()
         x_label, y_label = cut.labels(names, "imag" if parts == ["imag"] else "")
         labels = x_label, f"{y_label} {symbols.text(rows.state[0])}".strip()
-        ax = plotting.compared(panel, grid[index], cut.x, cut.rows, parts, labels, exact=None)
+        ax = plotting.compared(
+            panel, grid[index], cut.x, cut.rows, parts, labels, None, in_ink=True
+        )
+        ax.set_title("the limit", loc="right", fontsize="small")
         if np.isfinite(cut.rows.exact).any():
             x, continuum = _continuum(cut, Cut.of(finest.of(rows.observable[0], rows.state[0])))
             for part in parts:
-                words = "continuum" if part == parts[0] else None
-                plotting.smooth(ax, x, getattr(continuum, part), label=words)
-        plotting.legend(ax)
+                plotting.smooth(ax, x, getattr(continuum, part), **plotting.CONTINUUM)
 
 
 def _continuum(limit: Cut, finest: Cut) -> tuple[Array, Array]:

@@ -29,7 +29,8 @@ def agreement_of(
 ) -> Check:
     """One verdict on the points `where` of these curves, against exact + bias.
 
-    A bias as large as the value is no pass, unless the check is one `of_the_bias` itself.
+    A bias as large as the value makes a pass inconclusive, unless `of_the_bias` says that the check
+    tests the bias itself.
     """
     estimates = [curve.estimate for curve in curves]
     expected = [np.broadcast_to(c.exact + c.bias, c.estimate.value.shape) for c in curves]
@@ -65,10 +66,11 @@ def advised(keys: ShellKeys, check: Check) -> Check:
 
 def flow_checks(keys: ShellKeys, curves: Curves, drift_limit: float) -> list[Check]:
     drift, move = curves.number("energy_drift"), curves.number("settling")
-    # In equilibrium, the move is about 0.6 σ.
-    settled = Check("thermalization", "pass", move, 4.0, f"settled to {move:.2g} σ, limit 4")
+    # In equilibrium, the kinetic part moves by about 0.6σ between the history's last two quarters.
+    drifting = f"the kinetic energy still drifts by {move:.2g}σ"
+    settled = Check("thermalization", "pass", move, 4.0, f"{drifting}, limit 4σ")
     if move > settled.limit:
-        advice = f"still moving by {move:.2g} σ; take thermalization = {4 * keys.thermalization}"
+        advice = f"{drifting}; take thermalization = {4 * keys.thermalization}"
         settled = replace(settled, verdict="inconclusive", detail=advice)
     detail = f"H drifts by {drift:.2g}, limit {drift_limit:.2g}"
     detail += "; take a smaller dtau" if drift > drift_limit else ""
@@ -81,12 +83,15 @@ def excess(keys: FlatKeys, flow: Flow) -> Array:
 
 
 def shell_modes(keys: FlatKeys, flow: Flow) -> int | None:
-    """The number of modes of the shell whose bias is known; a trajectory has none."""
+    """The number of modes on the energy shell, which sets its bias; None for one trajectory."""
     return flow.frequencies.size if keys.sampler == "shell" else None
 
 
 def energy_checks(keys: FlatKeys, curves: Curves, flow: Flow) -> list[Check]:
-    """Leapfrog keeps Σ(p² + γ²σx²), so H stays within the largest excess, and round-off."""
+    """The checks of thermalisation and of energy conservation on the flat manifold.
+
+    Leapfrog conserves Σ(p² + γ²σx²), so H drifts by at most the largest excess, plus round-off.
+    """
     round_off = 1e-10 + 2e-15 * (keys.samples + keys.thermalization)
     return flow_checks(keys, curves, flow.excess.max() + round_off)
 
@@ -98,11 +103,14 @@ def theory_of(keys: OscillatorKeys) -> exact.Oscillator:
 def without_exact(
     curves: Sequence[Curve], samples: int, chains: int, precision: float = math.inf
 ) -> Check:
-    """All that can be asked of merged blocks with no exact value: honest errors, and small ones."""
+    """The check of curves with no exact value: their errors have to be reliable, and small.
+
+    It assumes merged blocks, which more chains make longer.
+    """
     first, names = curves[0].estimate, ", ".join(curve.observable for curve in curves)
     rho = max(curve.estimate.correlation for curve in curves)
     relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
-    detail = f"no exact answer for {names} on the lattice: only checks that need none apply"
+    detail = f"no exact answer for {names} on the lattice: only consistency was checked"
     check = Check("errors", "pass", rho, chance(first.blocks), detail, relative, note=detail)
 
     reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from csq.store.unfinished import Unfinished
 from csqlib.types import Arrays, Progress
 
-# Where a loop stands after a short step, which is all that it needs to go on; and any new rows.
+# One short step of a loop: the position from which it can resume, and any new rows.
 Step = tuple[Arrays, list[Arrays]]
 
 SAVE_VARIABLE = "CSQ_SAVE_SECONDS"
@@ -37,9 +37,9 @@ def _restore(rng: Generator, packed: Arrays) -> None:
 
 
 class Journal:
-    """The loops of one job, in their order. Without a place to save, they merely run.
+    """Saves and replays the loops of one job, in order. With nowhere to save, it just runs them.
 
-    `batch` is the most readings that one step may take, so that steps stay short.
+    `batch` is the most measurements that one step may take, so that steps stay short.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Journal:
     def loop(
         self, steps: Callable[[Arrays], Iterator[Step]], position: Arrays, rng: Generator
     ) -> Iterator[Arrays]:
-        """The rows of `steps`, from this position on. Whoever takes them must not draw from rng."""
+        """Yield the rows of `steps` from this position on. The caller must not draw from rng."""
         if self._unfinished and self._replay is not None:
             for row in self._replay:
                 if _END in row:

@@ -12,8 +12,8 @@ from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
 
-_MOST_ROUNDS = 64  # `max_samples` by default, in first rounds
-# Observables that test a sampler or show one sample, and so tend to nothing in an extrapolation.
+_MOST_ROUNDS = 64  # the default `max_samples`, in units of the first round's samples
+# Observables that test a sampler or show one sample, and so have no limit to extrapolate to.
 _NO_LIMIT = "infidelity", "path"
 
 
@@ -23,7 +23,7 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     # Whether the key `parameters` holds names of the user's own, each of which can be swept.
     has_parameters: ClassVar[bool] = False
 
-    # Keys that came later than such names. A sweep of one is the user's, if they take that name.
+    # Keys that give way to a user's parameter of the same name: a sweep of one is then the user's.
     yielding: ClassVar[tuple[str, ...]] = ()
 
     seed: Seed = 1
@@ -31,12 +31,12 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
 
     @classmethod
     def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
-        """What the user's parameters are read as, in a study whose keys take these values."""
+        """The types of the user's parameters, in a study whose keys take these values."""
         return {}
 
     @classmethod
     def yielded(cls, given: Mapping[str, Sequence[Any]]) -> set[str]:
-        """Those of `yielding` that a study with these values leaves to the user."""
+        """The keys in `yielding` that this study's model takes as parameters of its own."""
         return set()
 
     @model_validator(mode="after")
@@ -55,39 +55,47 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         return {}
 
     def rehearse(self) -> list[str]:
-        """Checks too slow for every start of Snakemake, and any doubts that they leave."""
+        """Run the checks that are too slow for every start of Snakemake, and return warnings."""
         return []
 
     def is_indexed(self, observable: str) -> bool:
-        """Whether its x is a mere count, which means nothing on another lattice."""
+        """Whether an observable's x is only an index, which means nothing on another lattice."""
         return False
 
     def has_limit(self, observable: str) -> bool:
-        """Whether it is extrapolated."""
+        """Whether this observable is extrapolated."""
         return observable not in _NO_LIMIT
 
+    def diverges(self, observable: str, coarser: Sequence[Self]) -> bool:
+        """Whether an observable diverges in the extrapolation whose finest run is this one."""
+        return False
+
     def why_no_limit(self, coarser: Sequence[Self]) -> str:
-        """Why the runs of an extrapolation, of which this is the finest, tend to nothing."""
+        """Why the extrapolation whose finest run is this one has no limit; empty if it has."""
         return ""
+
+    def errors_removed(self, coarser: Sequence[Self]) -> set[str]:
+        """The terms of this run's budget that an extrapolation with these runs takes to 0."""
+        return set()
 
     def reaches_continuum(self, key: str) -> bool:
         """Whether an extrapolation in this key should give the curves' `continuum`."""
         return key == "a"
 
     def naming(self) -> dict[str, Any]:
-        """What the run's name and streams follow from. A chain does not depend on the others."""
+        """The keys that set the run's name and random streams. No chain depends on the others."""
         return {"kind": self.kind, **self.model_dump(mode="json", exclude={"chains"})}
 
     @property
     def analysis(self) -> str:
-        """What its estimates' label says of the keys that no chain depends on: see `labels`."""
+        """The suffix of the estimates' label, for keys that change only the fits: see `labels`."""
         return ""
 
     def with_analysis(self, analysis: str) -> Self:
         return self
 
     def as_recorded(self) -> dict[str, Any]:
-        """Keys that a stored file spells otherwise, so that equal runs give equal bytes."""
+        """The keys that are respelt in a stored file, so that equal runs give equal bytes."""
         return {}
 
     @property
@@ -112,7 +120,7 @@ class BlockKeys(Run):
 
 
 class PrecisionKeys(BlockKeys):
-    """A run that may grow by further chains: see `rounds`."""
+    """The keys of a run that adds chains until it reaches a `precision`: see `rounds`."""
 
     precision: Annotated[Positive, Field(le=1)] | None = None
     max_samples: Annotated[Whole, Field(ge=2)] | None = None

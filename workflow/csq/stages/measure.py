@@ -1,4 +1,4 @@
-"""Measuring: stored chains as blocks, and the figures that every flow is checked by."""
+"""Measuring: stored chains as blocks, and the diagnostics of energy drift and thermalisation."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,8 @@ import numpy as np
 from csq.store.curves import Curve
 from csqlib.types import Arrays
 
-SHORTEST_BLOCK = 16  # readings; a mode keeps at most 0.61 of its energy through one stretch
+# Measurements; a mode keeps at most 0.61 of its energy over a trajectory segment.
+SHORTEST_BLOCK = 16
 
 Stored = Mapping[str, Any]  # what `sample` yielded, each name's rows stacked
 
@@ -31,10 +32,10 @@ class Blocks(Sequence[Arrays]):
 
 
 def flow_curves(chains: Sequence[Stored]) -> list[Curve]:
-    """The worst chain's drift of H, and how far its kinetic part still moved while settling.
+    """The largest drift of H in any chain, and the largest late change of its kinetic part.
 
-    The drift is relative to the larger of H and its kinetic part. The move is between the last
-    two quarters of the history, in standard deviations of one reading.
+    The drift is relative to the larger of H and its kinetic part. The change is between the last
+    two quarters of the thermalisation, in standard deviations of one measurement.
     """
     drifts, moves = [], []
     for chain in chains:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import scipy
 
-from csq.stages.symbols import PART_NAMES, Names
+from csq.stages.symbols import PART_NAMES, Names, in_pi
 from csq.store.rows import Part, Rows
 from csqlib.statistics.jackknife import plus_minus
 from csqlib.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import SubFigure
     from matplotlib.gridspec import SubplotSpec
 
@@ -25,8 +26,17 @@ Item = TypeVar("Item")
 _MARKERS = "osD^v<>"
 MOST_SERIES = len(_MARKERS)  # the style has as many colours
 INK = "0.15"  # of what is exact
-HARTREE: dict[str, Any] = {"ls": ":", "lw": 1.1, "color": "C1", "label": "Hartree"}
-CLASSICAL: dict[str, Any] = {"ls": "-.", "lw": 0.9, "color": "C2", "label": "classical"}
+# The approximations have colours that no run has, so that a colour means one thing in a figure.
+HARTREE: dict[str, Any] = {"ls": ":", "lw": 1.1, "color": "0.3", "label": "Hartree"}
+CLASSICAL: dict[str, Any] = {"ls": "-.", "lw": 0.9, "color": "#8C510A", "label": "classical"}
+RESUMMED: dict[str, Any] = {"ls": (0, (4, 1.5)), "lw": 0.9, "color": "#5D3A9B", "label": "resummed"}
+CONTINUUM: dict[str, Any] = {"lw": 1.8, "color": "0.78", "zorder": 0.5, "label": "continuum"}
+CLASSICAL_FIT = r"The classical values are fits to $\rho$, and all others to $C$."
+NOTE, STRIP = "note", "strip"  # mark the artists that the page treats specially
+_STRIP_NOTE = (
+    r"Strips: $\Delta$ is the measured value less the exact one and any computed bias, $\sigma$ is "
+    r"its statistical error, and the band is $\pm2\sigma$."
+)
 _ROUND_OFF = 1e-9  # of a value: a smaller error is no noise
 _CROWDED, _PACKED = 100, 400  # points in a frame
 _SPLINE_MISS = 0.1  # of the peak, through half of the points; through all it is 16 times less
@@ -69,11 +79,38 @@ def some(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(pick)] for pick in picks]
 
 
-def omitted(panel: SubFigure, shown: int, total: int, what: str) -> None:
-    """Says so, if the page has no room for all."""
+def note(owner: SubFigure | Axes, words: str) -> None:
+    """Add a sentence to the small print under the figure. That of a frame goes with the frame."""
+    owner.text(0, 0, words, gid=NOTE, visible=False)
+
+
+def omitted(owner: SubFigure | Axes, shown: int, total: int, what: str) -> None:
+    """Say so if the page has no room for all."""
     if shown < total:
-        words = f"{shown} of {total} {what}; the table has all"
-        panel.text(0.995, 0.003, words, ha="right", va="bottom", fontsize="x-small")
+        note(owner, f"The figure has {shown} of {total} {what}, and the table has all.")
+
+
+def ticks_in_pi(axis: Axis) -> None:
+    """Mark an axis of momenta in fractions of π."""
+    from matplotlib.ticker import MultipleLocator
+
+    span = np.ptp(axis.get_view_interval()) / np.pi
+    axis.set_major_locator(MultipleLocator(np.pi * 2.0 ** math.floor(math.log2(span / 2))))
+    axis.set_major_formatter(lambda k, _: f"${in_pi(k)}$")
+
+
+def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
+    """Add a colour bar that belongs to its frame, and so moves with it."""
+    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def look(handle: Any) -> tuple[str, ...]:
+    """What tells an entry of a legend from the others."""
+    line = handle.lines[0] if hasattr(handle, "lines") else handle
+    if not hasattr(line, "get_marker"):
+        return (str(line.get_facecolor()),)
+    aspects = line.get_color(), line.get_marker(), line.get_linestyle(), line.get_markerfacecolor()
+    return tuple(map(str, aspects))
 
 
 def quote(rows: Rows) -> str:
@@ -101,6 +138,11 @@ def marks(index: int, count: int = 0, **more: Any) -> dict[str, Any]:
     return {"color": colour(index), "marker": marker, "markersize": size, "ls": ""} | more
 
 
+def neutral(index: int) -> dict[str, Any]:
+    """The look of a series that is of no one run, in a figure where the colours are the runs'."""
+    return {"color": INK, "marker": _MARKERS[index % MOST_SERIES], "mfc": "w" if index else INK}
+
+
 def points(
     ax: Axes, x: Array, rows: Rows, part: Part = "real", index: int = 0, **more: Any
 ) -> None:
@@ -118,7 +160,17 @@ def line(ax: Axes, x: Array, y: Array, **more: Any) -> None:
 
 def crosses(ax: Axes, x: Array, y: Array, **more: Any) -> None:
     """Exact values with nothing between them."""
-    line(ax, x, y, **more | {"ls": "", "marker": "x", "ms": 5, "mew": 0.7})
+    label = more.get("label") and f"{more['label']} value"
+    style = {
+        "ls": "",
+        "marker": "x",
+        "ms": 5,
+        "mew": 0.7,
+        "color": INK,
+        "zorder": 3,
+        "label": label,
+    }
+    line(ax, x, y, **more | style)
 
 
 def _is_resolved(x: Array, y: Array) -> bool:
@@ -138,40 +190,31 @@ def smooth(ax: Axes, x: Array, y: Array, **more: Any) -> None:
         crosses(ax, x, y, **more)
 
 
-def legend(ax: Axes, columns: int = 4, **more: Any) -> None:
-    """A legend above the axes, where it covers no data."""
-    box = ax.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1, **more
-    )
-    box.set_in_layout(False)  # a wide one would squeeze the axes: a blank title keeps its room
-    ax.set_title(" ")
-
-
-def shared_legend(panel: SubFigure, ax: Axes) -> None:
-    """The legend of this frame above the whole panel, in as many lines as it takes."""
-    from matplotlib import rcParams
-
-    handles, labels = ax.get_legend_handles_labels()
-    letters = rcParams["figure.figsize"][0] * 72 / (0.5 * rcParams["legend.fontsize"])
-    longest = max(len(label.replace("$", "")) for label in labels) + 5  # with its marker
-    lines = math.ceil(len(labels) / max(1, letters // longest))
-    panel.legend(handles, labels, loc="outside upper center", ncols=math.ceil(len(labels) / lines))
+def over_a_strip(cell: SubplotSpec) -> tuple[SubplotSpec, SubplotSpec]:
+    grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
+    return grid[0], grid[1]
 
 
 def _frame(
-    panel: SubFigure, cell: SubplotSpec, series: Sequence[Series], labels: tuple[str, str]
+    panel: SubFigure,
+    cell: SubplotSpec,
+    series: Sequence[Series],
+    labels: tuple[str, str],
+    in_ink: bool = False,
 ) -> Axes:
     """Empty axes, over a strip of the residuals in errors if there is anything exact."""
     if all(np.isnan(one.rows.exact).all() for one in series):
         return panel.add_subplot(cell, xlabel=labels[0], ylabel=labels[1])
-    grid = cell.subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0)
+    grid = over_a_strip(cell)
     ax = panel.add_subplot(grid[0], ylabel=labels[1])
     ax.tick_params(labelbottom=False)
     ax.margins(x=0.01 if len(series[0].rows) > _CROWDED else 0.03)
-    strip = panel.add_subplot(grid[1], sharex=ax)
+    strip = panel.add_subplot(grid[1], sharex=ax, gid=STRIP)
+    note(strip, _STRIP_NOTE)
     crowd = 4 * max(len(one.rows) for one in series)  # the strip is a quarter as high
     for index, one in enumerate(series):
-        strip.plot(one.x, one.rows.pulls(one.part), **marks(index, crowd))
+        style = marks(index, crowd) | (neutral(index) if in_ink else {})
+        strip.plot(one.x, one.rows.pulls(one.part), **style)
     strip.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
     reach = max(4.5, *map(abs, strip.get_ylim()))
     strip.set(xlabel=labels[0], ylabel=r"$\Delta/\sigma$", ylim=(-reach, reach))
@@ -188,17 +231,19 @@ def compared(
     parts: Sequence[Part],
     labels: tuple[str, str],
     exact: str | None = "exact",
+    in_ink: bool = False,
 ) -> Axes:
     """Measured points on the exact curve, if any, over a strip of residuals in errors.
 
-    `exact` is that curve's name in the legend; with None it is left for the caller to draw.
+    `exact` is that curve's name in the legend; with None it is left for the caller to draw. Points
+    that are `in_ink` leave the colours to the runs of a sweep.
     """
     series = [Series(PART_NAMES[p] if len(parts) > 1 else "flow", x, rows, p) for p in parts]
-    ax = _frame(panel, cell, series, labels)
+    ax = _frame(panel, cell, series, labels, in_ink)
     for index, one in enumerate(series):
         if exact and np.isfinite(rows.exact).any():
             line(ax, x, one.exact, label=None if index else exact)
-        points(ax, x, rows, one.part, index, label=one.label)
+        points(ax, x, rows, one.part, index, label=one.label, **neutral(index) if in_ink else {})
     return ax
 
 
@@ -216,20 +261,25 @@ def overlaid(
     panel: SubFigure, cell: SubplotSpec, series: Sequence[Series], labels: tuple[str, str]
 ) -> Axes:
     """As `compared`, with a colour for each run. Runs that coincide take turns, or nest."""
-    ax = _frame(panel, cell, series, labels)
+    same, shown = coincide(series), list(series)
+    take_turns = same and len(series[0].rows) > _CROWDED / 3
+    if take_turns:
+        turn = math.ceil(len(series[0].rows) / (0.6 * _CROWDED))
+        picks = [slice(index * turn, None, turn * len(series)) for index in range(len(series))]
+        pairs = zip(series, picks, strict=True)
+        shown = [one._replace(x=one.x[pick], rows=one.rows[pick]) for one, pick in pairs]
+    ax = _frame(panel, cell, shown, labels)
+    if take_turns:
+        note(ax, "Where the runs would hide each other, they take turns among the points.")
     if any(np.isfinite(one.rows.exact).any() for one in series):
         line(ax, np.empty(0), np.empty(0), label="exact")
-    same = coincide(series)
-    for index, one in enumerate(series):
-        if np.isfinite(one.rows.exact).any() and not (same and index):
-            line(ax, one.x, one.exact, color=INK if same else colour(index))
+    for index, (whole, one) in enumerate(zip(series, shown, strict=True)):
+        if np.isfinite(whole.rows.exact).any() and not (same and index):
+            line(ax, whole.x, whole.exact, color=INK if same else colour(index))
         style = marks(index, len(one.rows) if same else sum(len(s.rows) for s in series))
-        shown = slice(None)
-        if same and len(one.rows) > _CROWDED / 2:
-            shown = slice(index, None, len(series))
-        elif same and index:
+        if same and index and not take_turns:
             style |= {"mfc": "none", "markersize": style["markersize"] * (1.2 + 0.4 * index)}
-        points(ax, one.x[shown], one.rows[shown], one.part, index, label=one.label, **style)
+        points(ax, one.x, one.rows, one.part, index, label=one.label, **style)
     return ax
 
 
@@ -257,6 +307,10 @@ class Cut(NamedTuple):
     @property
     def x(self) -> Array:
         return getattr(self.rows, self.column)
+
+    def note_the_rest(self, ax: Axes) -> None:
+        if "x" in self.at and self.column == "t":
+            note(ax, "Curves in $t$ are drawn at the first $x$ alone, and the table has all.")
 
     def labels(self, names: Names, part: str = "") -> tuple[str, str]:
         name = self.rows.observable[0]

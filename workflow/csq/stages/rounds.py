@@ -10,15 +10,15 @@ from typing import NamedTuple
 from csq.stages.keys import PrecisionKeys, Run
 from csq.store.checks import MOST_CHAINS
 
-_GROWTH = 1 / 3  # of the chains, in a round: a run ends a sixth past its need, on average
+_GROWTH = 1 / 3  # the share of chains that a round adds: a run overshoots by a sixth, on average
 
 Retunes = tuple[int, ...]  # a round: for each chain, how often its manifold was retuned
 
 
 class Review(NamedTuple):
-    """All that the rule for stopping sees of a round: no exact value, and no disagreement."""
+    """What the stopping rule knows of a round. It never sees an exact value or a disagreement."""
 
-    error: float  # the largest, as a share of the peak
+    error: float  # the largest statistical error, as a share of the peak
     wants_more: bool  # whether a guard asks for more samples
     retunes: tuple[int, int] = (0, 0)  # of each manifold, for the chains to come
 
@@ -28,7 +28,7 @@ def first_round(run: Run) -> Retunes:
 
 
 def next_round(run: Run, retunes: Retunes, review: Review) -> Retunes | None:
-    """The chains so far and some more, or None if the run ends here."""
+    """The next round, which is the chains so far and some more; or None if the run ends here."""
     if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
         return None
     if review.error <= run.precision and not review.wants_more:

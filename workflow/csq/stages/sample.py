@@ -20,7 +20,7 @@ S = TypeVar("S", bound=Dynamics)
 Observer = Callable[[Array], Arrays]
 
 _STEP_SECONDS = 5.0  # a job can only be saved between two steps; this allows for a slow core
-_MOST_STRETCHES = 4096  # in a step of thermalising, where each has a cost of its own
+_MOST_STRETCHES = 4096  # trajectory segments in a step of thermalisation; each has an overhead
 
 
 class Walk(NamedTuple, Generic[S]):
@@ -30,6 +30,7 @@ class Walk(NamedTuple, Generic[S]):
     state: State
     rng: Generator
     journal: Journal
+    modes: Arrays  # what `decompose` gave
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,18 @@ class Cost:
 
     sites: int
     block_numbers: int
-    reading: float  # the work of one, in updates of a mode, which take 8 ns
-    readings: int  # in one chain
+    reading: float  # the work of one measurement, in updates of a mode, which take 8 ns
+    readings: int  # measurements in one chain
     dense: tuple[int, ...] = ()  # sites of each dense decomposition
-    pilot: float = 0.0  # its seconds
+    pilot: float = 0.0  # the seconds that the pilot takes
     memory: float = 0.0  # any bytes beyond what the sizes above take
 
     @property
     def batch(self) -> int:
-        """The readings of a few seconds. A power of two, since the streams follow from it."""
+        """The number of measurements that take a few seconds.
+
+        It is rounded to a power of two, since the random streams depend on it.
+        """
         return 2 ** max(0, math.floor(math.log2(_STEP_SECONDS / (8e-9 * self.reading))))
 
     @property
@@ -56,8 +60,8 @@ class Cost:
 
 
 def thermalized(walk: Walk[S], stretches: int) -> Arrays:
-    """The state after so many stretches, and their history."""
-    sampler, start, rng, journal = walk
+    """Thermalise for this many trajectory segments, and return the state and the history."""
+    sampler, start, rng, journal, _ = walk
 
     def steps(at: Arrays) -> Iterator[Step]:
         done, tau, state = int(at["done"]), at["tau"], State(at["x"], at["p"])
@@ -65,7 +69,7 @@ def thermalized(walk: Walk[S], stretches: int) -> Arrays:
             count = min(journal.batch, _MOST_STRETCHES, stretches - done)
             state, history = thermalize(sampler, state, rng, count)
             history[:, 0] += tau
-            rows = [{"history": history[1:] if done else history}]  # it repeats where it began
+            rows = [{"history": history[1:] if done else history}]  # its first row is a repeat
             done, tau = done + count, history[-1, 0]
             if done == stretches:
                 rows.append(state._asdict())
@@ -84,8 +88,8 @@ def by_block(
     rows_of: Callable[[int, Block], list[Arrays]],
     progress: Progress | None = None,
 ) -> Iterator[Arrays]:
-    """The rows that each block gives, with its index. A kill loses little, even inside a block."""
-    sampler, start, rng, journal = walk
+    """Sample a chain, and yield `rows_of` each block. It can resume even inside a block."""
+    sampler, start, rng, journal, _ = walk
 
     def steps(at: Arrays) -> Iterator[Step]:
         index = int(at["index"])

@@ -1,8 +1,10 @@
 """What keys and observables are called in a figure."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 PART_NAMES = {"real": "Re", "imag": "Im"}
@@ -11,6 +13,7 @@ _KEYS = {
     "a": "a",
     "a_x": "a_x",
     "beta": r"\beta",
+    "components": "N",
     "coupling": r"\lambda",
     "dtau": r"\delta\tau",
     "epsilon": r"\epsilon",
@@ -23,6 +26,10 @@ _KEYS = {
     "q_initial": "q_i",
     "size": "L",
     "t_max": r"t_\mathrm{max}",
+}
+_PHRASES = {  # for swept words that would say nothing to a reader
+    "reading = mean": r"Histograms of $q(t)$ averaged over $\tau$",
+    "reading = snapshot": r"Histograms of Re$\,q(t)$ at a single $\tau$",
 }
 
 
@@ -38,7 +45,7 @@ class _Symbol(NamedTuple):
 
 
 _OBSERVABLES = {
-    "acceptance": _Symbol(r"P_\mathrm{acc}"),
+    "acceptance": _Symbol(r"\mathrm{acceptance}"),
     "amplitude_#": _Symbol("A_{#}", "r"),
     "anisotropy_space": _Symbol(r"\Delta C", "x"),
     "best_gaussian": _Symbol(r"C_\mathrm{Gauss}"),
@@ -65,7 +72,7 @@ _OBSERVABLES = {
     "mean": _Symbol(r"\langle @()\rangle"),
     "moment_#": _Symbol(r"\langle @^{#}()\rangle"),
     "psi": _Symbol(r"\psi", "q"),
-    "sign": _Symbol(r"|\langle u\rangle|/\langle|u|\rangle"),
+    "sign": _Symbol(r"\mathrm{sign}\ |\langle u\rangle|/\langle|u|\rangle"),
     "spectrum_#": _Symbol(r"\langle @^{#}\rangle", r"\omega"),
     "square": _Symbol(r"\langle @^2()\rangle"),
     "staggered_space": _Symbol(r"\Sigma_t\,(-1)^t\,C", "x"),
@@ -74,6 +81,7 @@ _OBSERVABLES = {
     "temperature": _Symbol(r"\Theta"),
     "thermal_mass": _Symbol(r"m_\mathrm{th}"),
     "two_point": _Symbol("C"),
+    "unsolved": _Symbol(r"\mathrm{share\ of\ unsolved\ steps}"),
     "two_point_k": _Symbol(r"\tilde C", "k", "k_0"),
     "two_point_space": _Symbol("C", "x"),
     "two_point_time": _Symbol("C"),
@@ -86,9 +94,22 @@ def text(words: object) -> str:
     return str(words).replace("$", r"\$")
 
 
+def in_pi(k: float) -> str:
+    """A momentum in TeX, as a fraction of π if it is a simple one."""
+    share = Fraction(k / math.pi).limit_denominator(64)
+    if not math.isclose(share, k / math.pi, abs_tol=1e-9):
+        return rf"{k / math.pi:.3g}\pi"
+    top = {0: "0", 1: r"\pi", -1: r"-\pi"}.get(share.numerator, rf"{share.numerator}\pi")
+    return top if share.denominator == 1 else f"{top}/{share.denominator}"
+
+
 def _in_words(name: str) -> str:
     """end_to_end as "end to end"; n_0 keeps its mark."""
     return text(re.sub(r"(?<=[^\W\d_]{2})_(?=[^\W\d_]{2})", " ", name))
+
+
+def has_symbol(key: str) -> bool:
+    return key in _KEYS
 
 
 def key(name: str, power: float = 1) -> str:
@@ -101,6 +122,8 @@ def key(name: str, power: float = 1) -> str:
 def point(label: str) -> str:
     """The label of a point of a sweep, for a reader: "β = 0.1667", and "shell sampler"."""
     label = re.sub(r"\d*\.\d{9,}(e[-+]?\d+)?", lambda n: f"{float(n[0]):.4g}", text(label))
+    for setting, phrase in _PHRASES.items():
+        label = label.replace(setting, phrase)
     label = re.sub(r"(?<=\d)\.0\b", "", label)
     label = re.sub(r"(?<== )-(?=\d)", "−", label)
     label = re.sub(r"\b(\w+) = (?!true|false|inf\b)([a-z]{2,})(?=, |$)", r"\2 \1", label)
@@ -133,10 +156,13 @@ class Names:
 
     def label(self, name: str, part: str = "", **at: float | None) -> str:
         """Re C(t, k = 0), from ("two_point", "real", t=None, x=0)."""
-        arguments = ",\\ ".join(
-            self.letter(name, column) + ("" if value is None else f"={value:.4g}")
-            for column, value in at.items()
-        )
+
+        def argument(letter: str, value: float | None) -> str:
+            if value is None:
+                return letter
+            return f"k={in_pi(value)}" if letter == "k" else f"{letter}={value:.4g}"
+
+        arguments = ",\\ ".join(argument(self.letter(name, c), value) for c, value in at.items())
         if symbol := self._symbol(name):
             before, _, after = symbol.tex.partition("()")
             words = f"${before}({arguments}){after}$" if at else f"${before}{after}$"

@@ -14,8 +14,8 @@ from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 
 FALSE_ALARM = 1e-4
-ROUND_OFF = 1e-9  # of the curve's peak
-_FEWEST_BLOCKS = 16  # for an error that is worth the name
+ROUND_OFF = 1e-9  # as a share of the curve's peak
+_FEWEST_BLOCKS = 16  # with fewer, the error estimate is unreliable
 
 
 def bound(name: str, statistic: float, limit: float, detail: str) -> Check:
@@ -61,14 +61,14 @@ def agreement(
     noisy = errors > round_off
     pull = _largest_pull(np.atleast_1d(estimate.value - expected), errors, round_off)
 
-    # The skewness of the mean, for readings that are correlated over up to four stretches.
+    # The skewness of the mean, for measurements correlated over up to four trajectory segments.
     skew = _skewness(order) * math.sqrt(4 / (samples * chains))
     rare = 4 * skew**2  # past 1, the events that make up the mean have hardly been seen
     short = _shortness(estimate, samples * chains)
     widening = max(short, hidden, _hidden_by_neighbours(estimate)) ** 0.5
     limit = _quantile(estimate.blocks, noisy.sum(), skew) * widening * max(rare, 1)
 
-    detail = f"largest pull {pull:.3g} of {error.size} points, limit {limit:.3g}"
+    detail = f"largest pull {pull:.3g}σ among {error.size} points, limit {limit:.3g}σ"
     if short > 1 or hidden > 1:
         detail += f", which is {widening:.2g} times wider for short blocks"
     relative = _median_error(error, noisy) / peak if peak else math.nan
@@ -80,7 +80,7 @@ def agreement(
     if peak:
         reason = _too_large(relative, precision, error.size)
         check = check.unless((relative / precision) ** 2, samples, reason, more_chains)
-    reason = f"the tails of a moment of order {order} are too rare"
+    reason = f"the large values that dominate a moment of order {order} are too rare"
     check = check.unless(rare, samples, reason, more_chains)
     if short > 1 and not merged:
         short = max(short, SHORTEST_BLOCK * BLOCKS / samples)
@@ -93,9 +93,10 @@ def _largest_pull(miss: Array, errors: Array, round_off: float) -> float:
 
 
 def _quantile(blocks: int, points: int, skew: float) -> float:
-    """Student's, for one false alarm in 10⁴ over all points, however they are correlated.
+    """The limit on the pulls: Student's t quantile for one false alarm in 10⁴ over all points.
 
-    It is widened for the skewness of the mean, after Cornish and Fisher.
+    It holds however the points are correlated, and is widened for the skewness of the mean, after
+    Cornish and Fisher.
     """
     if blocks < _FEWEST_BLOCKS:
         return math.inf
@@ -104,13 +105,16 @@ def _quantile(blocks: int, points: int, skew: float) -> float:
 
 
 def _hidden_by_neighbours(estimate: Estimate) -> float:
-    """The factor of the variance that correlated blocks hide, even if chance could explain it."""
+    """The factor by which autocorrelation of the blocks understates the variance.
+
+    The measured correlation is used even if chance could explain it.
+    """
     rho = min(max(estimate.correlation, 0), 0.99)
     return (1 + rho) / (1 - rho)
 
 
 def _shortness(estimate: Estimate, samples: int) -> float:
-    """The factor by which the blocks of so many samples in all are too short."""
+    """The factor by which the blocks are too short, given the total number of samples."""
     short = SHORTEST_BLOCK * estimate.blocks / samples
     return short if estimate.reliable else max(short, 4 * _hidden_by_neighbours(estimate))
 

@@ -1,4 +1,4 @@
-"""The archive of a run: every file that sampling has made for it, by the code and the model.
+"""A run's archive: every file that sampling has made for it, filed by the code and the model.
 
 Snakemake deletes a job's output before the job and after its failure. So a job writes to
 `runs/RUN/archive/ORIGIN/`, which Snakemake does not know, and its output is a hard link to that.
@@ -22,12 +22,12 @@ _STAGES = "modes.h5", "state-*.h5", "chain-*.h5"
 
 
 def origin(code: str, model: str | None = None) -> str:
-    """From the fingerprint of the sampling code, and the digest of a user's model."""
+    """The name of an archive folder: the sampling code's fingerprint, and any model's digest."""
     return f"{code}-{model}" if model else code
 
 
 def place(result: str | Path, its_origin: str) -> Path:
-    """Where the archive has the file of this name and origin."""
+    """The path in the archive of the result that has this name and origin."""
     return Path(result).parent / "archive" / its_origin / Path(result).name
 
 
@@ -48,11 +48,14 @@ def link(file: Path, name: Path) -> None:
                 shutil.copy2(file, partial)
         else:
             temporary.replace(name)
-            temporary.unlink(missing_ok=True)  # it stays if both were one file already
+            temporary.unlink(missing_ok=True)  # a rename leaves it if both names are one file
 
 
 def read_chain(path: str | Path) -> Mapping[str, Any]:
-    """A chain that has all its samples. In earlier releases, two jobs at once could lose some."""
+    """Read a chain, and refuse one with missing samples.
+
+    In files of earlier releases, two simultaneous jobs could lose some.
+    """
     about, datasets = hdf5.open_file(path)
     if "block_size" in datasets:
         found = int(datasets["block_size"][...].sum())

@@ -1,4 +1,4 @@
-"""What `compare` hands on: rows of the summary."""
+"""The checks that the `compare` stage produces, which are the rows of the summary."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,8 +6,9 @@ from typing import Literal
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
+BETWEEN_NOTES = " | "
 MOST_CHAINS = 1000
-MARGIN = 1.2  # on the samples that are advised, since the shortfall is an estimate too
+MARGIN = 1.2  # a factor on the advised samples, since the shortfall is an estimate too
 _LARGEST_SHORTFALL = 1e30  # an infinite one could not be rounded
 
 
@@ -28,12 +29,13 @@ class Check:
         return replace(self, detail=f"{self.detail}; {remark}")
 
     def with_notes(self, *notes: str) -> "Check":
-        return replace(self, note="; ".join(filter(None, [self.note, *notes])))
+        return replace(self, note=BETWEEN_NOTES.join(filter(None, [self.note, *notes])))
 
     def unless(self, shortfall: float, samples: int, reason: str, chains: int = 0) -> "Check":
-        """No longer a pass if `shortfall` > 1, the factor by which the samples are too few.
+        """This check, made inconclusive with advice if the samples are too few. A fail stays.
 
-        Given the run's `chains`, it advises more of those, which keeps the work done so far.
+        `shortfall` is the factor by which they are too few, so up to 1 nothing changes. Given the
+        run's `chains`, it advises more of those, which keeps the work done so far.
         """
         if self.verdict == "fail" or shortfall <= 1:
             return self
@@ -49,6 +51,6 @@ class Check:
 
 
 def _round_up(number: float) -> float:
-    """To a whole number with two leading digits."""
+    """Round up to a whole number with two significant digits."""
     unit = 10.0 ** max(0, math.floor(math.log10(number)) - 1)
     return math.ceil(number / unit) * unit

@@ -1,6 +1,7 @@
-"""A stage's code: its files and all that they import, hashed without what cannot change a number.
+"""The fingerprint of a stage's code: a hash of its files and of all that they import.
 
-That is comments, docstrings and the messages of errors, and the modules that are listed here.
+It leaves out what cannot change a number: comments, docstrings, the messages of errors, and the
+modules that are listed here.
 """
 
 import ast
@@ -22,6 +23,7 @@ _ENTRIES = {
     "compare": ["scripts/compare.py", "csq/kinds/{kind}/compare.py"],
     "tabulate": ["scripts/tabulate.py"],
     "figure": ["scripts/figure.py", "csq/kinds/{kind}/figure.py"],
+    "diagnostics": ["scripts/diagnostics.py"],
     "summarize": ["scripts/summarize.py"],
 }
 
@@ -32,7 +34,7 @@ _OF_NO_STAGE = ["csq/engine/*"]
 # of its model, which is known by what it gives, nor the way in which it is stored and resumed.
 _NOT_OF_SAMPLING = [
     "csq/inputs/*",
-    "csq/kinds/custom/former.py",
+    "csq/kinds/custom/old_hash.py",
     "csq/kinds/custom/model.py",
     "csq/kinds/custom/probes.py",
     "csq/stages/journal.py",
@@ -88,7 +90,7 @@ def meaning(source: bytes | str, *, with_errors: bool = True) -> bytes:
 
 @cache
 def _imported(name: str, source: bytes) -> list[tuple[str, str]]:
-    """For each import in a file, the module that it may name, and else the one that it is from."""
+    """The imports of a file, each as two candidates: `a.b` and `a` for `from a import b`."""
     package = name.rpartition("/")[0].replace("/", ".")
     found = []
     for node in ast.walk(_tree(source)):
@@ -126,7 +128,7 @@ class Source:
             yield from [file for file in files if file in self.texts][:1]
 
     def files_of(self, stage: str, kind: str | None = None) -> set[str]:
-        """For the kind in this folder, or without one for all kinds."""
+        """The source files that a stage depends on, for one kind's folder or else for all kinds."""
         stages = list(_ENTRIES)
         so_far = stages[: stages.index(level(stage)) + 1]
         entries = [entry.format(kind=kind or "*") for one in so_far for entry in _ENTRIES[one]]
@@ -150,7 +152,7 @@ class Source:
 
     @property
     def verbatim(self) -> str:
-        """A hash of every byte. While it holds, a job is spared the parsing for a fingerprint."""
+        """A hash of every byte of the source. While it is unchanged, a job needs no fingerprint."""
         return _hash(self.texts)
 
 

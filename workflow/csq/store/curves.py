@@ -1,4 +1,4 @@
-"""What `measure` hands on: rows of the table."""
+"""The curves that the `measure` stage produces, which are the rows of a study's table."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from csqlib.statistics.jackknife import Estimate
 
 @dataclass
 class Curve:
-    """Some rows of the table. `measure` gives the estimate, and `compare` fills in the rest.
+    """One observable's rows of the table. `measure` gives the estimate, and `compare` the rest.
 
     `exact` is the lattice path integral's value, `bias` the sampler's computed departure from it,
     and `reference` any other number that the figure shows beside them. `continuum` is what an
@@ -29,18 +29,23 @@ class Curve:
     reference: Any = np.nan
     continuum: Any = np.nan
     flag: Any = field(default="", repr=False)
-    k: Any = np.nan  # these two are columns of a table only where some row has them
+    k: Any = np.nan  # these three are columns of a table only where some row has them
     omega: Any = np.nan
+    component: Any = np.nan  # a for the named component a, and 10a + b for the pair (a, b)
+
+    def flag_the_rest(self, word: str) -> None:
+        """Give this flag to each point that has none yet."""
+        self.flag = np.where(np.equal(self.flag, ""), word, self.flag).tolist()
 
     @classmethod
     def plain(cls, observable: str, value: Any, **columns: Any) -> Curve:
-        """Numbers that have no statistical error."""
+        """A curve of numbers that have no statistical error."""
         value = np.asarray(value)
         return cls(observable, Estimate(value, np.zeros_like(value), 0, 0.0), **columns)
 
     @classmethod
     def along_axis(cls, observable: str, estimate: Estimate, a: float) -> Curve:
-        """One number, or a correlator from the origin in time (a name in `_time`) or in space."""
+        """A single number, or a correlator against t if its name ends in `_time`, or else x."""
         distance = a * np.arange(estimate.value.size) if estimate.value.ndim else np.nan
         if observable.endswith("_time"):
             return cls(observable, estimate, t=distance)

@@ -12,7 +12,7 @@ from csq.store.hdf5 import open_file, write_arrays
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Arrays
 
-_COLUMNS = "t", "x", "exact", "bias", "reference", "continuum", "k", "omega"
+_COLUMNS = "t", "x", "exact", "bias", "reference", "continuum", "k", "omega", "component"
 
 
 def write_curves(

@@ -28,7 +28,7 @@ def lock(file: IO[bytes], *, wait: bool = False) -> Literal["held", "busy", "uns
 
 @contextmanager
 def writing(path: str | Path) -> Iterator[None]:
-    """Any error of the system as one that names this file."""
+    """Turn any OSError into a `FileProblem` that names this file."""
     try:
         yield
     except OSError as error:
@@ -40,7 +40,7 @@ def writing(path: str | Path) -> Iterator[None]:
 
 
 def _remove_abandoned(path: Path) -> None:
-    """The partial files of killed writers. A live one holds the lock on its own."""
+    """Delete the partial files of killed writers. A live writer holds the lock on its own."""
     for partial in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
         with suppress(FileNotFoundError), partial.open("r+b") as file:
             if lock(file) == "held":

@@ -52,7 +52,7 @@ class Unusable(FileProblem):
 
 
 def _problem(path: str | Path, error: Exception) -> FileProblem:
-    """Only what is known to be no fault of the system or of another reader counts as damage."""
+    """The exception for a failed read: damage, unless the system or another program caused it."""
     number = getattr(error, "errno", None)
     if number in (errno.EMFILE, errno.ENFILE):
         advice = "close some, or raise the limit with `ulimit -n`"
@@ -121,7 +121,7 @@ def attributes(path: str | Path) -> dict[str, Any]:
 
 
 def attributes_if_usable(path: str | Path) -> dict[str, Any]:
-    """Nothing for a file that is damaged or from a newer release."""
+    """A file's attributes, or none if it is damaged or from a newer release."""
     try:
         return attributes(path)
     except Unusable:

@@ -1,6 +1,7 @@
-"""How a chain, and a round of chains, is spelt in the names of files. Without a retune: a number.
+"""The labels of chains and of rounds in file names. Without a retune, a label is just a number.
 
-A label can be read back, since a job on a cluster has nothing else to go by.
+A label can be read back, since a job on a cluster has nothing else to go by. A goal labels the
+comparison of a run with a `precision`, and an analysis names the window of the fits.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ GOAL = r"\d+(?:-precision-[\d.e-]+-max-\d+)?" + ANALYSIS
 
 
 def analysed(label: str) -> tuple[str, str]:
-    """A round or a goal, and the analysis that follows it in a label, if any."""
+    """Split a label into its round or goal, and the suffix for the fit window, if any."""
     chains, mark, sites = label.partition("-fit-")
     return chains, mark + sites
 
@@ -22,7 +23,7 @@ def of_chain(index: int, retunes: int) -> str:
 
 
 def chain(label: str) -> tuple[int, int]:
-    """Its index, and how often its manifold was retuned."""
+    """A chain's index and the number of retunes of its manifold, read from its label."""
     index, _, retunes = label.partition("-retuned-")
     return int(index), int(retunes or 0)
 
@@ -32,14 +33,17 @@ def of_chains(retunes: Sequence[int]) -> list[str]:
 
 
 def of_round(retunes: Sequence[int]) -> str:
-    """`8-retuned-5x1` has eight chains, and from chain 5 on, its manifold is retuned once."""
+    """The label of a round, from the number of retunes of each of its chains.
+
+    `8-retuned-5x1` has eight chains, and from chain 5 on, that chain's manifold is retuned once.
+    """
     earlier = [0, 0, *retunes]  # chains take two manifolds in turn
     changes = [f"-{i}x{count}" for i, count in enumerate(retunes) if count != earlier[i]]
     return f"{len(retunes)}-retuned{''.join(changes)}" if changes else str(len(retunes))
 
 
 def retunes(label: str) -> tuple[int, ...]:
-    """Those of each chain of a round."""
+    """The number of retunes of each chain, read from the label of a round."""
     _, _, spelt = label.partition("-retuned-")
     pairs = (change.split("x") for change in spelt.split("-") if change)
     changes = {int(index): int(count) for index, count in pairs}
@@ -50,10 +54,10 @@ def retunes(label: str) -> tuple[int, ...]:
 
 
 def of_goal(chains: int, precision: float, max_samples: int) -> str:
-    """A run with a precision, by its first round and by where it stops."""
+    """The label of a run with a `precision`: the chains of its first round, and where it stops."""
     return f"{chains}-precision-{precision!r}-max-{max_samples}"
 
 
 def chain_count(label: str) -> int:
-    """Of a round, or of a goal's first."""
+    """The number of chains in a round, or in the first round of a goal, read from its label."""
     return int(label.partition("-")[0])

@@ -1,5 +1,6 @@
 """Where files are: the workflow's own, and the results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +12,9 @@ LIBRARY = Path(types.__file__).resolve().parent
 WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[1]
 
 
-def style_sheets(style: str) -> list[Path]:
-    """Every style builds on the paper's."""
-    names = dict.fromkeys(["paper", style])
+def style_sheets(style: str | Mapping[str, str]) -> list[Path]:
+    """The shipped files behind a style. Every style builds on the paper's, and so does a user's."""
+    names = dict.fromkeys(["paper", style if isinstance(style, str) else "paper"])
     return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
 
 
@@ -83,8 +84,11 @@ class Layout:
     def figure(self, study: str, suffix: str) -> str:
         return self.file("figures", f"{study}.{suffix}")
 
+    def diagnostics(self, study: str) -> str:
+        return self.file("diagnostics", f"{study}.pdf")
+
     def summary_files(self) -> list[str]:
-        """What speaks for all studies at once."""
+        """The files that summarise all studies together."""
         names = "summary.csv", "summary.txt", "definitions.tex", "provenance.json", ".passed"
         return list(map(self.file, names))
 

@@ -22,7 +22,7 @@ def _git(*words: str) -> str:
 
 
 def commit() -> dict[str, Any]:
-    """From csqlib's own checkout, or from pip's record of a git URL. A wheel has none."""
+    """csqlib's commit, from its checkout or from pip's record of a git URL. A wheel has none."""
     try:
         if (WORKFLOW / ".git").exists():
             changes = _git("status", "--porcelain", "-uno")

@@ -14,8 +14,8 @@ Part = Literal["real", "imag"]
 PARTS: tuple[Part, ...] = "real", "imag"
 
 MOST_POINTS = 2100
-_ROUND_OFF = 1e-9  # of the largest value
-_CLEAR = 4  # errors from 0
+_ROUND_OFF = 1e-9  # as a share of the largest value
+_CLEAR = 4  # σ from 0, beyond which a real or imaginary part is more than noise
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Rows:
     bias: Array
     reference: Array
     omega: Array
+    component: Array
 
     @classmethod
     def joined(cls, pieces: Sequence[Rows]) -> Rows:
@@ -46,11 +47,17 @@ class Rows:
         return self.t.size
 
     def of(self, observable: str, state: object = None) -> Rows:
-        rows = self[self.observable == observable]
+        """One observable's rows. If the components are distinct, only the first one's."""
+        rows = self[(self.observable == observable) & self.is_first]
         return rows if state is None else rows[rows.state == str(state)]
 
+    @property
+    def is_first(self) -> Array:
+        """Whether a row is of the first component, or of no particular one."""
+        return np.isnan(self.component) | np.isin(self.component, (1, 11))
+
     def thinned(self) -> Rows:
-        """Few enough rows to draw: evenly spaced ones, and the largest."""
+        """A subset that is small enough to draw: evenly spaced rows, and the largest values."""
         if len(self) <= MOST_POINTS:
             return self
         spaced = np.linspace(0, len(self) - 1, MOST_POINTS // 2).astype(int)
@@ -62,7 +69,7 @@ class Rows:
         return abs(self.uncertainty[index]) <= _ROUND_OFF * abs(self.value).max()
 
     def clear_parts(self) -> list[Part]:
-        """Those that are more than noise; the real one if neither is."""
+        """The parts, real or imaginary, that stand above the noise; the real if neither does."""
         floor = _ROUND_OFF * abs(self.value).max()
         clear = []
         for part in PARTS:
@@ -72,7 +79,7 @@ class Rows:
         return clear or ["real"]
 
     def pulls(self, part: Part) -> Array:
-        """(value − exact − bias)/uncertainty; NaN where there is no variance."""
+        """The pulls (value − exact − bias)/uncertainty, with NaN where there is no variance."""
         error = getattr(self.uncertainty, part)
         error = np.where(error > _ROUND_OFF * abs(self.value).max(), error, np.nan)
         return getattr(self.value - self.exact - self.bias, part) / error

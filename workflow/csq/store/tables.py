@@ -16,18 +16,18 @@ from csq.store.rows import Rows
 from csqlib.types import Array
 
 _WORDS = "observable", "state", "flag"
-_AXES = "k", "omega"  # after all other columns, where they apply
+_AXES = "k", "omega", "component"  # after all other columns, where they apply
 _GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
 _NUMBERS = [f"{part}_{name}" for group in _GROUPS for part in ("re", "im") for name in group]
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
     return f"'{name}" if name.lstrip().startswith(tuple("=+-@'")) else name
 
 
 def _rounded(axis: ArrayLike) -> Array:
-    """0.6 for 6·0.1: a place that is round-off away from a number of 12 digits is that number."""
+    """Round coordinates to 12 digits where that only removes round-off, so 6·0.1 gives 0.6."""
     places = np.asarray(axis, float)
     unique, index = np.unique(places, return_inverse=True)
     short = np.array([float(f"{place:.12g}") for place in unique])[index].reshape(places.shape)
@@ -35,7 +35,7 @@ def _rounded(axis: ArrayLike) -> Array:
 
 
 def _column_of(axis: str, swept: Iterable[str]) -> str:
-    """The oscillator's key `omega` keeps its column if it is swept."""
+    """The name of an axis's column: `omega_axis`, say, if the swept key `omega` has that name."""
     return f"{axis}_axis" if axis in swept else axis
 
 
@@ -55,7 +55,9 @@ def _frame(swept: Mapping[str, str], curve: Curve, further: Sequence[str]) -> pd
         columns[column] = np.where(np.isnan(z), np.nan, part) + 0  # −0.0 becomes 0.0
     columns["flag"] = curve.flag
     columns |= {_column_of(axis, swept): _rounded(getattr(curve, axis)) for axis in further}
-    return pd.DataFrame(columns, index=range(curve.estimate.value.size))
+    frame = pd.DataFrame(columns, index=range(curve.estimate.value.size))
+    whole = [_column_of(axis, swept) for axis in further if axis == "component"]
+    return frame.astype(dict.fromkeys(whole, "Int64"))
 
 
 def _write(path: str | Path, frames: Iterable[pd.DataFrame]) -> None:
@@ -75,10 +77,10 @@ def write_table(
 def read_table(
     path: str | Path, swept: Sequence[Mapping[str, str]], needed: int | None = None
 ) -> list[Rows]:
-    """The rows of each of these points of the sweep, of which the first `needed` have some."""
+    """Read the rows of each of these points of a sweep. The first `needed` must have some."""
     words = dict.fromkeys([*swept[0], *_WORDS], object)
-    omega = _column_of("omega", swept[0])
-    blanks = {name: [""] for name in ("t", "x", omega, _column_of("k", swept[0]), *_NUMBERS)}
+    axes = {axis: _column_of(axis, swept[0]) for axis in _AXES}
+    blanks = {name: [""] for name in ("t", "x", *axes.values(), *_NUMBERS)}
     try:
         frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
@@ -86,18 +88,20 @@ def read_table(
             file.seek(-1, os.SEEK_END)
             if file.read() != b"\n" or not all(map(len, parts[:needed])):
                 raise ValueError("rows are missing")
-        return [_rows(part, omega) for part in parts]
+        return [_rows(part, axes) for part in parts]
     except (ValueError, KeyError) as error:
         message = f"{path} is truncated or damaged; delete it and run again ({error})"
         raise FileProblem(message) from None
 
 
-def _rows(frame: pd.DataFrame, omega: str) -> Rows:
+def _rows(frame: pd.DataFrame, axes: Mapping[str, str]) -> Rows:
     columns = {name: frame[name].to_numpy(object) for name in _WORDS}
     for name in "observable", "state":
         columns[name] = frame[name].map(lambda words: words.removeprefix("'")).to_numpy(object)
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
-    columns["omega"] = frame[omega].to_numpy(float) if omega in frame else columns["t"] * np.nan
+    for name in "omega", "component":
+        is_there = axes[name] in frame
+        columns[name] = frame[axes[name]].to_numpy(float) if is_there else columns["t"] * np.nan
     for name in itertools.chain(*_GROUPS):
         real = frame[f"re_{name}"].to_numpy(float)
         imaginary = frame[f"im_{name}"].to_numpy(float)

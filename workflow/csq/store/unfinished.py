@@ -20,7 +20,7 @@ _POSITION = "position.h5"
 
 
 def _write(path: Path, about: Mapping[str, Any], rows: Sequence[Arrays]) -> None:
-    """By number, since HDF5 would sort the names, and a chain's bytes follow their order."""
+    """Write rows under numbers, since HDF5 sorts names and a chain's bytes follow their order."""
     arrays = {}
     for index, row in enumerate(rows):
         for column, array in enumerate(row.values()):
@@ -39,7 +39,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Arrays]]:
 
 
 class Unfinished:
-    """The folder of one job, for one code and model, as it was when the job began."""
+    """The saved progress of one job, for one code and model, as it was when the job began."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -56,7 +56,7 @@ class Unfinished:
         return bool(self._parts)
 
     def rows(self) -> Iterator[Arrays]:
-        """Those that lead to `position`."""
+        """The saved rows, in order, up to the saved `position`."""
         parts = [self.folder / part for part in self._parts]
         return (row for part in parts for row in _read(part)[1])
 
@@ -66,7 +66,8 @@ class Unfinished:
         self._parts.append(part)
         _write(self.folder / _POSITION, {"parts": " ".join(self._parts)}, position)
 
-    def remove(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-        with suppress(OSError):  # it may still hold what was saved for another code or model
-            self.folder.parent.rmdir()
+
+def remove_saves(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):  # it may still hold what was saved for another code or model
+        folder.parent.rmdir()

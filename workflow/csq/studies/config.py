@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from csq.inputs import reader
+from csq.inputs import reader, style
 from csq.inputs.errors import choice, require_known, require_value, typed
 from csq.inputs.reader import Document, Key
+from csq.inputs.style import Style
 from csq.inputs.values import Seed, Whole
 from csq.stages.keys import Run
 from csq.store.layout import WORKFLOW
@@ -21,9 +22,8 @@ from csq.studies.sweeps import MAX_RUNS
 
 MAX_STUDIES = 100
 MAX_CHAINS = 5000
-STYLES = "paper", "slides"
 _LONGEST_NAME = 64  # bytes, of a study
-_KEYS = "seed", "results", "style", "keep_chains", "max_runtime", "studies"
+_KEYS = "seed", "results", "style", "small_print", "keep_chains", "max_runtime", "studies"
 _Minutes = Annotated[Whole, Field(ge=1)]
 
 # A study's name is a target, so it cannot be a rule's.
@@ -35,7 +35,8 @@ _RULES |= {"tabulate", "figure", "summarize", "judge"}
 class Config:
     seed: int
     results: str
-    style: str
+    style: Style
+    small_print: bool
     keep_chains: bool
     max_runtime: int | None  # minutes, of any job on a cluster
     studies: dict[str, Study]
@@ -47,7 +48,8 @@ class Config:
     def resolved(self) -> dict[str, Any]:
         """A config that gives the same results. The folder is left out: it may name the user."""
         everything = {name: study.resolved for name, study in self.studies.items()}
-        return {"seed": self.seed, "style": self.style, "studies": everything}
+        look = {"style": self.style, "small_print": self.small_print}
+        return {"seed": self.seed, **look, "studies": everything}
 
 
 def load(
@@ -57,10 +59,11 @@ def load(
     *,
     shared: bool = False,
 ) -> Config:
-    """Later files override earlier ones. Without studies, they get those of config/config.yaml.
+    """Read and validate a config from these files, of which later ones override earlier ones.
 
-    That is the working folder's, or else the shipped one. A config that is `shared` with a host
-    workflow may hold that workflow's keys too, which are not read.
+    If they have no studies, those of config/config.yaml are taken: the working folder's, or else
+    the shipped one. A config that is `shared` with a host workflow may hold that workflow's keys
+    too, which are not read.
     """
     only = _KEYS if shared else None
     document = Document()
@@ -87,7 +90,7 @@ def of_task(task: Mapping[str, Any]) -> Config:
 
 
 def _read(file: Path, only: Sequence[str] | None) -> Document:
-    """With the paths of its models, which are from its own folder, made to be from ours."""
+    """Read a file, and make its paths relative to the working folder instead of its own."""
 
     def moved(path: Any) -> Any:
         if isinstance(path, list):
@@ -97,7 +100,7 @@ def _read(file: Path, only: Sequence[str] | None) -> Document:
         return os.path.relpath(file.parent / Path(path.strip().replace("\\", "/")).expanduser())
 
     def move_models(part: Any) -> None:
-        """In a study, and in its sweep."""
+        """Rewrite the paths of the models in a study and in its sweep."""
         if not isinstance(part, dict):
             return
         for key, value in part.items():
@@ -107,6 +110,8 @@ def _read(file: Path, only: Sequence[str] | None) -> Document:
                 move_models(value)
 
     document = reader.read(file, only)
+    if style.is_a_file(document.data.get("style")):
+        document.data["style"] = moved(document.data["style"])
     studies = document.data.get("studies")
     if isinstance(studies, dict):
         for study in studies.values():
@@ -118,13 +123,18 @@ def validate(document: Document) -> Config:
     data = document.data
     require_known(document, (), data, list(_KEYS))
     seed = typed(document, ("seed",), Seed, data.get("seed", 1))
-    style = choice(document, ("style",), data.get("style", "paper"), STYLES)
-    keep = choice(document, ("keep_chains",), data.get("keep_chains", False), ["true", "false"])
+    look = style.read(document, data.get("style", "paper"))
+    small_print = _switch(document, "small_print", default=True)
+    keep = _switch(document, "keep_chains", default=False)
     folder = _results_folder(document)
     limit = None
     if "max_runtime" in data:
         limit = typed(document, ("max_runtime",), _Minutes, data["max_runtime"])
-    return Config(seed, str(folder), style, keep == "true", limit, _studies(document, seed))
+    return Config(seed, str(folder), look, small_print, keep, limit, _studies(document, seed))
+
+
+def _switch(document: Document, key: str, default: bool) -> bool:
+    return choice(document, (key,), document.data.get(key, default), ["true", "false"]) == "true"
 
 
 def _results_folder(document: Document) -> Path:

@@ -17,14 +17,15 @@ def grows(run: Run) -> bool:
 
 
 def goal_of(run: Run) -> str:
-    """The label of its comparison, which is known before any round."""
+    """The label of a run's comparison file, which is known before any round is sampled."""
     if isinstance(run, PrecisionKeys) and run.precision and run.max_samples:
         return labels.of_goal(run.chains, run.precision, run.max_samples) + run.analysis
     return str(run.chain_count) + run.analysis
 
 
 def write_review(path: str, about: Mapping[str, Any], review: Review) -> None:
-    plain = json.dumps(review._asdict(), default=lambda number: number.item())  # NumPy's
+    # `default` converts NumPy's scalars.
+    plain = json.dumps(review._asdict(), default=lambda number: number.item())
     hdf5.write_arrays(path, {**about, "review": plain}, {})
 
 

@@ -19,7 +19,10 @@ def canonical(data: Any) -> str:
 
 
 def describe(run: Run, *, with_chains: bool = True) -> dict[str, Any]:
-    """The kind and every parameter. A chain does not depend on how many others there are."""
+    """A run's kind and parameters, optionally without those that set the number of chains.
+
+    A chain does not depend on how many others there are.
+    """
     keys = run.model_dump(mode="json", exclude=None if with_chains else _HOW_MANY)
     return {"kind": run.kind, **keys}
 

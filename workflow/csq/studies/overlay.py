@@ -14,7 +14,10 @@ def overlaid(base: Document, top: Document) -> Document:
 
 
 def merged(base: Any, top: Any) -> Any:
-    """A later fixed value ends that key's sweep, and a later n_t or t_max replaces the other."""
+    """Merge a later config's values into an earlier one's.
+
+    A later fixed value ends that key's sweep, and a later n_t or t_max replaces the other.
+    """
     if not (isinstance(base, dict) and isinstance(top, dict)):
         return top
     if "kind" in base:
@@ -33,7 +36,7 @@ def _names(part: Any) -> set[str]:
 
 
 def _without(part: dict[str, Any], own: set[str], swept: set[str]) -> dict[str, Any]:
-    """Without these keys of its own, and these of its sweep; which goes too if nothing is left."""
+    """A study without the fixed keys `own` and the `swept` keys. An emptied sweep is dropped."""
     kept = {key: value for key, value in part.items() if key not in own}
     for inner in {"sweep", "together"} & kept.keys():
         if _names(kept[inner]):
@@ -44,7 +47,7 @@ def _without(part: dict[str, Any], own: set[str], swept: set[str]) -> dict[str, 
 
 
 def _is_a_key(name: str, kind: str) -> bool:
-    """Rather than one of the user's own parameters."""
+    """Whether a swept name is one of the kind's keys, and not a parameter of the user's."""
     if kind not in kinds.KINDS:
         return True
     keys = kinds.keys(kind)
@@ -53,7 +56,7 @@ def _is_a_key(name: str, kind: str) -> bool:
 
 
 def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:
-    """Swept keys have no letter case, but a model's own parameters do."""
+    """The study with its swept keys in lower case. The user's own parameters keep their case."""
     kind = str(study.get("kind", kind)).strip().lower()
 
     def fold(sweep: Any) -> Any:

@@ -30,7 +30,7 @@ def thermalize(
     rng = identity.generator(run, chain, "thermalize")
     state = sampler.start(rng, run.start) if isinstance(run, FlatKeys) else sampler.start(rng)
     journal = Journal(progress, cost(run).batch, unfinished)
-    return thermalized(Walk(sampler, state, rng, journal), run.thermalization)
+    return thermalized(Walk(sampler, state, rng, journal, modes), run.thermalization)
 
 
 def sample(
@@ -41,10 +41,11 @@ def sample(
     progress: Progress,
     unfinished: Unfinished | None = None,
 ) -> Iterator[Arrays]:
-    """Rows to append to the chain, by name."""
+    """Sample one chain, and yield the rows to append to its datasets, by name."""
     kind = stage(run.kind, "sample")
     rng = identity.generator(run, chain, "sample")
     journal = Journal(progress, cost(run).batch, unfinished)
-    walk = Walk(kind.sampler_of(run, modes, chain), State(start["x"], start["p"]), rng, journal)
+    state = State(start["x"], start["p"])
+    walk = Walk(kind.sampler_of(run, modes, chain), state, rng, journal, modes)
     yield {"history": start["history"]}
     yield from kind.sample(run, walk)

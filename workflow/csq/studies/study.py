@@ -36,7 +36,7 @@ class Point:
 
 
 class Limit(NamedTuple):
-    """Some points that differ in one number, to be fitted in its power and taken to 0."""
+    """An extrapolation: runs that differ in one key, to be fitted in key^power and taken to 0."""
 
     key: str
     power: float
@@ -44,10 +44,24 @@ class Limit(NamedTuple):
     points: list[Point]
 
     @property
-    def why_none(self) -> str:
-        """Why there is no such limit, or else nothing."""
+    def _finest_first(self) -> list[Run]:
         ordered = sorted(self.points, key=lambda point: float(point.swept[self.key]) ** self.power)
-        return ordered[0].run.why_no_limit([point.run for point in ordered[1:]])
+        return [point.run for point in ordered]
+
+    @property
+    def why_none(self) -> str:
+        """The reason why this limit does not exist, or an empty string if it does."""
+        finest, *coarser = self._finest_first
+        return finest.why_no_limit(coarser)
+
+    @property
+    def errors_removed(self) -> set[str]:
+        finest, *coarser = self._finest_first
+        return finest.errors_removed(coarser)
+
+    def diverges(self, observable: str) -> bool:
+        finest, *coarser = self._finest_first
+        return finest.diverges(observable, coarser)
 
 
 @dataclass(frozen=True)
@@ -65,8 +79,13 @@ class Study:
         return self.resolved.get("beside")
 
     @property
+    def panels(self) -> list[str]:
+        """The letters of the panels that the figure keeps. An empty list keeps them all."""
+        return self.resolved.get("panels", [])
+
+    @property
     def swept_number(self) -> str | None:
-        """The key that leads the sweep, if that has one axis, of numbers."""
+        """The first swept key, if the sweep has a single axis and that key's values are numbers."""
         sweep = self.resolved.get("sweep", {})
         if len(sweep) != 1:
             return None
@@ -104,10 +123,12 @@ class _Reading:
         self.yielded = keys.yielded(sweeps.as_given(given))
 
     def require_known(self, key: Key, given: Iterable[str]) -> None:
-        known = [*self.types, "kind", "sweep", "beside", "extrapolate"]
+        known = [*self.types, "kind", "sweep", "beside", "extrapolate", "panels"]
         for name in given:
             if self.keys.has_parameters and name not in known and not suggestion(name, known):
                 message = f"unknown key {name!r}; a model's own numbers go under parameters"
+                if name == "components":
+                    message = "a model sets its components itself, with Action(…, components=N)"
                 raise self.document.error((*key, name), message)
         errors.require_known(self.document, key, given, known)
 
@@ -129,7 +150,7 @@ class _Reading:
         return parameters.annotation(self._wanted.get(parameter))
 
     def _parameter(self, place: Key, name: str, value: Any) -> Any:
-        """In a mapping of its own, where it may be null or empty as no key may."""
+        """Read a user's parameter inside a mapping, where unlike a key it may be null or empty."""
         mapping = GenericAlias(dict, (str, self._annotation(name)))
         return errors.typed(self.document, place, mapping, {name: value})[name]
 
@@ -171,10 +192,20 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     for name in sorted({"beside", "extrapolate"} & given.keys()):
         errors.require_value(document, (*key, name), given[name])
         resolved[name] = str(given[name]).strip()
+    if "panels" in given:
+        resolved["panels"] = _panels(document, (*key, "panels"), given["panels"])
     limits = []
     if "extrapolate" in given:
         limits = _limits(document, (*key, "extrapolate"), resolved["extrapolate"], axes, points)
     return Study(points, limits, resolved)
+
+
+def _panels(document: Document, place: Key, given: Any) -> list[str]:
+    errors.require_value(document, place, given)
+    letters = [str(one).strip().lower() for one in (given if isinstance(given, list) else [given])]
+    if not letters or not all(re.fullmatch(r"([a-z])\1?", letter) for letter in letters):
+        raise document.error(place, "panels: list the letters of the figure's panels, like [a, c]")
+    return list(dict.fromkeys(letters))
 
 
 def _points(
@@ -199,7 +230,7 @@ def _points(
 
 
 def _idle_keys(points: list[Point]) -> dict[str, str]:
-    """Those that have no effect on any of the runs, and why."""
+    """The keys that have no effect on any of the runs, each with the reason."""
     first, *others = (point.run.idle_keys() for point in points)
     return {name: why for name, why in first.items() if all(name in idle for idle in others)}
 
@@ -231,7 +262,10 @@ def _cell(value: Any) -> str:
 def _limits(
     document: Document, place: Key, given: str, axes: list[sweeps.Axis], points: list[Point]
 ) -> list[Limit]:
-    """`KEY` or `KEY^POWER`. Each combination of the other axes has a limit of its own."""
+    """The limits that `extrapolate: KEY` or `KEY^POWER` asks for.
+
+    Each combination of the other axes has a limit of its own.
+    """
     word, _, raised = given.replace("**", "^").replace("²", "^2").partition("^")
     word, raised = word.strip(), raised.strip()
     power = errors.typed(document, place, Real, raised) if raised else 2.0
@@ -246,7 +280,7 @@ def _limits(
             f"extrapolate: {name} needs at least two positive numbers, and a power that is not 0"
         )
         raise document.error(place, message)
-    there = dict.fromkeys(names[name][0], "")  # the keys in step with it have no value there
+    there = dict.fromkeys(names[name][0], "")  # keys swept with it have no value at the limit
     there[name] = "0.0" if power > 0 else "inf"
     limits: dict[str, Limit] = {}
     for point in points:

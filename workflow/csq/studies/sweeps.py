@@ -14,8 +14,8 @@ from csq.inputs.values import Real, Whole
 from csq.studies import identity
 
 MAX_RUNS = 500
-_ZERO = 1e-14  # of a range's largest value: one under it was meant to be 0
-_ROUND_OFF = 4e-15  # of a value of a range
+_ZERO = 1e-14  # a value under this share of a range's largest was meant to be 0
+_ROUND_OFF = 4e-15  # relative to a value of a range
 _RANGE = re.compile(r"(-?[\d.]+(?:e-?\d+)?)\s*[-–−]\s*([\d.]+(?:e-?\d+)?)")
 
 Axis = list[dict[str, Any]]  # the values that its keys take, step by step
@@ -39,7 +39,7 @@ def as_given(study: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def checked_axes(document: Document, key: Key, sweep: Any, typed: Typed) -> list[Axis]:
-    """Without repeated steps, and within the limit of runs."""
+    """The axes of a sweep without repeated steps. It refuses a sweep with too many runs."""
     found = [_distinct(axis) for axis in _axes(document, key, sweep, typed)]
     if (count := math.prod(map(len, found))) > MAX_RUNS:
         raise document.error(key, f"the sweep's {count} runs are past the limit of {MAX_RUNS}")
@@ -81,7 +81,7 @@ def _values(document: Document, place: Key, given: Any, typed: Typed) -> list[An
 
 
 def _no_range(document: Document, place: Key, given: Any, typed: Typed) -> Any:
-    """One value. As a number, 1-3 would be −2."""
+    """Read one swept value, and refuse a range such as 1-3, which as arithmetic would be −2."""
     ends = _RANGE.fullmatch(str(given).strip())
     if ends is None:
         return typed(place, given)
@@ -93,7 +93,7 @@ def _no_range(document: Document, place: Key, given: Any, typed: Typed) -> Any:
 
 
 def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed) -> list[str]:
-    """{linear: [first, last, count]} or {log: [first, last, count]}."""
+    """The values of a range, {linear: [first, last, count]} or {log: [first, last, count]}."""
     name = place[-1]
     how, ends = next(iter(given.items()), ("", []))
     how = how.lower()
@@ -117,7 +117,10 @@ def _spaced(document: Document, place: Key, given: dict[str, Any], typed: Typed)
 
 
 def _as_typed(value: float) -> str:
-    """0.30000000000000004 is 0.3, so that a range and a list name the same runs."""
+    """A value as a person would type it, so that a range and a list name the same runs.
+
+    For example, 0.30000000000000004 becomes 0.3.
+    """
     short = f"{value:.12g}"
     return short if abs(float(short) - value) <= _ROUND_OFF * abs(value) else repr(value)
 
@@ -127,7 +130,7 @@ def _distinct(axis: Axis) -> Axis:
 
 
 def written(found: Sequence[Axis]) -> dict[str, Any]:
-    """As a config would give them."""
+    """These axes as the `sweep` of a config."""
     sweep: dict[str, Any] = {}
     for axis in found:
         columns = {name: [step[name] for step in axis] for name in axis[0]}

@@ -1,4 +1,4 @@
-"""The predicted rate, and the bounds of the constrained flow."""
+"""Checks of the runaway's rate against its prediction, and of the constrained flow's bounds."""
 
 import math
 
@@ -39,6 +39,9 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
             "energy", drift, excess + ROUND_OFF, f"constrained, H drifts by {drift:.2g}"
         ),
         verdicts.bound(
-            "fast_path", departure / size, ROUND_OFF, f"the fast path differs by {departure:.2g}"
+            "fast_path",
+            departure / size,
+            ROUND_OFF,
+            f"the flow by modes differs from that by sites by {departure:.2g}",
         ),
     ]

@@ -34,7 +34,9 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
             ax.plot(rows.x, rows.value.real, **style, label=state)
         ax.set(xlabel=r"$\tau$", ylabel=label, yscale="log", xmargin=0)
     rate = table.of("runaway_rate")
-    label = f"predicted rate {rate.exact[0].real:.4g}\n(fitted {rate.value[0].real:.4g})"
-    (predicted,) = axes[2].plot(rows.x, rows.reference.real, "k--", lw=0.7, label=label)
-    axes[0].legend(loc="upper left")
-    axes[2].legend(handles=[predicted], loc="upper left")
+    axes[2].plot(rows.x, rows.reference.real, "k--", lw=0.7, label="predicted growth")
+    plotting.note(
+        axes[2],
+        r"$q_\mathrm{modes}$ is the constrained flow solved mode by mode. The departure from it "
+        f"grows at the rate {rate.value[0].real:.4g} (predicted {rate.exact[0].real:.4g}).",
+    )

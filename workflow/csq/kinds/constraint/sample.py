@@ -47,7 +47,7 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     """Trace max|q|, |H/H₀ − 1| and max|q − q of the mode-by-mode flow|, for both flows."""
-    sampler, state, rng, journal = walk
+    sampler, state, rng, journal, _ = walk
     action = keys.oscillator.periodic(keys.n_t)
     flow = sampler.flow
     start = to_sites(flow.manifold, state)

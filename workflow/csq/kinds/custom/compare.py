@@ -26,7 +26,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 
 
 def _against_exact(keys: Keys, curves: Curves) -> list[Check]:
-    """A model may know some of an observable's points alone, and give NaN for the rest."""
+    """Check each observable against the model's `exact`, which may be NaN at some points."""
     exact, checks, unknown = keys.known("exact"), [], []
     for name in keys.shapes:
         curve = curves.one(name)
@@ -45,7 +45,7 @@ def _against_exact(keys: Keys, curves: Curves) -> list[Check]:
 
 
 def _meaning(modes: Arrays, curves: Curves) -> list[Check]:
-    """Whether the means exist at all."""
+    """The guards that the means exist: holomorphic observables, and a convergent integral."""
     wrong = ", ".join(curve.observable for curve in curves if curve.flag)
     return [
         _guard(

@@ -51,7 +51,7 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     for index, name in enumerate(curves):
         cut = Cut.of(table.of(name))
         ax = plotting.compared(panel, grid[index], cut.x, cut.rows, PARTS, cut.labels(_NAMES))
-        plotting.legend(ax)
+        cut.note_the_rest(ax)
     if numbers:
         panel.supxlabel("\n".join(_sentence(table.of(name)) for name in numbers), x=0.08, ha="left")
     plotting.omitted(panel, len(curves) + len(numbers), len(keys.shapes), "observables")
@@ -88,8 +88,7 @@ def overlay(runs: Sequence[Swept[Keys]]) -> Panel | None:
             pairs = zip(runs, cuts[name], strict=True)
             series = [Series(run.label, cut.x, cut.rows, part) for run, cut in pairs]
             ax = plotting.overlaid(panel, grid[index], series, cuts[name][0].labels(_NAMES, part))
-            if not index:
-                plotting.shared_legend(panel, ax)
+            cuts[name][0].note_the_rest(ax)
         plotting.omitted(panel, len(shown), len(frames), "frames")
 
-    return Panel("", 0.06 + 0.3 * _grid(len(shown))[0], draw)
+    return Panel("", 0.03 + 0.3 * _grid(len(shown))[0], draw)

@@ -13,10 +13,10 @@ import pydantic
 
 from csq.inputs import parameters
 from csq.inputs.values import Positive, Samples, unknown
-from csq.kinds.custom import answers, former, probes
+from csq.kinds.custom import old_hash, probes, validation
 from csq.kinds.custom.model import Model, ModelError, is_count
 from csq.stages.keys import PrecisionKeys
-from csq.stages.sourced import Need, SourcedKeys, source_of
+from csq.stages.model_keys import KeysWithModel, Need, source_of
 from csqlib.actions.action import Action
 from csqlib.statistics.observables import holomorphy
 from csqlib.types import Array, Arrays
@@ -25,20 +25,20 @@ _STUDY_KEYS = "kind", "sweep", "together", "beside", "extrapolate"
 _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
 
 
-class ModelKeys(SourcedKeys, PrecisionKeys):
+class ModelKeys(KeysWithModel, PrecisionKeys):
     has_parameters: ClassVar[bool] = True
     yielding: ClassVar[tuple[str, ...]] = "precision", "max_samples"
 
     model: str
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
-    hbar: Positive | None = None  # the action's
+    hbar: Positive | None = None  # by default, the action's own
     samples: Samples = 20_000
 
     @classmethod
     def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
         wanted: dict[str, type] = {}
         for name in given.get("model", ()):
-            with suppress(ModelError):  # each run tells it, with its place in the config
+            with suppress(ModelError):  # each run reports it, with its place in the config
                 wanted = Model(str(name)).wanted | wanted
         return wanted
 
@@ -67,13 +67,13 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
         return parameters.read(self.parameters[name], self.file.wanted.get(name))
 
     def naming(self) -> dict[str, Any]:
-        """By `source` and not by the model's path; and 2 is 2.0."""
+        """The keys of the run's name, with `source` for the model's path, and 2 read as 2.0."""
         naming = super().naming()
         as_floats = json.loads(json.dumps(naming["parameters"]), parse_int=float)
         return naming | {"model": "", "parameters": as_floats}
 
     def as_recorded(self) -> dict[str, Any]:
-        """Without the model's place, and with 1 for the 1.0 that a longer sweep makes of it."""
+        """The keys as stored: no path of the model, and 1 for the 1.0 that a sweep may make."""
         given = self.model_dump(mode="json")["parameters"]
         whole = {name: int(value) for name, value in self.parameters.items() if is_count(value)}
         return {"model": "", "parameters": given | whole}
@@ -96,7 +96,7 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
         return self.file.path
 
     def former_source(self) -> str | None:
-        return former.text_hash(self.place)
+        return old_hash.text_hash(self.place)
 
     def given(self, need: Need) -> Arrays:
         if need == "sample":
@@ -119,14 +119,14 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
         with np.errstate(all="ignore"):
             results = self.observe(q.copy())
         arrays = probes.of_action(self.action, q) | probes.of_observables(results)
-        # A few values do not tell a step from another, nor one overflow from another.
+        # A few probes cannot tell two step functions or two overflows apart, so hash the code too.
         finite = all(np.isfinite(rows).all() for rows in results.values())
         if not finite or self.doubts(q / abs(q)):
             arrays["observe/code"] = probes.as_numbers([self.file.code_hash()])
         return arrays
 
     def call(self, function: str, *q: Array) -> Any:
-        """One of the model's functions. Those that it does not have give nothing."""
+        """Call one of the model's functions, or return an empty dict if it is not defined."""
         if not self.file.has(function):
             return {}
         hbar = self.hbar or (1.0 if function == "action" else self.action.hbar)
@@ -134,13 +134,13 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
 
     @cached_property
     def action(self) -> Action:
-        return answers.action(self.file, self.call("action"))
+        return validation.action(self.file, self.call("action"))
 
     def observe(self, q: Array) -> Arrays:
-        return answers.observed(self.file, self.call("observe", q), len(q))
+        return validation.observed(self.file, self.call("observe", q), len(q))
 
     @cached_property
-    def shapes(self) -> answers.Shapes:
+    def shapes(self) -> validation.Shapes:
         sites = len(self.action.source)
         count = 3 if sites == 2 else 2  # not the number of sites, so that a transposed q shows
         q = np.exp(1j * np.arange(count * sites).reshape(count, sites))
@@ -149,26 +149,26 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
 
     @cached_property
     def _given_axes(self) -> dict[str, Arrays]:
-        return answers.axes(self.file, self.call("axes"), self.shapes)
+        return validation.axes(self.file, self.call("axes"), self.shapes)
 
     @cached_property
     def axes(self) -> dict[str, Arrays]:
-        indices = {name: answers.index(shape) for name, shape in self.shapes.items()}
+        indices = {name: validation.index(shape) for name, shape in self.shapes.items()}
         return indices | self._given_axes
 
     @cached_property
     def _known(self) -> dict[str, Arrays]:
         return {
-            function: answers.known(self.file, function, self.call(function), self.shapes)
+            function: validation.known(self.file, function, self.call(function), self.shapes)
             for function in ("exact", "continuum")
         }
 
     def known(self, function: str) -> Arrays:
-        """What `exact` or `continuum` gives."""
+        """The values that the model's `exact` or `continuum` gives, by observable."""
         return self._known[function]
 
     def doubts(self, q: Array) -> dict[str, str]:
-        """Of the observables that are not holomorphic near these configurations."""
+        """A warning for each observable that is not holomorphic near these configurations."""
 
         def one(name: str) -> list[str]:
             return holomorphy(lambda q: self.observe(q)[name], q)
@@ -177,7 +177,7 @@ class ModelKeys(SourcedKeys, PrecisionKeys):
             return {name: doubt for name in self.shapes for doubt in one(name)}
 
     def slips(self) -> list[str]:
-        """What is no error, but may not be what was meant."""
+        """Notes on what is allowed in the model or its parameters, but may be a mistake."""
         notes = self.file.near_misses()
         for name, value in self.parameters.items():
             unsaid = name not in self.file.wanted

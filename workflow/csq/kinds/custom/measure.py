@@ -14,11 +14,11 @@ from csqlib.curved.estimate import combined, merged
 from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
 
-_CLEAR = 5  # errors, from which on a value is told from 0
+_CLEAR = 5  # σ from 0, beyond which a value counts as non-zero
 
 
 def largest_error(estimates: Iterable[Estimate]) -> float:
-    """Of the observables that can be told from 0, each as a share of its own peak."""
+    """The largest error, as a share of its own peak, of any observable that is clearly not 0."""
     clear = [found for found in estimates if np.any(abs(found.value) > _CLEAR * abs(found.error))]
     return max(map(curved.largest_error, clear), default=math.inf)
 

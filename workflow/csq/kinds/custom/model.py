@@ -1,4 +1,4 @@
-"""A user's Python file, which is run as code. Its mistakes are told with their own line."""
+"""A user's Python file, which is run as code. Its mistakes are reported with their line."""
 
 import difflib
 import hashlib
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from csq.inputs.text import ConfigError, decode
-from csq.kinds.custom.room import Room
+from csq.kinds.custom.isolation import Isolation
 from csq.store import code
 from csq.store.files import FileProblem
 from csq.store.layout import LIBRARY, PACKAGE
@@ -22,7 +22,7 @@ from csqlib.types import Array
 
 FUNCTIONS = "action", "observe", "exact", "continuum", "axes"
 
-_NUMBERS = int, float, complex  # each holds those before it
+_NUMBERS = int, float, complex  # each type can represent those before it
 
 
 class ModelError(FileProblem, ValueError):
@@ -36,14 +36,14 @@ class Model:
             raise ModelError(
                 f"model: there is no file {name}; its path is from the config's folder"
             )
-        self.room = Room(self.path.parent)
+        self.isolation = Isolation(self.path.parent)
         with self._explaining():
             self._text = decode(self.path.read_bytes(), name)
             compiled = compile(self._text, self.path, "exec")
         self._module = types.ModuleType("csq_model")
         self._module.__file__ = str(self.path)
-        self.room.modules[self._module.__name__] = self._module
-        with self._explaining(), self.room.entered():
+        self.isolation.modules[self._module.__name__] = self._module
+        with self._explaining(), self.isolation.entered():
             exec(compiled, vars(self._module))
         for needed in "action", "observe":
             if not self.has(needed):
@@ -51,7 +51,7 @@ class Model:
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
-        """Any error as a ModelError, with the last line of the user's that led to it."""
+        """Turn any error into a ModelError, with the last line of the user's code behind it."""
         try:
             yield
         except ConfigError as error:
@@ -75,9 +75,9 @@ class Model:
         return not (installed or file.is_relative_to(LIBRARY) or file.is_relative_to(PACKAGE))
 
     def code_hash(self) -> str:
-        """Of the file and of the user's modules that it has loaded, without their comments."""
+        """A hash of the model and of the user's modules that it loaded, without their comments."""
         texts = [self._text]
-        for _, module in sorted(self.room.modules.items()):
+        for _, module in sorted(self.isolation.modules.items()):
             file = Path(getattr(module, "__file__", None) or "")
             if file.suffix == ".py" and file != self.path:
                 texts.append(decode(file.read_bytes(), str(file)))
@@ -117,7 +117,7 @@ class Model:
 
     @cached_property
     def wanted(self) -> dict[str, type]:
-        """The types that parameters are read as, by the first function that says."""
+        """The type of each annotated parameter, from the first function that annotates it."""
         wanted: dict[str, type] = {}
         for parameter in self.parameters:
             if said := _plain_type(parameter.annotation):
@@ -130,7 +130,7 @@ class Model:
         return ModelError(f"{self.name}{line}: {function} {message}")
 
     def call(self, function: str, parameters: Mapping[str, Any], *q: Array) -> Any:
-        """With those of the parameters that it names, as int or float if it says which."""
+        """Call a model's function with the parameters that it names, in the types it declares."""
         takes = self._signatures[function]
         given: dict[str, Any] = {}
         for wanted in takes:
@@ -141,7 +141,7 @@ class Model:
                 given[name] = _as(parameters[name], wanted)
             elif wanted.default is wanted.empty and wanted.kind is not wanted.VAR_POSITIONAL:
                 raise self.error(function, f"needs {name}; give it under parameters, or sweep it")
-        with self._explaining(), self.room.entered():
+        with self._explaining(), self.isolation.entered():
             try:
                 return getattr(self._module, function)(*q, **given)
             except (TypeError, IndexError):  # 101.0 may have been meant as a count
@@ -152,7 +152,7 @@ class Model:
 
 
 def _evaluated(parameter: inspect.Parameter, scope: dict[str, Any]) -> inspect.Parameter:
-    """With its annotation as a type, which `from __future__ import annotations` leaves as text."""
+    """The parameter with its annotation evaluated, if `from __future__` has left it as text."""
     if isinstance(parameter.annotation, str):
         with suppress(Exception):  # such as a name that only a type checker imports
             return parameter.replace(annotation=eval(parameter.annotation, scope))
@@ -160,7 +160,10 @@ def _evaluated(parameter: inspect.Parameter, scope: dict[str, Any]) -> inspect.P
 
 
 def _leaves(annotation: Any) -> set[Any]:
-    """{float} for list[float] | None, and {str} for Literal["a", "b"]."""
+    """The innermost types of an annotation: {float} for list[float] | None, say.
+
+    A Literal gives the types of its values, so Literal["a", "b"] gives {str}.
+    """
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is typing.Literal:
         return set(map(type, arguments))
@@ -174,7 +177,7 @@ def _leaves(annotation: Any) -> set[Any]:
 
 
 def _plain_type(annotation: Any) -> type | None:
-    """str, bool or a type of number, if the annotation allows nothing else."""
+    """The one type that an annotation allows, if that is str, bool or a number; else None."""
     leaves = _leaves(annotation) - {type(None)}
     if leaves in ({str}, {bool}):
         return leaves.pop()
@@ -188,7 +191,7 @@ def is_count(value: Any) -> bool:
 
 
 def _as(value: Any, parameter: inspect.Parameter) -> Any:
-    """As the type that this function says, by an annotation or else by a default."""
+    """Convert a value to the type of a parameter's annotation, or else of its default."""
     annotated = parameter.annotation is not parameter.empty
     said = parameter.annotation if annotated else type(parameter.default)
     leaves = _leaves(said) - {type(None)}

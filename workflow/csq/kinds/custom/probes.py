@@ -23,7 +23,7 @@ def as_numbers(words: Iterable[str]) -> Array:
 
 
 def of_action(action: Action, q: Array) -> Arrays:
-    """K·q stands for K, which may be too large to store twice."""
+    """The arrays that identify an action. K·q stands for K, which may be too large to copy."""
     pinned = sorted(action.pinned)
     arrays = {
         "kernel": action.kernel @ q[0],
@@ -33,15 +33,17 @@ def of_action(action: Action, q: Array) -> Arrays:
         "cell": action.cell,
         "hbar": action.hbar,
     }
+    if action.components > 1:
+        arrays["components"] = action.components
     for power, coefficients in action.potential.items():
         arrays[f"power_{power}"] = action.weights * coefficients
-    if isinstance(action, Diagonalized) and action.unchanged:  # its chains are in other modes
+    if isinstance(action, Diagonalized) and action.unchanged:  # it is sampled in other modes
         arrays[action.transform] = action.eigenvalues
     return {f"action/{name}": np.array(values) for name, values in arrays.items()}
 
 
 def of_observables(results: Arrays) -> Arrays:
-    """Each configuration's apart, since their sizes differ by orders."""
+    """The arrays that identify the observables: one per probe, as their sizes differ widely."""
     arrays = {"observe/names": as_numbers(results)}
     for index, rows in enumerate(results.values()):
         for probe, row in enumerate(np.asarray(rows)):

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from csq.kinds.custom.keys import ModelKeys
-from csq.stages.curved import sample as curved
-from csq.stages.curved.sample import require_even
+from csq.stages.curved.sample import curved_cost, require_even
 from csq.stages.sample import Cost, Observer, Walk, block_rows, packed, unpacked
 from csqlib.actions.action import Diagonalized, DivergenceWarning, choose_hbar
+from csqlib.curved.run import chain_on, piloted
 from csqlib.curved.weight import Weight
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import DenseManifold, require_dense, stable_manifold
@@ -46,7 +46,7 @@ class Keys(ModelKeys):
             elif action.free.size <= _MOST_REHEARSED_SITES:
                 stable_manifold(action)
         notes = self.slips()
-        notes += [f"{self.file.name} prints: {line}" for line in self.file.room.first_lines]
+        notes += [f"{self.file.name} prints: {line}" for line in self.file.isolation.first_lines]
         # A Euclidean action keeps q real, and then any observable will do.
         if abs(action.kernel.real).max() or (action.potential and np.any(action.weights.real)):
             q = np.random.default_rng(0).standard_normal((4, 2 * len(action.source))).view(complex)
@@ -67,7 +67,7 @@ def cost(keys: Keys) -> Cost:
     if keys.action.potential:
         with warnings.catch_warnings(action="ignore"):  # `decompose` takes note of them
             weight = weight_of(keys)
-        return curved.curved_cost(keys, weight.n_t, weight.space, numbers)
+        return curved_cost(keys, weight.block_size, weight.space, numbers)
     if not sites:
         raise keys.file.error("action", "pins every site, so there is nothing to sample")
     if _is_fast(keys):
@@ -80,7 +80,7 @@ def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if keys.action.potential:
-            modes = curved.piloted(weight_of(keys), keys.samples, rng, progress)
+            modes = piloted(weight_of(keys), keys.samples, rng, progress)
         else:
             try:
                 manifold = stable_manifold(keys.action)
@@ -93,19 +93,19 @@ def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
 
 def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Chain | Canonical:
     if keys.action.potential:
-        return curved.chain_on(weight_of(keys), modes, chain)
+        return chain_on(weight_of(keys), modes, chain)
     manifold = unpacked(modes) if "vectors" in modes else stable_manifold(keys.action)
     return Canonical(Flow(manifold, "exact"), choose_hbar(keys.action, keys.hbar))
 
 
 def sample(keys: Keys, walk: Walk[Chain | Canonical]) -> Iterator[Arrays]:
-    sampler, state, rng, _ = walk
+    sampler, state, rng, *_ = walk
     readings = sampler.advance(state, 8, rng).x[::2]
     if isinstance(sampler, Canonical):
         manifold, action = sampler.flow.manifold, keys.action
 
         def with_identity(x: Array) -> Arrays:
-            """⟨δq·∂S/∂q⟩ = iħ for each free site."""
+            """The observables, and the Schwinger–Dyson identity ⟨δq·∂S/∂q⟩ = iħ per free site."""
             change = manifold.fluctuation(x)
             gradient = (manifold.saddle + change) @ action.kernel + action.source
             identity = np.sum(change * gradient, axis=1) / (1j * sampler.hbar * x.shape[1])

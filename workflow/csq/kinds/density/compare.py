@@ -1,4 +1,4 @@
-"""The recipe's own prediction, and the distance from |ψ_n|²."""
+"""The histograms against what the paper's recipe predicts, and their distance from |ψ_n|²."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
 from csqlib.types import Arrays
 
-_PRECISION = 0.05  # that a pass needs
+_PRECISION = 0.05  # the largest median error for a pass, as a share of a histogram's peak
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
@@ -58,7 +58,7 @@ def _distance(histogram: Curve, width: float) -> Curve:
     share = width * estimate.value[below].sum()
     error = width * np.linalg.norm(estimate.error[below]) * abs(1 - share) ** 0.5
     distance = replace(estimate, value=np.array(value), error=np.array(error))
-    # Noise raises the distance wherever the two densities are within an error of each other.
+    # Noise raises the distance wherever the two densities are within 1σ of each other.
     z = abs(histogram.exact - stationary) / np.maximum(estimate.error, 1e-30 / width)
     rise = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * scipy.special.ndtr(-z)
     bias = width * estimate.error @ rise

@@ -27,7 +27,7 @@ from csqlib.flat.sampler import Sampler
 from csqlib.types import Array, Arrays, Progress
 
 _BINS_PER_WIDTH = 5  # where a width is the rms over √(2n + 1): fine enough for the nodes
-_REACH = 12  # of the bins, in units of the rms
+_REACH = 12  # how far the bins extend, in units of the rms
 
 
 class Keys(FlatKeys, OscillatorKeys):
@@ -38,7 +38,7 @@ class Keys(FlatKeys, OscillatorKeys):
     samples: Samples = 50_000
 
     def default_times(self) -> tuple[float, ...]:
-        """In periods: whole ones, where the paper's picture appears, and some in between."""
+        """The default times in periods: whole ones, as in the paper's figure, and some between."""
         return 1, 2, 4, 1.15, 1.35, 2.75
 
     def settle(self) -> None:
@@ -56,7 +56,7 @@ class Keys(FlatKeys, OscillatorKeys):
 
     @property
     def sites(self) -> list[int]:
-        """Where histograms are taken: the draws themselves, then each time."""
+        """The sites at which histograms are taken: site 0 for the draws of q₀, then each time."""
         return [0, *map(self.site, self.times)]
 
     @property
@@ -93,18 +93,18 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 
 
 def cuts_of(keys: Keys, sampler: Sampler) -> DenseManifold:
-    """The manifold at `sites`; `paths` keeps it at all of them."""
+    """The manifold restricted to the histograms' sites. The kind `paths` stores all sites."""
     manifold = cast(DenseManifold, sampler.flow.manifold)
     return manifold.at(keys.sites) if keys.kind == "paths" else manifold
 
 
 def smear_of(keys: Keys, sampler: Sampler) -> Array:
-    """⟨(Re δq)²⟩ of the readings at each cut."""
+    """The variance ⟨(Re δq)²⟩ of the measurements, at each histogram's site."""
     return sampler.reading_variance() @ cuts_of(keys, sampler).vectors.real ** 2
 
 
 def bin_widths(keys: Keys, sampler: Sampler) -> Array:
-    """By level and cut."""
+    """The width of each histogram's bins, as [level, site]."""
     quanta = 2 * np.array(keys.levels)[:, None] + 1
     stretch = cuts_of(keys, sampler).saddle.real
     variance = stretch**2 * quanta * keys.oscillator.length**2 / 2 + smear_of(keys, sampler)
@@ -112,7 +112,7 @@ def bin_widths(keys: Keys, sampler: Sampler) -> Array:
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
-    sampler, _, rng, _ = walk
+    sampler, rng = walk.sampler, walk.rng
     cuts = cuts_of(keys, sampler)
     widths = bin_widths(keys, sampler)
     bins = keys.bins

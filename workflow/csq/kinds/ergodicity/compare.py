@@ -1,4 +1,4 @@
-"""What a sinusoid and a shell predict."""
+"""The modes' moments against those of one trajectory's sinusoids, and of a uniform energy shell."""
 
 import math
 
@@ -32,7 +32,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 
 
 def _moments(keys: Keys, flow: Flow, curves: Curves, way: str, j: int) -> Check:
-    """Each mode's ⟨x^j⟩, in units of Feynman's."""
+    """Check each mode's ⟨x^j⟩, in units of its value in the Feynman weight."""
     expected: Array | float
     if way == "shell":
         expected = exact.shell_factor(j, keys.n_t)
@@ -49,14 +49,14 @@ def _moments(keys: Keys, flow: Flow, curves: Curves, way: str, j: int) -> Check:
 
 
 def _frozen(keys: Keys, curves: Curves) -> Check:
-    """On a random point of the shell the energies are exponential: their rms error is 1."""
+    """Check that a random start leaves the modes' energies exponential, with an rms error of 1."""
     frozen = np.sqrt(np.mean((curves.one("mode_energy", "random").estimate.value - 1) ** 2))
     found = f"from a random start the variances stay {frozen:.0%} off"
     return verdicts.bound("frozen", abs(frozen - 1), _SCATTER / math.sqrt(keys.n_t), found)
 
 
 def _approach(keys: Keys, flow: Flow, curves: Curves, j: int) -> Check:
-    """⟨x^j⟩ on shells of few modes."""
+    """Check ⟨x^j⟩ on energy shells of few modes, which approaches Feynman's value as they grow."""
     excesses = [small_shell(keys, flow, size).flow.excess for size in SHELL_SIZES]
     raised = [np.mean((1 + excess) ** (j // 2)) for excess in excesses]
     curve = curves.one(f"shell_moment_{j}")

@@ -30,12 +30,11 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     left[1].sharey(left[0])
     left[0].set_ylim(None, 2 * max(ax.dataLim.y1 for ax in left))
     left[0].plot([], [], "--", color=plotting.INK, lw=0.6, label="predicted limit")
-    panel.legend(*left[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     _shells(right, table)
 
 
 def _running_errors(ax: Axes, table: Rows, j: int) -> None:
-    names = "trajectory, random", "trajectory, equipartition", "shell"
+    names = "trajectory, random start", "trajectory, equipartition", "shell sampler"
     for index, (way, name) in enumerate(zip(WAYS, names, strict=True)):
         rows = table.of(f"error_{j}", way)
         ax.plot(rows.x, rows.value.real, **plotting.marks(index, ls="-", markevery=2), label=name)

@@ -23,8 +23,8 @@ ORDERS = 2, 4
 SHELL_ORDERS = 4, 6
 SHELL_SIZES = 2, 4, 8, 16, 32, 64
 _MARKS = 32  # values of τ at which the running error is noted, at most
-_BATCH_NUMBERS = 2**14  # taken at once for it
-_SMALL_SHELLS = 0.5  # their work, in that of one of the `WAYS`
+_BATCH_NUMBERS = 2**14  # numbers that are sampled at once for the running error
+_SMALL_SHELLS = 0.5  # the work of all small shells, in units of that of one of the `WAYS`
 
 
 class Keys(OscillatorKeys):
@@ -52,18 +52,18 @@ def sampler_of(keys: Keys, modes: Arrays, chain: int = 0) -> Sampler:
 
 
 def small_shell(keys: Keys, whole: Flow, size: int) -> Sampler:
-    """A shell of so many modes, with frequencies spread over the lattice's."""
+    """A sampler of an energy shell of `size` modes, with frequencies spread over the lattice's."""
     sigma = np.quantile(whole.manifold.sigma, (np.arange(size) + 0.5) / size)
     manifold = DenseManifold(sigma, np.zeros(0), whole.manifold.cell, np.zeros((size, 0)))
     return Sampler(Flow(manifold, keys.integrator, keys.dtau), "shell", keys.hbar)
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
-    shell, state, rng, journal = walk
+    shell, state, rng, journal, _ = walk
     single = Sampler(shell.flow, "trajectory", keys.hbar)
     starts = single.start(rng, "random"), single.start(rng, "equipartition"), state
     for index, (way, start) in enumerate(zip(WAYS, starts, strict=True)):
-        own = Walk(shell if way == "shell" else single, start, rng, journal)
+        own = walk._replace(sampler=shell if way == "shell" else single, state=start)
         energies = (start.p**2 + (shell.flow.rotation.scale * start.x) ** 2) / (2 * keys.hbar)
         yield {"mode_energies": energies, "running": _running_error(keys, own)}
         for block in _moments(keys, own, ORDERS):
@@ -74,7 +74,7 @@ def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     for modes_count in SHELL_SIZES:
         sampler = small_shell(keys, shell.flow, modes_count)
         start, _ = thermalize(sampler, sampler.start(rng), rng, keys.thermalization)
-        for block in _moments(keys, Walk(sampler, start, rng, journal), SHELL_ORDERS):
+        for block in _moments(keys, walk._replace(sampler=sampler, state=start), SHELL_ORDERS):
             yield {f"blocks/shell_of_{modes_count}": block["means"].mean(axis=1)}
 
 
@@ -96,7 +96,7 @@ def _moments(keys: Keys, walk: Walk[Sampler], orders: tuple[int, ...]) -> Iterat
 
 def _running_error(keys: Keys, walk: Walk[Sampler]) -> Array:
     """Rows of τ and, for each order, the rms over modes of the running mean's error."""
-    sampler, start, rng, journal = walk
+    sampler, start, rng, journal, _ = walk
     marks = np.unique(np.geomspace(1, keys.samples, _MARKS).round().astype(int))
     batch = max(1, _BATCH_NUMBERS // keys.n_t)
 

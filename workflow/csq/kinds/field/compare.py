@@ -1,4 +1,4 @@
-"""The free propagator, and the input mass."""
+"""Checks of the correlators against the free propagator, and of the masses against the input."""
 
 from typing import cast
 
@@ -13,9 +13,9 @@ from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
 from csqlib.types import Arrays
 
-_SIGNAL = 20.0  # errors that the correlator needs at one link, or the fit describes the noise
-_MASS_MISS = 0.01  # that a pass stays under
-_PRECISION = 0.003  # at this error, a mass that agrees is within about that
+_SIGNAL = 20.0  # σ that the correlator needs at one link, or the fit describes the noise
+_MASS_MISS = 0.01  # the largest relative deviation of the mass for a pass
+_PRECISION = 0.003  # at this relative error, a mass that agrees is within about `_MASS_MISS`
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:

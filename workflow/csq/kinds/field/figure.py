@@ -49,22 +49,22 @@ def _shown(keys: Keys, table: Rows, name: str) -> tuple[Array, Rows]:
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     grid = panel.add_gridspec(3, 2)
-    _momentum(panel, panel.add_subplot(grid[0]), table.of("two_point_k"))
+    _momentum(panel.add_subplot(grid[0]), table.of("two_point_k"))
     for index, (name, labels) in enumerate(_FRAMES.items(), 1):
         ax = plotting.compared(panel, grid[index], *_shown(keys, table, name), PARTS, labels)
-        if name == "contact_time":
-            ax.legend(loc="upper right", ncols=3)
         if name.startswith("summed"):
             mass = plotting.quote(table.of(name.replace("summed", "mass")))
             ax.set_title(f"fitted $m = {mass}$", loc="right")
 
 
-def _momentum(panel: SubFigure, ax: Axes, rows: Rows) -> None:
+def _momentum(ax: Axes, rows: Rows) -> None:
     k0, k1 = np.unique(rows.t), np.unique(rows.x)
     size = abs(rows.value).reshape(k0.size, k1.size)
     image = ax.pcolormesh(k1, k0, size, norm="log", cmap="cividis", rasterized=True)
-    panel.colorbar(image, ax=ax, pad=0.02, label=r"$|\tilde C(k)|$")
+    plotting.colour_bar(ax, image, label=r"$|\tilde C(k)|$")
     ax.set(xlabel="$k_1$", ylabel="$k_0$")
+    plotting.ticks_in_pi(ax.xaxis)
+    plotting.ticks_in_pi(ax.yaxis)
 
 
 def overlay(runs: Sequence[Swept[Keys]]) -> Panel:
@@ -81,10 +81,7 @@ def overlay(runs: Sequence[Swept[Keys]]) -> Panel:
         for index, (name, part) in enumerate(parts.items()):
             series = [Series(run.label, *_shown(run.keys, run.table, name), part) for run in runs]
             axis, label = _FRAMES[name]
-            ax = plotting.overlaid(
-                panel, grid[index], series, (axis, f"{PART_NAMES[part]} {label}")
-            )
-        plotting.shared_legend(panel, ax)
+            plotting.overlaid(panel, grid[index], series, (axis, f"{PART_NAMES[part]} {label}"))
 
     return Panel("", 0.62, draw)
 
@@ -109,11 +106,10 @@ def across(runs: Sequence[tuple[str, Rows]], beside: Rows | None) -> list[Panel]
                 rows.value.real / given,
                 np.full(len(rows), height + 0.3 * index - 0.15),
                 xerr=rows.uncertainty.real / given,
-                label=None if height else f"in {axis}",
-                **plotting.marks(index),
+                label=None if height else f"mass from the {axis} direction",
+                **plotting.marks(2 + index),
             )
         ax.set(xlabel=r"$m_\mathrm{fitted}\,/\,m$", ylim=(1.6, -0.6))
         ax.set_yticks(range(len(flows)), list(flows))
-        ax.legend(loc="upper right", ncols=2)
 
-    return [Panel("", 0.17, draw)]
+    return [Panel("", 0.19, draw)]

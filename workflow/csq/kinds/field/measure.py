@@ -15,7 +15,7 @@ from csqlib.types import Array, Arrays, Matrix
 
 
 def correlators(keys: Keys, kernel: Matrix, momentum: Array) -> Arrays:
-    """All that follows from ⟨φ̃(k) φ̃(−k)⟩, out to half the lattice."""
+    """The correlators, contact terms and masses from ⟨φ̃(k) φ̃(−k)⟩, out to half the lattice."""
     position = np.fft.ifft2(momentum)
     contact = (kernel @ position.ravel()).reshape(position.shape)  # ⟨φ(0) ∂S/∂φ(x)⟩
     t, x = np.s_[: keys.n_t // 2 + 1], np.s_[: keys.n_x // 2 + 1]

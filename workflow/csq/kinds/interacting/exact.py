@@ -3,33 +3,32 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from csq.kinds.interacting import fits
-from csq.kinds.interacting.beside import connected
+from csq.kinds.interacting.approximations import connected
 from csq.kinds.interacting.keys import InteractingKeys
 from csq.kinds.interacting.measure import flat
 from csq.kinds.interacting.observables import derived
 from csq.stages.curved.compare import judged
 from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
-from csqlib.actions.potential import polynomial
 from csqlib.exact.thermal import Answer, Theory
 from csqlib.exact.transfer import Ring
+from csqlib.polynomials.convert import polynomial
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Arrays
 
-_SETTLED_GRID = 1e-4  # of the peak: an exact answer that moves by less is sound at any error
-_GRID_SHARE = 0.3  # of the median error, under which it is sound too
-_UNSETTLED_GRID = 1e-2  # of the peak: one that moves by more is sound at no error
+_SETTLED_GRID = 1e-4  # an exact answer that its grid moves by less of the peak is always usable
+_GRID_SHARE = 0.3  # it is also usable if it moves by less than this share of the median error
+_UNSETTLED_GRID = 1e-2  # one that moves by more of the peak is never usable
 _SMOOTH = 200  # times at which the continuum is drawn
 
 
 class Exact(NamedTuple):
-    """That of the field, and those of the operators that have a sound one."""
+    """The exact answers for the field, and for those operators whose grid has converged."""
 
     field: Answer
     operators: dict[str, Answer]
@@ -44,10 +43,13 @@ class Exact(NamedTuple):
 
 def theory_of(keys: InteractingKeys) -> Theory:
     field = keys.field
-    return Theory(field.V, field.n_x, field.a_x, field.dimensions, field.inertia, field.hbar)
+    lattice = field.n_x, field.a_x, field.dimensions
+    return Theory(
+        field.V, *lattice, field.inertia, field.hbar, keys.link_masses, components=keys.components
+    )
 
 
-def _answer(keys: InteractingKeys, operator: Polynomial | None = None) -> Answer | None:
+def _answer(keys: InteractingKeys, operator: Any = None) -> Answer | None:
     lattice = keys.n_t, keys.a, keys.beta
     if keys.in_equilibrium:
         return theory_of(keys).equilibrium(*lattice, keys.path, operator)
@@ -55,19 +57,19 @@ def _answer(keys: InteractingKeys, operator: Polynomial | None = None) -> Answer
 
 
 def _allowed_change(found: Estimate) -> float:
-    """By how much of its peak an exact answer may move with its grid, to judge this estimate."""
+    """The share of its peak by which an exact answer may depend on its grid, for this estimate."""
     relative = np.median(abs(found.error)) / abs(found.value).max()
     return float(np.clip(_GRID_SHARE * relative, _SETTLED_GRID, _UNSETTLED_GRID))
 
 
 def sound_answer(keys: InteractingKeys, curves: Curves) -> tuple[Exact | None, list[Check]]:
-    """The exact answer if it can judge these estimates; and the check of any grid."""
+    """The exact answer if it is accurate enough to judge these estimates, and its grid's check."""
     field, grid = _answer(keys), []
     if field is None:
         return None, []
     if field.change:
         limit = _allowed_change(curves.one("two_point").estimate)
-        moved = f"the exact answer moves by {field.change:.1g} of its peak with its grid"
+        moved = f"the exact answer changes by {field.change:.1g} of its peak with its grid in q"
         if field.change > limit:
             if finer := keys.finer_spacing():
                 detail = f"{moved}, since {keys.too_coarse(finer)}"
@@ -87,7 +89,7 @@ def checks(keys: InteractingKeys, curves: Curves, exact: Exact) -> list[Check]:
     moments, found = exact.moments(keys), []
 
     def judge(row: str, answer: Answer, order: int, precision: float = math.inf) -> None:
-        """A mean's precision is not asked for: it is that of the correlator."""
+        """Check one row against the exact answer. Only correlators are held to a precision."""
         name = row.removesuffix("_plain")
         size = abs(answer.two_point if name.startswith(("two", "con")) else answer.square).max()
         size = size**0.5 if name.startswith("mean") else size
@@ -112,19 +114,23 @@ def checks(keys: InteractingKeys, curves: Curves, exact: Exact) -> list[Check]:
 
 
 def _fits(keys: InteractingKeys, curves: Curves, moments: Arrays) -> list[Check]:
-    """The same fits to the exact curve, and for the gap the transfer matrix's own levels."""
+    """Check each fit against the same fit to the exact C, and the gap against the exact levels.
+
+    Those levels are the transfer matrix's own.
+    """
     if not curves.all("frequency"):
         return []
     C, found = fits.fitted_part(keys, moments), []
     for name, fit_to in fits.fits_of(keys, curves.one("frequency").estimate.value).items():
         curve = curves.one(name)
         curve.exact = fit_to(C)(C)
-        floor = 1e-6 / keys.t_max  # that of the fit's iteration
+        floor = 1e-6 / keys.t_max  # the tolerance of the fit's iteration
         check = judged(keys, curves, name, [curve], floor=floor, precision=math.inf)
         says_nothing = name == "damping" and all(curve.flag) and check.verdict != "fail"
         found += [] if says_nothing else [check]
     for gap in curves.all("gap"):
-        ring = Ring(keys.field.V, keys.field.inertia, keys.hbar)
+        ring = theory_of(keys).ring
+        assert ring is not None
         gap.exact = ring.lattice_gap(keys.a).value[0]
         gap.reference = gap.continuum = ring.gap().value[0]
         found.append(judged(keys, curves, "gap", [gap], floor=1e-6 * gap.exact))
@@ -132,11 +138,16 @@ def _fits(keys: InteractingKeys, curves: Curves, moments: Arrays) -> list[Check]
 
 
 def add_references(keys: InteractingKeys, curves: Curves) -> None:
-    """In equilibrium, C stands beside an oscillator's continuum, or beside the free field."""
+    """Fill in the reference of C in equilibrium: an oscillator's continuum, or the free field.
+
+    A run with distinct components has neither.
+    """
     two_point = curves.one("two_point")
+    if keys.distinct > 1:
+        return
     if not keys.is_field:
         fine = np.linspace(0, keys.t_max, _SMOOTH + 1)
-        ring = Ring(keys.field.V, keys.field.inertia, keys.hbar)
+        ring = Ring(keys.field.V, keys.field.inertia, keys.hbar, components=keys.components)
         found = ring.continuum(np.r_[keys.times, fine], keys.beta)
         if np.isfinite(found.change):
             two_point.reference = two_point.continuum = found.value[: keys.n_t + 1]

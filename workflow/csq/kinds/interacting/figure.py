@@ -3,46 +3,55 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from csq.kinds.interacting import frames
 from csq.kinds.interacting.keys import InteractingKeys
-from csq.kinds.interacting.measure import FITTED
+from csq.kinds.interacting.measure import FITTED, vanishes
 from csq.kinds.interacting.observables import DERIVED, derived
 from csq.stages import plotting
 from csq.stages.plotting import Panel, Series, Swept
 from csq.stages.symbols import Names
-from csq.store.rows import Part, Rows
+from csq.store.rows import PARTS, Part, Rows
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
     from matplotlib.gridspec import SubplotSpec
 
 CAPTION = (
     "An interacting theory on the curved flow (points), on the lattice's exact answer where it is "
-    "known (solid), beside Hartree's (dotted) and the classical-statistical one (dash-dotted). In "
-    "equilibrium: the real part of the two-point function C, and the spectral function "
-    "ρ = −2 Im C/ħ in time and in frequency, where a Hann window sets the width of a sharp line. A "
-    "field also has its fitted frequencies and damping rates, and Im C in position space. Out of "
-    "equilibrium: the mean, the square and C. Operators follow. The strips give each residual in "
-    "units of its error."
+    "known (solid), beside Hartree's (dotted), the resummed (dashed) and the classical-statistical "
+    "one (dash-dotted). In equilibrium: the real part of the two-point function C, and the "
+    "spectral function ρ = −2 Im C/ħ, their differences from Hartree's answer, and ρ in frequency."
+    " A field also has its fitted frequencies and damping rates, and Im C in "
+    "position space. Out of equilibrium: the mean, the square and C. Operators follow. The strips "
+    "give each residual in units of its error. The error bars are statistical, and the whole "
+    "budget stands below."
 )
-QUOTED = "frequency", "damp", "mean_", "connected_"
+QUOTED = "frequency", "damp", "mean_", "connected_", "cluster_"
 _LINE = 0.3  # the height of a line of frames, as a share of the page's width
+_MOST_LINES = 5
+_FEWEST_MAPPED = 3  # momenta, for a map over k or x to show anything
 _MOST_FURTHER = 4  # frames, for operators and further observables
 
 Frame = tuple[str, Part]  # a curve in t, at the lowest momentum
+Line = Callable[[InteractingKeys, "SubFigure", "SubplotSpec", Rows], None]  # draws a line of frames
 
 
 def names(keys: InteractingKeys) -> Names:
     symbols = {observable.name: observable.symbol for observable in DERIVED}
     for name in keys.polynomials:
         word = r"\mathrm{" + name.replace("_", r"\ ") + "}"
-        symbols[f"mean_{name}"] = rf"\langle {word}()\rangle"
-        symbols[f"connected_{name}"] = f"C_{{{word}}}"
-    return Names(r"\phi" if keys.is_field else "q", own=symbols)
+        mean, pairs = keys.rows_of(name)
+        symbols |= {mean: rf"\langle {word}()\rangle", pairs: f"C_{{{word}}}"}
+    letter = r"\phi" if keys.is_field else "q"
+    if keys.distinct > 1:  # a frame shows the first component, unless it says otherwise
+        symbols |= {"two_point": "C_{11}", "spectral": r"\rho_{11}"}
+    return Names(letter + "_1" * (keys.distinct > 1), own=symbols)
 
 
 def has_rivals(name: str) -> bool:
@@ -53,7 +62,7 @@ def has_rivals(name: str) -> bool:
 def _further(keys: InteractingKeys) -> list[Frame]:
     found: list[Frame] = []
     for name in keys.polynomials:
-        correlator = f"connected_{name}"
+        _, correlator = keys.rows_of(name)
         if keys.in_equilibrium:
             found += [(correlator, "real"), (correlator, "imag")]
         else:
@@ -63,19 +72,21 @@ def _further(keys: InteractingKeys) -> list[Frame]:
     return found + [(one.name, "real") for one in derived(keys) if one.has_frame]
 
 
-def _shown_momenta(keys: InteractingKeys) -> int:
-    return 1 if _further(keys) else min(2, keys.momenta.size)
-
-
-def _lines(keys: InteractingKeys) -> int:
-    further = math.ceil(len(_further(keys)[:_MOST_FURTHER]) / 2)
-    if not keys.in_equilibrium:
-        return 2 + further
-    return _shown_momenta(keys) + (2 if keys.is_field else 1) + further
+def _lines(keys: InteractingKeys) -> list[Line]:
+    """The most telling first, since a page may have no room for the last."""
+    lines: list[Line] = []
+    if keys.in_equilibrium:
+        lines += [frames.correlator] + [frames.beyond_hartree] * keys.interacts
+    else:
+        lines += [_at_a_site, partial(_in_time, [("two_point", "real"), ("two_point", "imag")])]
+    lines += [frames.further_pairs] * (keys.distinct > 1) + [_spectrum] * keys.in_equilibrium
+    further = _further(keys)
+    lines += [partial(_in_time, further[n : n + 2]) for n in range(0, len(further), 2)]
+    return lines + [_maps] * (keys.in_equilibrium and keys.momenta.size >= _FEWEST_MAPPED)
 
 
 def aspect(keys: InteractingKeys) -> float:
-    return min(0.04 + _LINE * _lines(keys), 1.4)
+    return min(_LINE * len(_lines(keys)), 1.4)
 
 
 def _label(keys: InteractingKeys, rows: Rows, part: Part) -> str:
@@ -83,61 +94,89 @@ def _label(keys: InteractingKeys, rows: Rows, part: Part) -> str:
     return names(keys).label(rows.observable[0], part if rows.value.imag.any() else "", **at)
 
 
-def _in_pairs(
-    keys: InteractingKeys,
-    panel: SubFigure,
-    lines: list[SubplotSpec],
-    table: Rows,
-    shown: Sequence[Frame],
-) -> list[Axes]:
-    cells = [cell for line in lines for cell in line.subgridspec(1, 2)]  # type: ignore[attr-defined]
-    axes = []
-    for cell, (name, part) in zip(cells, shown, strict=False):
-        rows = frames.at(table.of(name), table.of(name).x[0])
-        axes.append(
-            frames.in_time(panel, cell, rows, part, _label(keys, rows, part), rows.reference)
-        )
-    return axes
+def _has_mean(keys: InteractingKeys) -> bool:
+    return not vanishes(keys, "mean")
+
+
+def _in_time(
+    shown: Sequence[Frame], keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows
+) -> None:
+    cells = line.subgridspec(1, 2)
+    for index, frame in enumerate(shown):
+        _curve(frame, keys, panel, cells[index], table)
+
+
+def _curve(
+    frame: Frame, keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, table: Rows
+) -> None:
+    name, part = frame
+    rows = frames.at(table.of(name), table.of(name).x[0])
+    ax = frames.in_time(panel, cell, rows, part, _label(keys, rows, part), rows.reference)
+    if name == "two_point" and (resummed := frames.at(table.of("resummed"), rows.x[0])):
+        frames.approximation(ax, resummed.t, getattr(resummed.value, part), plotting.RESUMMED)
+    frames.note_momenta(keys, ax)
+
+
+def _at_a_site(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows) -> None:
+    """The mean and the square. A mean that vanishes makes room for the square less Hartree's."""
+    if _has_mean(keys):
+        _in_time([("mean", "real"), ("square", "real")], keys, panel, line, table)
+        return
+    cells = line.subgridspec(1, 2)
+    _curve(("square", "real"), keys, panel, cells[0], table)
+    if np.isfinite((rows := table.of("square")).reference).all():
+        ax = panel.add_subplot(cells[1])
+        frames.difference(ax, frames.less(rows, rows.reference), _label(keys, rows, "real"))
+
+
+def _spectrum(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows) -> None:
+    """ρ(ω), and beside it a field's fits."""
+    drawn = [frames.spectrum]
+    if keys.is_field:
+        drawn += [frames.dispersion] if table.of("frequency") else []
+        drawn += [frames.damping] if table.of("damping") else []
+    cells = line.subgridspec(1, len(drawn), width_ratios=[1.3, 1, 1][: len(drawn)])
+    for index, frame in enumerate(drawn):
+        frame(keys, panel.add_subplot(cells[index]), table)
+
+
+def _maps(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows) -> None:
+    cells = line.subgridspec(1, 2)
+    frames.spectral_map(keys, panel.add_subplot(cells[0]), table)
+    frames.light_cone(keys, panel.add_subplot(cells[1]), table)
 
 
 def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
-    grid, further = panel.add_gridspec(_lines(keys)), _further(keys)
-    lines = [grid[line] for line in range(_lines(keys))]
-    title = "sign " + " and ".join(f"{sign.real:.2f}" for sign in table.of("sign").value)
-    if keys.in_equilibrium:
-        momenta = keys.momenta[: _shown_momenta(keys)]
-        (left, right), *_ = [
-            frames.correlator(keys, panel, lines.pop(0), table, k) for k in momenta
-        ]
-        if keys.is_field:
-            _field(keys, panel, lines.pop(0), lines.pop(0), table)
-        else:
-            frames.spectrum(keys, panel.add_subplot(lines.pop(0)), table)
-        _in_pairs(keys, panel, lines, table, further)
-    else:
-        moments: list[Frame] = [("mean", "real"), ("square", "real")]
-        moments += [("two_point", "real"), ("two_point", "imag")]
-        left, right, *_ = _in_pairs(keys, panel, lines, table, moments + further)
+    lines = _lines(keys)
+    grid = panel.add_gridspec(len(lines[:_MOST_LINES]))
+    for index, line in enumerate(lines[:_MOST_LINES]):
+        line(keys, panel, grid[index], table)
     if gap := table.of("gap"):
-        title += f",  gap {plotting.quote(gap)}"
-    left.set_title(title, loc="left" if keys.in_equilibrium else "right", fontsize="small")
-    plotting.legend(right, columns=5)
-    plotting.omitted(panel, min(len(further), _MOST_FURTHER), len(further), "further curves")
+        plotting.note(panel, f"The gap is {plotting.quote(gap)}.")
+    _notes(panel, [Swept("", keys, table)])
+    plotting.omitted(panel, min(len(lines), _MOST_LINES), len(lines), "rows of panels")
 
 
-def _field(
-    keys: InteractingKeys, panel: SubFigure, fitted: SubplotSpec, maps: SubplotSpec, table: Rows
-) -> None:
-    """ρ(ω) beside the fits, and the two maps."""
-    drawn = [frames.spectrum]
-    drawn += [frames.dispersion] if table.of("frequency") else []
-    drawn += [frames.damping] if table.of("damping") else []
-    cells = fitted.subgridspec(1, len(drawn), width_ratios=[1.3, 1, 1][: len(drawn)])
-    for index, frame in enumerate(drawn):
-        frame(keys, panel.add_subplot(cells[index]), table)
-    cells = maps.subgridspec(1, 2)
-    frames.spectral_map(keys, panel, panel.add_subplot(cells[0]), table)
-    frames.light_cone(keys, panel, panel.add_subplot(cells[1]), table)
+def _parameters(keys: InteractingKeys) -> list[str]:
+    values = {r"\beta": keys.beta, "a": keys.a}
+    if keys.is_field:
+        values |= {"a_x": keys.field.a_x, "n_x": keys.field.n_x}
+    if keys.components > 1:
+        values["N"] = keys.components
+    return [f"${symbol} = {value:.4g}$" for symbol, value in values.items()]
+
+
+def _notes(panel: SubFigure, runs: Sequence[Swept[InteractingKeys]]) -> None:
+    first, *others = (_parameters(run.keys) for run in runs)
+    if shared := [one for one in first if all(one in other for other in others)]:
+        plotting.note(panel, f"Parameters: {', '.join(shared)}.")
+    if any(np.isfinite(run.table.of("two_point").exact).any() for run in runs):
+        plotting.note(panel, "“Exact” is the exact answer on the same lattice.")
+    if clusters := dict.fromkeys(run.keys.embedding for run in runs if run.keys.cluster):
+        plotting.note(panel, f"The result is embedded: the flow samples {'; or '.join(clusters)}.")
+    if any(run.keys.field.copies > 1 for run in runs):
+        plotting.note(panel, "For $N > 1$ the resummed answer is the $1/N$ expansion at NLO.")
+    frames.budget(panel, [run.table for run in runs])
 
 
 def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
@@ -145,12 +184,17 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
     keys = runs[0].keys
     if any(run.keys.in_equilibrium != keys.in_equilibrium for run in runs):
         return None
-    shown: list[Frame] = [("mean", "real"), ("square", "real")]
-    if keys.in_equilibrium:
-        shown = [("two_point", "real"), ("spectral", "real")]
+    shown: list[Frame] = [("two_point", "real"), ("spectral", "real")]
+    if not keys.in_equilibrium:
+        shown = [("square", "real"), ("two_point", "real")]
+        if all(_has_mean(run.keys) for run in runs):
+            shown = [("mean", "real"), ("square", "real")]
     shared = [frame for frame in _further(keys) if all(run.table.of(frame[0]) for run in runs)]
     shown += shared[:2]
-    lines = math.ceil(len(shown) / 2)
+    # Runs of one theory on several lattices are there for their limit, and not for a rival.
+    is_one_theory = len({(run.keys.a, run.keys.field.a_x) for run in runs}) == len(runs)
+    has_rival = all(run.keys.interacts and run.table.of("resummed") for run in runs)
+    lines = math.ceil(len(shown) / 2) + (has_rival and not is_one_theory)
 
     def series(run: Swept[InteractingKeys], name: str, part: Part) -> Series:
         rows = frames.at(run.table.of(name), run.table.of(name).x[0])
@@ -160,9 +204,10 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
         grid = panel.add_gridspec(lines, 2)
         for index, (name, part) in enumerate(shown):
             own = [series(run, name, part) for run in runs]
-            ax = plotting.overlaid(
-                panel, grid[index], own, ("$t$", _label(keys, own[0].rows, part))
-            )
-        plotting.shared_legend(panel, ax)
+            labels = "$t$", _label(keys, own[0].rows, part)
+            frames.note_momenta(keys, plotting.overlaid(panel, grid[index], own, labels))
+        for index, part in enumerate(PARTS if has_rival and not is_one_theory else ()):
+            frames.beyond_the_resummed(panel.add_subplot(grid[lines - 1, index]), runs, part)
+        _notes(panel, runs)
 
-    return Panel("", 0.07 + 0.33 * lines, draw)
+    return Panel("", 0.06 + _LINE * lines, draw)

@@ -8,32 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from csq.kinds.interacting.beside import connected
+from csq.kinds.interacting.approximations import connected_field, diagonal
 from csq.kinds.interacting.keys import FEWEST_LINKS, InteractingKeys
 from csq.kinds.interacting.observables import columns
 from csq.store.curves import Curve, Curves
-from csqlib.real.field import wells
 from csqlib.statistics import fits
 from csqlib.statistics.fits import Fit, fitted
 from csqlib.statistics.jackknife import jackknife, plus_minus
+from csqlib.thermal.field import wells
 from csqlib.types import Array, Arrays
 
-_LEAST_PHASE = (
-    2.0  # ω times the window, from which on a line is told from a slower and a faster one
-)
+_LEAST_PHASE = 2.0  # the least ω × the window's length that tells a line from its neighbours
 _FEWEST_DAMPED = 8  # links for a damping rate, which also needs a whole period
-_RESOLVED = 3  # errors from 0, for a damping rate
+_RESOLVED = 3  # σ from 0, beyond which a damping rate is resolved
 _COLD = 4.0  # βħω, past which all but 2% of the weight is in the ground state
-_TURN = 3.0  # radians for a share of 1, as the shortest windows have it
+_TURN = 3.0  # radians of phase per unit of relative misfit, as in the shortest windows
 
 
 def fitted_part(keys: InteractingKeys, moments: Arrays) -> Array:
-    """C[k, t] without the constant that ⟨q⟩² adds at k = 0."""
-    return connected(keys, moments["two_point"], moments["mean"] ** 2)
+    """The C[k, t] that is fitted: each distinct component's, less what ⟨q⟩² adds at k = 0."""
+    return diagonal(keys, connected_field(keys, moments))
 
 
 def frequency_fit(keys: InteractingKeys, C: Array) -> Fit:
-    """ω(k), of A e^{−iωt} + B e^{iωt}."""
+    """The fit of the frequency ω(k), with C = A e^{−iωt} + B e^{iωt}."""
     lines = [fits.oscillation(row, keys.a) for row in C[:, keys.window]]
 
     def read(nearby: Array) -> Array:
@@ -44,21 +42,37 @@ def frequency_fit(keys: InteractingKeys, C: Array) -> Fit:
 
 
 def damped_fit(keys: InteractingKeys, C: Array, which: Array) -> Fit:
-    """ω(k) and then γ(k), of the same times e^{−γt}, at the momenta with these indices."""
+    """The fit of ω(k) and γ(k) at the momenta with these indices.
+
+    The form is C = (A e^{−iωt} + B e^{iωt}) e^{−γt}.
+    """
     lines = {k: fits.damped_oscillation(C[k, keys.window], keys.a) for k in which}
     return lambda nearby: np.transpose([fit(nearby[k, keys.window]) for k, fit in lines.items()])
 
 
 def mass_fit(keys: InteractingKeys, C: Array) -> Fit:
-    """On the lattice (2/a)·sin(ωa/2) = √(m² + k̂²), for the ω of `frequency_fit`."""
+    """The fit of the thermal mass m, from the frequency ω at k = 0.
+
+    √(m² + k̂²) is ω on improved links, and (2/a)·sin(ωa/2) on plain ones.
+    """
     omega = frequency_fit(keys, C[:1])
+    if keys.links == "improved":
+        return lambda nearby: omega(nearby[:1])[0]
     return lambda nearby: 2 / keys.a * np.sin(omega(nearby[:1])[0] * keys.a / 2)
 
 
 def gap_fit(keys: InteractingKeys, C: Array) -> Fit:
-    """E₁ − E₀ = ħω."""
+    """The fit of an oscillator's energy gap, E₁ − E₀ = ħω."""
     omega = frequency_fit(keys, C)
     return lambda nearby: keys.hbar * omega(nearby)[0]
+
+
+def at_rest(keys: InteractingKeys, name: str, C: Array) -> float:
+    """The fit of this name at k = 0, whether or not a run would report it."""
+    if name == "damping":
+        return float(damped_fit(keys, C, np.array([0]))(C)[1, 0])
+    fit_to = {"thermal_mass": mass_fit, "frequency": frequency_fit, "gap": gap_fit}[name]
+    return float(np.ravel(fit_to(keys, C[:1])(C[:1]))[0])
 
 
 def long_enough(keys: InteractingKeys, frequencies: Array) -> Array:
@@ -68,9 +82,12 @@ def long_enough(keys: InteractingKeys, frequencies: Array) -> Array:
 
 
 def _unresolved(keys: InteractingKeys, frequencies: Array) -> Array:
-    """With several wells, a slow fit may stand for a slow line and a fast one together."""
+    """A mask of the frequencies that are too slow for the window, if V has several wells.
+
+    Such a fit may stand for a slow line and a fast one together.
+    """
     slow = frequencies * keys.a * keys.fitted_links < _LEAST_PHASE
-    return slow & (wells(keys.field.V).size > 1)
+    return slow & (len(keys.field.wells) > 1)
 
 
 def _flags(unresolved: Array) -> list[str]:
@@ -78,25 +95,31 @@ def _flags(unresolved: Array) -> list[str]:
 
 
 def why_no_gap(keys: InteractingKeys, omega: float) -> str:
-    """Why a line of this frequency need not be that from the ground state to the next."""
+    """Why a line of this frequency need not be the gap E₁ − E₀; empty if it is the gap."""
+    if keys.components > 1:
+        return "the fit cannot separate the close lines that several components may have"
     energy, V = keys.hbar * omega, keys.field.V
     deepest, *others = wells(V)
     for other in others:
         barrier = V(np.linspace(deepest, other)).max() - V(deepest)
-        if barrier > energy / 2 and V(other) - V(deepest) < 2 * energy:
+        tilt = V(other) - V(deepest) - 1e-9 * barrier  # equal wells count even if the fit gives 0
+        if barrier > energy / 2 and tilt < 2 * energy:
             return "the first excited state may lie in another well, and C need not show it"
+    if not omega:
+        return "C does not oscillate within the fit's window"
     if keys.beta * energy < _COLD:
         return f"βħω = {keys.beta * energy:.2g} is under {_COLD:g}, so higher levels shift the line"
     if (phase := omega * keys.a * keys.fitted_links) < _LEAST_PHASE:
-        return f"the fit's window holds {phase:.2g} radians, and needs {_LEAST_PHASE:g}"
+        return f"ω times the fit's window is {phase:.2g} radians, and has to be {_LEAST_PHASE:g}"
     return ""
 
 
 def other_lines(keys: InteractingKeys, C: Array, noise: float, gap: float) -> float:
-    """How far they may move the fit of one line to this C(t), whose rms error is `noise`.
+    """The systematic error of a gap, from the other spectral lines in C(t).
 
-    That from the first to the second level has 2e^{−βħω} of the weight, and lies up to ω/2 away.
-    Lines further away show in what the fit leaves, and turn its phase in proportion.
+    `noise` is the rms error of C. The line from the first to the second level has 2e^{−βħω} of the
+    weight, and lies up to ω/2 away. Lines further away show in the fit's residual, and turn its
+    phase in proportion.
     """
     left = fits.misfit(C[keys.window], keys.a, gap / keys.hbar)
     share = math.sqrt(max(0, left**2 - noise**2) / np.mean(abs(C[keys.window]) ** 2))
@@ -112,7 +135,7 @@ def _gap(keys: InteractingKeys, blocks: Array) -> Curve:
 
 
 def fits_of(keys: InteractingKeys, omega: Array) -> dict[str, Callable[[Array], Fit]]:
-    """By name, those that a run with these frequencies reports; but for the gap."""
+    """The fits that a run with these frequencies reports, by name, apart from the gap."""
     found: dict[str, Callable[[Array], Fit]] = {}
     if keys.is_field and not _unresolved(keys, omega)[0]:
         found["thermal_mass"] = partial(mass_fit, keys)
@@ -130,14 +153,15 @@ def fits_of(keys: InteractingKeys, omega: Array) -> dict[str, Callable[[Array], 
 def curves(
     keys: InteractingKeys, blocks: Array, hartree: Array, classical: Array | None
 ) -> list[Curve]:
-    """The fits to blocks of the connected C; with the same fits to Hartree's C, and to ρ_cl."""
+    """The fits to blocks of the connected C, and the same fits to Hartree's C and classical ρ."""
     if keys.fitted_links < FEWEST_LINKS:
         return []
     mean = blocks.mean(axis=0)
     omega = frequency_fit(keys, mean)(mean)
-    everywhere = columns(keys, "k")
+    everywhere = columns(keys, "diagonal", "k")
     damped = {name: k[long_enough(keys, omega)] for name, k in everywhere.items()}
     places = {"frequency": everywhere, "damped_frequency": damped, "damping": damped}
+    places["thermal_mass"] = {"component": everywhere["component"][0]}
 
     found = Curves([] if keys.is_field or why_no_gap(keys, omega[0]) else [_gap(keys, blocks)])
     for name, fit_to in fits_of(keys, omega).items():
@@ -153,7 +177,7 @@ def curves(
 
 
 def notes(keys: InteractingKeys, found: Curves, error: float) -> list[str]:
-    """Why a fit is missing or says nothing, and what would do, for a C with this largest error."""
+    """Notes on why a fit is missing or unresolved, with remedies. `error` is C's largest."""
     if not keys.in_equilibrium:
         return []
     if keys.fitted_links < FEWEST_LINKS:
@@ -185,6 +209,6 @@ def _on_damping(keys: InteractingKeys, found: Curves, omega: float, error: float
     gamma, sigma = float(rates.estimate.value[0]), float(rates.estimate.error[0])
     needed = error * max(abs(gamma), sigma) / ((_RESOLVED + 1) * sigma)
     return [
-        f"the damping rate{at_rest}, {plus_minus(gamma, sigma)}, is not resolved; a longer t_max "
-        f"would show more, or for a rate of this size precision: {needed:.1g}"
+        f"the damping rate{at_rest}, {plus_minus(gamma, sigma)}, is not resolved; take a longer "
+        f"t_max, or resolve a rate of this size with precision: {needed:.1g}"
     ]

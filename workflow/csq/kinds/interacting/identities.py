@@ -1,38 +1,43 @@
 """The checks that need no exact answer: t = 0 is the Euclidean state, [φ, π] = iħ, and reality."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
-from csq.kinds.interacting import beside
+from csq.kinds.interacting import approximations
 from csq.kinds.interacting.exact import theory_of
 from csq.kinds.interacting.keys import InteractingKeys
 from csq.kinds.interacting.measure import slope
+from csq.kinds.interacting.rivals import resummed_moments
 from csq.stages.curved.compare import judged
 from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
-from csqlib.actions.potential import polynomial
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.exact.thermal import Answer
-from csqlib.real import hartree
-from csqlib.real.field import wells
+from csqlib.polynomials.convert import polynomial
+from csqlib.thermal import hartree
+from csqlib.thermal.field import normal_axes
+from csqlib.thermal.resummed import Undefined
 from csqlib.types import Array
 
 _UNMIXED = 0.1  # 2τ_int over a chain's length, at which its warm-up lasts 5 τ_int
 
 
 def mixing(keys: InteractingKeys, curves: Curves) -> Check:
-    """The Euclidean simulation's own guard, whose chains start in different wells."""
+    """The guard that the Euclidean chains, which start in different wells, have mixed."""
     kept = float(curves.one("guard", "mixing").estimate.value)
-    detail = f"a Euclidean chain's mean keeps {kept:.2g} of a variance, limit {_UNMIXED:g}"
+    detail = f"in the Euclidean check 2τ_int is {kept:.2g} of a chain's length, limit {_UNMIXED:g}"
     check = Check("mixing", "pass", kept, _UNMIXED, detail)
-    # Its chains grow with the flow's, once those have more samples than its least.
+    if keys.cluster and kept > _UNMIXED:  # then they were made as long as they may be
+        cause = "those chains are slow, as near a phase transition, where an embedding fails"
+        return replace(check, verdict="inconclusive").noting(cause)
+    # The Euclidean chains grow with the flow's samples, but only past their least length.
     shortfall = kept / _UNMIXED
     if shortfall > 1:
-        shortfall *= max(1, beside.LEAST_EUCLIDEAN / (keys.samples * keys.chains))
+        shortfall *= max(1, approximations.LEAST_EUCLIDEAN / (keys.samples * keys.chains))
     reason = f"{detail}; those chains have not forgotten their starts"
     return check.unless(shortfall, keys.samples, reason, keys.chains)
 
@@ -40,16 +45,21 @@ def mixing(keys: InteractingKeys, curves: Curves) -> Check:
 def _expect(
     keys: InteractingKeys, curves: Curves, lattices: Array, sloping: Array
 ) -> tuple[Curve, Curve]:
-    """Fill in 0 and −ħ/2m, and their terms in a²: the lattices' difference, and this C's slope."""
+    """Fill in the expected Euclidean difference, 0, and the commutator's slope, −ħ/2m.
+
+    Their O(a²) biases are the difference of the two `lattices`, and from the slope of `sloping`.
+    """
     difference, commutator = curves.one("euclidean_difference", ""), curves.one("commutator")
     difference.exact, difference.bias = 0.0, lattices.real
-    commutator.exact = -keys.hbar / (2 * keys.field.inertia)  # from [φ, π] = iħ
+    # [φ_a, π_b] = iħ δ_ab
+    same = np.repeat(np.eye(keys.distinct).ravel(), keys.momenta.size)
+    commutator.exact = np.where(same, -keys.hbar / (2 * keys.field.inertia), 0)
     commutator.bias = slope(keys, sloping) - commutator.exact
     return difference, commutator
 
 
 def by_the_exact_answer(keys: InteractingKeys, curves: Curves, exact: Answer) -> list[Check]:
-    """In equilibrium, where the terms in a² are known."""
+    """The Euclidean and commutator checks in equilibrium, with exactly known O(a²) terms."""
     euclidean = theory_of(keys).equilibrium(0, keys.a, keys.beta, keys.path)
     assert euclidean is not None
     lattices = exact.two_point[:, 0] - euclidean.two_point[:, 0]
@@ -67,25 +77,42 @@ def by_the_exact_answer(keys: InteractingKeys, curves: Curves, exact: Answer) ->
 
 
 def _if_it_tells(commutator: Curve, check: Check) -> list[Check]:
-    """In a nearly classical run the term in a² is larger than ħ, and an agreement says nothing."""
-    swamped = abs(commutator.bias).max() >= abs(commutator.exact) / 2
+    """Drop the commutator's check if its O(a²) bias swamps ħ, unless it fails.
+
+    That happens in a nearly classical run, where an agreement says nothing.
+    """
+    swamped = abs(commutator.bias).max() >= abs(commutator.exact).max() / 2
     return [] if swamped and check.verdict != "fail" else [check]
 
 
-def by_the_best_gaussian(keys: InteractingKeys, curves: Curves) -> list[Check]:
-    """The same two checks, where their terms in a² are known only in Hartree's approximation."""
+def between_the_lattices(keys: InteractingKeys, curves: Curves) -> Array:
+    """C(0,k) on the contour less that on the Euclidean lattice: resummed, or else Hartree's."""
+    for curve in curves.all("resummed"):
+        with suppress(Undefined):
+            euclidean = resummed_moments(keys, 0)["two_point"]
+            return curve.estimate.value[:: keys.n_t + 1] - euclidean[:, 0]
+    if keys.cluster:  # its Hartree's answer starts from the Euclidean state
+        return np.zeros(keys.momenta.size)
+    euclidean = approximations.in_the_best_gaussian(keys, best_gaussian(keys.weight(0)), 0)[
+        "two_point"
+    ]
+    return curves.one("best_gaussian").estimate.value[:: keys.n_t + 1] - euclidean[:, 0]
+
+
+def by_an_approximation(keys: InteractingKeys, curves: Curves) -> list[Check]:
+    """The Euclidean and commutator checks in equilibrium, with estimated O(a²) terms."""
     field, C = keys.field, curves.one("two_point").estimate.value
-    in_real_time = curves.one("best_gaussian").estimate.value.reshape(keys.momenta.size, -1)
-    euclidean = beside.in_the_best_gaussian(keys, best_gaussian(keys.weight(0)), 0)["two_point"]
     # The slope is a free field's, since the best Gaussian would share any mistake in the action.
-    mass = hartree.thermal(field, keys.a, keys.beta).mass
-    free = replace(theory_of(keys), V=polynomial({2: mass**2 / 2}))
-    sloping = free.free(keys.n_t, keys.a, keys.beta, keys.path).two_point
-    difference, commutator = _expect(keys, curves, in_real_time[:, 0] - euclidean[:, 0], sloping)
+    masses, axes = normal_axes(hartree.thermal(field, keys.a, keys.beta).mass)
+    theory = replace(theory_of(keys), components=1)
+    free = (replace(theory, V=polynomial({2: mass**2 / 2})) for mass in masses)
+    by_axis = [one.free(keys.n_t, keys.a, keys.beta, keys.path).two_point for one in free]
+    sloping = np.einsum("ac,bc,ckt->abkt", axes, axes, by_axis).reshape(-1, keys.n_t + 1)
+    difference, commutator = _expect(keys, curves, between_the_lattices(keys, curves), sloping)
 
     rest = beyond_hartree(keys, curves.one("euclidean", "").estimate.value)
     peak, quantum = abs(C).max(), keys.hbar / (2 * field.inertia)
-    slopes = abs(np.diff(C[: keys.n_t + 1])).max() / keys.a  # what ħ is small beside, if classical
+    slopes = abs(np.diff(C[: keys.n_t + 1])).max() / keys.a  # the slope's scale in a classical run
     size = 2 * max(quantum, slopes)
     sloped = _up_to(keys, curves, "commutator", commutator, rest * quantum, peak=size)
     return [
@@ -95,24 +122,25 @@ def by_the_best_gaussian(keys: InteractingKeys, curves: Curves) -> list[Check]:
 
 
 def beyond_hartree(keys: InteractingKeys, equal_time: Array) -> float:
-    """The share of the whole by which Hartree's terms in a² may be off, for this C(0,k).
+    """A bound on the error of Hartree's O(a²) terms, as a share of the value, for this C(0,k).
 
     It is a²|U″|/4m at the rms field. The transfer matrices of one and two sites stay under that,
     and come nearest to it where a_x is not much more than a. With several wells a ring of four
     reaches it, so there it is doubled.
     """
-    curvature = Polynomial(np.abs(polynomial(keys.U).deriv(2).coef))
-    square = abs(equal_time).mean() / keys.field.cell
-    share = keys.a**2 / (4 * keys.field.inertia) * float(curvature(square**0.5))
-    return share * min(2, wells(keys.field.V).size)
+    field, by_component = keys.field, approximations.diagonal(keys, abs(equal_time)[:, None])
+    rms = np.sqrt(by_component.reshape(keys.distinct, -1).mean(axis=1) / field.cell)
+    curvature = abs(field.on_a_site(polynomial(keys.U))).curvature(np.repeat(rms, field.copies))
+    share = keys.a**2 / (4 * field.inertia) * float(curvature.sum(axis=1).max())
+    return share * min(2, len(field.wells))
 
 
 def _up_to(
     keys: InteractingKeys, curves: Curves, name: str, curve: Curve, unknown: float, **options: Any
 ) -> Check:
-    """A difference that the `unknown` rest of the O(a²) term could explain is no pass or fail."""
+    """Judge a curve, with inconclusive for a fail that an `unknown` O(a²) term could explain."""
     check = judged(keys, curves, name, [curve], **options)
-    if wells(keys.field.V).size > 1:  # the two lattices' Gaussians may even lie in different wells
+    if len(keys.field.wells) > 1:  # the two lattices' Gaussians may even lie in different wells
         unknown += float(np.max(np.abs(curve.bias)))
     miss = curve.estimate.value - curve.exact - curve.bias
     explained = replace(curve, bias=curve.bias + np.clip(miss, -unknown, unknown))
@@ -126,10 +154,13 @@ def _up_to(
 
 
 def of_operator(keys: InteractingKeys, curves: Curves, name: str) -> list[Check]:
-    """Its mean and its correlator at t = 0. Out of equilibrium there is no term in a²."""
+    """Check an operator's mean and correlator at t = 0 against the Euclidean simulation.
+
+    Out of equilibrium there is no O(a²) term.
+    """
     degree, euclidean, rest = keys.polynomials[name].degree(), {}, 0.0
     if keys.in_equilibrium:
-        euclidean = beside.in_the_best_gaussian(keys, best_gaussian(keys.weight(0)), 0)
+        euclidean = approximations.in_the_best_gaussian(keys, best_gaussian(keys.weight(0)), 0)
         rest = beyond_hartree(keys, curves.one("euclidean", "").estimate.value)
     mean, pairs = f"mean_{name}", f"connected_{name}"
     sizes = {row: abs(curves.one(row).estimate.value).max() for row in (mean, pairs)}
@@ -149,7 +180,10 @@ def of_operator(keys: InteractingKeys, curves: Curves, name: str) -> list[Check]
 
 
 def start_and_reality(keys: InteractingKeys, curves: Curves, sharp: bool) -> list[Check]:
-    """Forward and backward links cancel, so t = 0 is the Euclidean state, and moments are real."""
+    """Check out of equilibrium that t = 0 is the Euclidean state, and that moments are real.
+
+    Both hold because the forward and the backward links cancel.
+    """
     differences = [
         curve
         for curve in curves.all("euclidean_difference")

@@ -1,40 +1,45 @@
 """The keys that `anharmonic` and `thermal_field` share. A key that is added here reaches both."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar, Self
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 import pydantic
-from numpy.polynomial import Polynomial
 
 from csq.inputs import expressions, values
-from csq.inputs.values import NonNegative, Positive, Real, links_in, suggestion
+from csq.inputs.values import NonNegative, Positive, Real, Whole, Word, links_in, suggestion
 from csq.kinds.interacting import drive, names
 from csq.stages.curved.sample import require_even
 from csq.stages.keys import PrecisionKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour, thermal_branches
 from csqlib.actions.drive import Drive
-from csqlib.actions.potential import checked, polynomial
+from csqlib.actions.potential import MAX_COMPONENTS, Power, checked, in_components
 from csqlib.actions.quench import before_quench
 from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight, require_size
-from csqlib.real import hartree
-from csqlib.real.field import Field
-from csqlib.real.resolution import largest_spacing
+from csqlib.polynomials.convert import AnyPolynomial, parities, polynomial
+from csqlib.thermal import hartree
+from csqlib.thermal.field import Field, Links, normal_axes
+from csqlib.thermal.links import Link
+from csqlib.thermal.resolution import largest_spacing
 from csqlib.types import Array
 
-FEWEST_LINKS = 4  # for a fit
+FEWEST_LINKS = 4  # the fewest links that a fit needs
 _MOST_OPERATORS = 8
-_MARGIN = 1.1  # on an advised spacing, since the state shifts with it
-_REACH = 17.5  # ω·t_max for Hartree's ω. The standard test has ω = 2.15, and ends near t = 8
-_TIMES_OF_A_DRIVE = 7  # at which its potential is held against the spacing
+_MARGIN = 1.1  # a safety factor on an advised spacing, since the state shifts with it
+# The largest ω·t_max, for Hartree's ω. The standard test has ω = 2.15, and ends near t = 8.
+_REACH = 17.5
+_TIMES_OF_A_DRIVE = 7  # times at which a driven potential is checked against the spacing
 
 # Keys that stay out of a run's name while they have these values.
 _UNNAMED: dict[str, Any] = {"quench": None, "quench_size": 1, "dimensions": 1, "drive": None}
-_UNNAMED |= {"operators": {}, "parameters": {}}
+_UNNAMED |= {"operators": {}, "parameters": {}, "links": "plain", "renormalized": False}
+_UNNAMED |= {"n_cluster": None, "components": 1}
 
 Operators = Annotated[dict[str, values.Polynomial], pydantic.Field(max_length=_MOST_OPERATORS)]
 Window = Annotated[tuple[NonNegative, ...], values.Listed]
@@ -49,6 +54,7 @@ class InteractingKeys(PrecisionKeys):
     t_max: Positive
     a: Positive
     beta: Positive
+    links: Annotated[Links, Word] = "plain"
     hbar: Positive = 1.0
     coupling: NonNegative = 1.0
     potential: values.Polynomial
@@ -58,10 +64,11 @@ class InteractingKeys(PrecisionKeys):
     operators: Operators = pydantic.Field(default_factory=dict)
     parameters: dict[str, Real] = pydantic.Field(default_factory=dict)
     fit_window: Window | None = None
+    components: Annotated[Whole, pydantic.Field(ge=1, le=MAX_COMPONENTS)] = 1
 
     @property
     def stiffness(self) -> float:
-        """In V = ½·stiffness·q² + U."""
+        """The coefficient of the harmonic term, in V = ½·stiffness·q² + U."""
         raise NotImplementedError
 
     @property
@@ -78,8 +85,32 @@ class InteractingKeys(PrecisionKeys):
         """The table's k: a single NaN for an oscillator, so that its results have no such axis."""
         raise NotImplementedError
 
+    @property
+    def cluster(self) -> int | None:
+        """The side of the sampled cluster, in sites; None if the whole lattice is sampled."""
+        return None
+
+    @property
+    def embedding(self) -> str:
+        """The cluster and the lattice, in words."""
+        sides = (self.field.dimensions * [str(n)] for n in (self.cluster, self.field.n_x))
+        cluster, lattice = map(" × ".join, sides)
+        return f"{'one site' if self.cluster == 1 else f'{cluster} sites'} of {lattice}"
+
     def action(self, n_t: int) -> Action:
         raise NotImplementedError
+
+    def changed(self, **keys: Any) -> Self:
+        """The same theory on another lattice, which need not be one that could be sampled."""
+        own = {name: getattr(self, name) for name in type(self).model_fields}
+        return cast(Self, self.model_construct(**own | keys))
+
+    @cached_property
+    def link_masses(self) -> hartree.LinkMasses | None:
+        """The Hartree masses for which improved links are exact; None for plain links."""
+        if self.links == "plain":
+            return None
+        return hartree.link_masses(self.field, polynomial(self.Q or {}), self.beta)
 
     @property
     def n_t(self) -> int:
@@ -89,75 +120,121 @@ class InteractingKeys(PrecisionKeys):
     def times(self) -> Array:
         return self.a * np.arange(self.n_t + 1)
 
-    def _terms(self, key: str, text: str, factor: float = 1.0) -> dict[int, float]:
+    @property
+    def _texts(self) -> dict[str, str]:
+        """Every polynomial as it was written, by the key that an error names."""
+        texts = {"potential": self.potential, "quench": self.quench, "drive": self.drive}
+        texts |= {f"operators: {name}": text for name, text in self.operators.items()}
+        return {key: text for key, text in texts.items() if text}
+
+    @cached_property
+    def distinct(self) -> int:
+        """The number of components that no symmetry relates.
+
+        It is `components` if any polynomial names one of them, and else 1, by O(N) symmetry.
+        """
+        free = set().union(*map(expressions.free_names, self._texts.values()))
+        free -= set(map(expressions.folded, self.parameters))
+        return self.components if any(map(expressions.component_of, free)) else 1
+
+    def _terms(self, key: str, factor: float = 1.0, **values: float) -> dict[Power, float]:
+        """The terms of this key's polynomial, times `factor`, as {power: coefficient}.
+
+        If the components are distinct, a power is a tuple with an entry for each.
+        """
         try:
-            return {k: factor * c for k, c in expressions.terms(text, self.parameters).items()}
+            terms = expressions.terms(self._texts[key], self.parameters | values, self.components)
+            terms = in_components(terms, self.distinct) if self.distinct > 1 else terms
+        except expressions.NotReal as error:
+            if key == "drive":
+                raise drive.not_real(values["t"], error) from None
+            raise ValueError(f"{key}: {error}") from None
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
+        return {power: factor * c for power, c in terms.items()}
 
     @property
-    def U(self) -> dict[int, float]:
-        return checked(self._terms("potential", self.potential, self.coupling))
+    def U(self) -> dict[Power, float]:
+        return checked(self._terms("potential", self.coupling))
 
     @property
-    def V(self) -> Polynomial:
-        return polynomial(self.U) + polynomial({2: self.stiffness / 2})
+    def V(self) -> Any:
+        """The whole potential: a `Multinomial` for distinct components, or else a `Polynomial`."""
+        harmonic: dict[Power, float] = {2: self.stiffness / 2}
+        harmonic = in_components(harmonic, self.distinct) if self.distinct > 1 else harmonic
+        return polynomial(self.U) + polynomial(harmonic)
 
     @property
-    def Q(self) -> dict[int, float] | None:
-        """The quench."""
-        return None if self.quench is None else self._terms("quench", self.quench, self.quench_size)
+    def Q(self) -> dict[Power, float] | None:
+        """The terms that the quench adds to V before t = 0, or None without a quench."""
+        return None if self.quench is None else self._terms("quench", self.quench_size)
+
+    def _drive_at(self, t: float) -> dict[Power, float]:
+        return self._terms("drive", t=t)
 
     @property
     def driving(self) -> Drive | None:
-        return None if self.drive is None else partial(drive.terms_at, self.drive, self.parameters)
+        return None if self.drive is None else self._drive_at
 
     @cached_property
-    def D(self) -> list[Polynomial]:
+    def D(self) -> list[Any]:
         """The drive at each of the times, if there is one."""
         driving = self.driving
         return [polynomial(driving(t)) for t in self.times] if driving else []
 
     @cached_property
-    def polynomials(self) -> dict[str, Polynomial]:
-        """The operators. Their order is their names', which a run's name does not depend on."""
+    def polynomials(self) -> dict[str, Any]:
+        """The operators as polynomials, sorted by name, since a run's name ignores their order."""
         return {
-            name: polynomial(self._terms(f"operators: {name}", text))
-            for name, text in sorted(self.operators.items())
+            name: polynomial(self._terms(f"operators: {name}")) for name in sorted(self.operators)
         }
 
     @property
     def operator_rows(self) -> list[str]:
-        return [f"{row}_{name}" for name in self.polynomials for row in ("mean", "connected")]
+        return [row for name in self.polynomials for row in self.rows_of(name)]
+
+    def rows_of(self, operator: str) -> tuple[str, str]:
+        """The names of the rows of an operator's mean and of its correlator.
+
+        The correlator is by momentum, or by distance within a cluster.
+        """
+        return f"mean_{operator}", f"{'cluster' if self.cluster else 'connected'}_{operator}"
 
     @property
     def in_equilibrium(self) -> bool:
         return self.quench is None and self.drive is None
 
     @property
-    def _potentials(self) -> list[Polynomial]:
-        """V as it is at any time."""
+    def _potentials(self) -> list[AnyPolynomial]:
+        """Every potential that the run has: V, V with the quench, and V with each time's drive."""
         return [self.V + added for added in [polynomial({}), polynomial(self.Q or {}), *self.D]]
 
     @property
     def interacts(self) -> bool:
-        return any(V.coef[3:].any() for V in self._potentials)
+        return any(V.trim().degree() > 2 for V in self._potentials)
 
     @property
     def is_even(self) -> bool:
-        return not any(V.coef[1::2].any() for V in self._potentials)
+        return not any(1 in parities(V) for V in self._potentials)
 
     @property
     def space(self) -> Space:
-        return Space(tuple(n for n in self.field.shape if n > 1))
+        """The spatial lattice that is sampled: the cluster, or else the whole lattice."""
+        side = self.cluster or self.field.n_x
+        return Space(self.field.dimensions * (side,) if side > 1 else (), self.field.copies)
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the field's mean is measured. Under O(N) it is zero by symmetry, and is not."""
+        return self.components == self.distinct
 
     def weight(self, n_t: int | None = None) -> Weight:
-        """With n_t = 0, that of the Euclidean lattice."""
+        """The path integral's weight with n_t forward links. n_t = 0 is the Euclidean lattice."""
         action = self.action(self.n_t if n_t is None else n_t)
-        return Weight.of(action, self.hbar, self.space.shape)
+        return Weight.of(action, self.hbar, self.space.shape, self.distinct > 1)
 
-    def links(self, n_t: int) -> int:
-        """Those of the whole contour, if it has so many forward."""
+    def contour_links(self, n_t: int) -> int:
+        """The number of links on the whole contour, if n_t of them go forward in real time."""
         return sum(thermal_branches(n_t, self.a, self.beta, self.hbar, self.path)[1])
 
     @property
@@ -179,18 +256,24 @@ class InteractingKeys(PrecisionKeys):
         return self.model_copy(update={"fit_window": window or None})
 
     def require_known_names(self) -> None:
-        """Before any polynomial is evaluated."""
+        """Refuse unknown or clashing names. This runs before any polynomial is evaluated."""
         names.require_operators(self.operators)
-        texts = {"potential": self.potential, "quench": self.quench, "drive": self.drive}
-        texts |= {f"operators: {name}": text for name, text in self.operators.items()}
-        used = {key: expressions.free_names(text) for key, text in texts.items() if text}
+        used = {key: expressions.free_names(text) for key, text in self._texts.items()}
         every = set().union(*used.values())
         names.require_parameters(self.parameters, every, type(self).model_fields)
         given = set(map(expressions.folded, self.parameters))
+        names.require_no_component_among(given, self.components)
         for key, own in used.items():
             for name in sorted(own - given - ({"t"} if key == "drive" else set())):
+                if expressions.component_of(name) is not None:
+                    names.require_component(key, name, self.components)
+                    continue
                 remedy = suggestion(name, given) or "give it under parameters, or sweep it"
-                if name == "t":
+                if re.fullmatch(r"((q|x|phi)\d)+", name):
+                    remedy = "a product needs a sign, as in q1*q2"
+                elif name in ("y", "z") and self.components > 1:
+                    remedy = "the components are q1, q2 and so on"
+                elif name == "t":
                     remedy = "only a drive depends on the time"
                 elif name in type(self).model_fields:
                     remedy = "it is a key, so give the number another name under parameters"
@@ -202,13 +285,18 @@ class InteractingKeys(PrecisionKeys):
         if self.Q is not None:
             before_quench(self.U, self.Q, self.stiffness)
         try:
-            require_size(self.links(self.n_t), self.space.volume)
+            require_size(self.contour_links(self.n_t), self.space.places, self.components)
         except ValueError as error:
-            smaller = "t_max, n_x or beta" if self.space.shape else "t_max or beta"
-            raise ValueError(f"{error}; lower {smaller}, or raise a") from None
+            side = "n_cluster" if self.cluster else "n_x"
+            smaller = f"t_max, {side} or beta" if self.space.shape else "t_max or beta"
+            remedy = f"lower {'components, ' * (self.components > 1)}{smaller}, or raise a"
+            if self.space.shape and not self.cluster:
+                remedy += "; with n_cluster: 1 a large lattice is in reach, in an approximation"
+            raise ValueError(f"{error}; {remedy}") from None
         if self.drive is not None:
-            drive.require_resolved(self.drive, self.parameters, self.t_max, self.n_t)
-            drive.require_bounded(self.drive, self.parameters, self.times, self.U, self.stiffness)
+            drive.require_resolved(self._drive_at, self.t_max, self.n_t)
+        if driving := self.driving:
+            drive.require_bounded(driving, self.times, self.U, self.stiffness)
         for name, operator in self.polynomials.items():
             if not operator.degree():
                 raise ValueError(f"operators: {name} is a constant; give it a power of the field")
@@ -222,8 +310,17 @@ class InteractingKeys(PrecisionKeys):
                 f"at least {FEWEST_LINKS} links apart"
             )
 
+    def require_resolved(self, fastest: float, remedy: str = "") -> None:
+        """Refuse a free mode of this frequency if the links cannot follow it."""
+        limit, words = (2, "2") if self.links == "plain" else (math.pi, "π")
+        if self.a * fastest >= limit:
+            raise ValueError(
+                f"a·ω = {self.a * fastest:.3g} for the fastest mode is not below {words}, so it "
+                f"has no real frequency; take {self.spacing_under(limit / fastest)}{remedy}"
+            )
+
     def finer_spacing(self) -> float | None:
-        """An a that would do and divides t_max, if this one is too coarse."""
+        """A fine enough spacing a that divides t_max, or None if the present one will do."""
         quench, largest = polynomial(self.Q or {}), math.inf
         for added in self.D[:: math.ceil(self.n_t / _TIMES_OF_A_DRIVE)] or [polynomial({})]:
             field = replace(self.field, V=hartree.summed(self.V, added))
@@ -234,7 +331,7 @@ class InteractingKeys(PrecisionKeys):
         return math.ceil(_MARGIN * self.t_max / largest_spacing)
 
     def spacing_under(self, largest: float) -> str:
-        """As a config would give it, so that it divides t_max."""
+        """The config text for a spacing under `largest` that divides t_max, such as `a: 4/30`."""
         return f"a: {self.t_max:.12g}/{self._links_for(largest)}"
 
     def too_coarse(self, finer: float) -> str:
@@ -246,10 +343,12 @@ class InteractingKeys(PrecisionKeys):
 
     def rehearse(self) -> list[str]:
         doubts = []
+        if self.link_masses:
+            Link.of(self.field, self.a, self.link_masses.motion)  # it refuses a·ω ≥ π
         if finer := self.finer_spacing():
             doubts.append(self.too_coarse(finer))
         if self.field.V.degree() > 2:
-            mass = hartree.thermal(self.field, self.a, self.beta).mass
+            mass = normal_axes(hartree.thermal(self.field, self.a, self.beta).mass)[0].mean()
             reach = _REACH * math.sqrt(self.field.inertia) / mass
             if self.t_max > reach:
                 doubts.append(
@@ -257,6 +356,20 @@ class InteractingKeys(PrecisionKeys):
                     f"is lost after about three periods, which here is near t = {reach:.2g}"
                 )
         return doubts
+
+    def errors_removed(self, coarser: Sequence[Self]) -> set[str]:
+        """The terms of the budget that an extrapolation with these coarser runs takes to 0.
+
+        The time step's term remains at fixed a/a_x: the fastest modes then keep their error, and
+        pass it on to the others.
+        """
+        a_x, side = self.field.a_x, self.field.n_x * self.field.a_x
+        removed = set()
+        if all(other.a / other.field.a_x > (1 + 1e-9) * self.a / a_x for other in coarser):
+            removed.add("time_step")
+        if all(other.field.n_x * other.field.a_x < (1 - 1e-9) * side for other in coarser):
+            removed.add("volume")
+        return removed
 
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
@@ -267,7 +380,10 @@ class InteractingKeys(PrecisionKeys):
         return idle
 
     def naming(self) -> dict[str, Any]:
-        """No chain depends on `fit_window`."""
+        """The keys of the run's name, without `fit_window` and the defaults in `_UNNAMED`.
+
+        No chain depends on `fit_window`.
+        """
         return {
             key: value
             for key, value in super().naming().items()

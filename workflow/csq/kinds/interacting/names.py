@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 
 from csq.inputs import expressions
 from csq.inputs.values import suggestion
+from csqlib.actions.potential import MAX_NAMED
 
 # As an operator's last word, these would give its row or its macro the name of another.
 _ENDINGS = "plain", "exact", "verdict", "statistic", "percenterror"
@@ -39,7 +40,10 @@ def require_operators(names: Collection[str]) -> None:
 
 
 def require_parameters(names: Collection[str], used: set[str], keys: Collection[str]) -> None:
-    """Each has to be in some polynomial. A swept name that is no key arrives here too."""
+    """Refuse a parameter that no polynomial uses, or whose name is taken.
+
+    A swept name that is no key arrives here too.
+    """
     for name in names:
         word = name.lower()
         if expressions.folded(name) in used and not (word in keys or word in _STUDY_KEYS):
@@ -53,3 +57,27 @@ def require_parameters(names: Collection[str], used: set[str], keys: Collection[
         if word in (*_COLUMNS, "t") or (keyword.iskeyword(word) and word != "lambda"):
             raise ValueError(f"parameters: {name!r} is a column or a reserved word; take another")
     _require_distinct("parameters", names, map(expressions.folded, names))
+
+
+def require_component(key: str, name: str, components: int) -> None:
+    """Refuse a component's name, such as q2, that the polynomial of this key cannot use."""
+    number, letter = expressions.component_of(name), name.rstrip("_0123456789")
+    if not number:
+        raise ValueError(f"{key}: there is no component {name}; they count from {letter}1")
+    if number > components:
+        raise ValueError(
+            f"{key}: there is no component {name}, since components = {components}; write "
+            f"{letter}^{number} for a power, or take components: {number}, or give {name} a value "
+            "under parameters"
+        )
+    if components > MAX_NAMED:
+        raise ValueError(
+            f"{key}: up to {MAX_NAMED} components can be named, and there are {components}; write "
+            f"it in {letter}^2, which is their sum of squares, or take fewer"
+        )
+
+
+def require_no_component_among(parameters: Collection[str], components: int) -> None:
+    for name in parameters if components > 1 else ():
+        if 0 < (expressions.component_of(name) or 0) <= components:
+            raise ValueError(f"parameters: {name!r} is a component; take another name")

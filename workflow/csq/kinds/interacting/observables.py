@@ -3,6 +3,9 @@
 The moments are `two_point` as [k, t] and `mean`; out of equilibrium `square`; and for each operator
 `mean_NAME` and `connected_NAME`. One function gives an observable from the flow's moments under the
 jackknife, from the exact ones, and from Hartree's.
+
+With distinct components `two_point` has a row for each pair and k, and `mean` and `square` have a
+first axis for them.
 """
 
 from collections.abc import Callable
@@ -13,7 +16,8 @@ import numpy as np
 from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.types import Array, Arrays
 
-_POINTS_PER_WIDTH = 16  # of ω, within the window's width
+_POINTS_PER_WIDTH = 16  # points in ω within one `resolution`
+_OF_COMPONENTS = "component", "pair", "diagonal"  # the axes that go into the column `component`
 
 
 class Observable(NamedTuple):
@@ -27,22 +31,31 @@ class Observable(NamedTuple):
 
 
 def axis(keys: InteractingKeys, name: str) -> Array:
+    if name in _OF_COMPONENTS:
+        a = np.arange(1.0, keys.distinct + 1) if keys.distinct > 1 else np.array([np.nan])
+        return {"component": a, "pair": np.add.outer(10 * a, a).ravel(), "diagonal": 11 * a}[name]
     if name == "x":
         return keys.field.a_x * np.arange(keys.field.momenta)
+    if name.startswith("cluster_") and keys.cluster:
+        steps, a_x = np.arange(keys.cluster // 2 + 1), keys.field.a_x
+        return a_x * steps if name == "cluster_x" else 2 * np.pi / (keys.cluster * a_x) * steps
     if name == "omega":
         return np.linspace(0, np.pi / keys.a, _POINTS_PER_WIDTH * (keys.n_t + 1) // 2 + 1)
     return {"t": keys.times, "k": keys.momenta}[name]
 
 
 def columns(keys: InteractingKeys, *axes: str) -> Arrays:
-    """Those of the table, for a flattened value with these axes. x holds k too."""
+    """The table's axis columns for a flattened value with these axes. x holds k too."""
     places = np.meshgrid(*(axis(keys, name) for name in axes), indexing="ij")
-    found = {name: place.ravel() for name, place in zip(axes, places, strict=True)}
+    names = [
+        "component" if name in _OF_COMPONENTS else name.removeprefix("cluster_") for name in axes
+    ]
+    found = {name: place.ravel() for name, place in zip(names, places, strict=True)}
     return found | {"x": found["k"]} if "k" in found else found
 
 
 def spectral(keys: InteractingKeys, moments: Arrays) -> Array:
-    """ρ(t,k) = −2 Im C/ħ."""
+    """The spectral function ρ(t,k) = −2 Im C/ħ."""
     return -2 / keys.hbar * moments["two_point"].imag
 
 
@@ -51,7 +64,8 @@ def two_point_x(keys: InteractingKeys, moments: Arrays) -> Array:
     field = keys.field
     k = np.arange(field.n_x)
     waves = np.cos(2 * np.pi / field.n_x * np.outer(k[: field.momenta], k))
-    return waves @ moments["two_point"][np.minimum(k, field.n_x - k)] / field.volume
+    by_pair = moments["two_point"].reshape(-1, field.momenta, keys.n_t + 1)
+    return np.concatenate(waves @ by_pair[:, np.minimum(k, field.n_x - k)]) / field.volume
 
 
 def resolution(keys: InteractingKeys) -> float:
@@ -73,7 +87,7 @@ DERIVED = [
         "spectral",
         r"\rho",
         spectral,
-        axes=("k", "t"),
+        axes=("pair", "k", "t"),
         applies=lambda keys: keys.in_equilibrium,
         has_limit=False,
     ),
@@ -81,12 +95,12 @@ DERIVED = [
         "spectral_omega",
         r"\rho",
         lambda keys, moments: in_frequency(keys, spectral(keys, moments)),
-        axes=("k", "omega"),
+        axes=("pair", "k", "omega"),
         applies=lambda keys: keys.in_equilibrium,
         has_limit=False,
     ),
     Observable(
-        "two_point_x", "C", two_point_x, axes=("x", "t"), applies=lambda keys: keys.is_field
+        "two_point_x", "C", two_point_x, axes=("pair", "x", "t"), applies=lambda keys: keys.is_field
     ),
 ]
 

@@ -9,9 +9,9 @@ from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour
 from csqlib.actions.oscillator import Oscillator
-from csqlib.actions.potential import require_confining
+from csqlib.actions.potential import added, require_confining
 from csqlib.actions.quench import choose_contour
-from csqlib.real.field import Field
+from csqlib.thermal.field import Field
 from csqlib.types import Array
 
 
@@ -35,8 +35,9 @@ class OscillatorKeys(InteractingKeys):
         self.require_known_names()
         self.fill(contour=self.path)
         require_confining(self.U, self.stiffness, "omega")
-        Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
+        self.oscillator()
         self.require_runnable()
+        self.require_resolved(self.omega)
 
     @property
     def stiffness(self) -> float:
@@ -44,7 +45,9 @@ class OscillatorKeys(InteractingKeys):
 
     @property
     def field(self) -> Field:
-        return Field(self.V, inertia=self.mass, hbar=self.hbar)
+        return Field(
+            self.V, inertia=self.mass, hbar=self.hbar, links=self.links, components=self.components
+        )
 
     @property
     def path(self) -> Contour:
@@ -54,6 +57,14 @@ class OscillatorKeys(InteractingKeys):
     def momenta(self) -> Array:
         return np.array([np.nan])
 
+    def oscillator(self) -> Oscillator:
+        if self.links == "plain":
+            return Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
+        # An Oscillator refuses a·omega ≥ 2, which improved links allow. So all of V is potential.
+        return Oscillator(self.a, self.mass, 0, self.hbar, added(self.U, {2: self.stiffness / 2}))
+
     def action(self, n_t: int) -> Action:
-        oscillator = Oscillator(self.a, self.mass, self.omega, self.hbar, self.U)
-        return oscillator.thermal(n_t, self.beta, self.path, self.Q, self.driving)
+        changes = self.Q, self.driving
+        return self.oscillator().thermal(
+            n_t, self.beta, self.path, *changes, self.links, self.components
+        )

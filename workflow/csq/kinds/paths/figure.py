@@ -33,17 +33,18 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     axes = panel.subplots(len(levels), 3, sharey="row", width_ratios=[1, 4, 1], squeeze=False)
     for level, (first, fan, cut) in zip(levels, axes, strict=True):
         initial, densities = table.of("initial_density", level), table.of("density", level)
-        _sideways(first, initial, 0)
+        _sideways(first, initial, 0, "$t = 0$")
         first.set(xlabel=f"$P_{{{level}}}(q_0)$", ylabel="$q$", xlim=(first.get_xlim()[1], 0))
 
         times = np.unique(densities.t)
         _fan(keys, fan, table.of("path", level), times)
 
         for index, t in enumerate(times, 1):
-            _sideways(cut, densities[densities.t == t], index)
-        plotting.line(cut, initial.exact.real, initial.x, ls="--", label=r"$|\psi_n|^2$")
-        cut.legend(loc="upper right", fontsize="small")
-        cut.set(xlabel=r"$P(q, t_\mathrm{cut})$", xlim=(0, None))
+            _sideways(cut, densities[densities.t == t], index, f"the cut at $t = {t:g}$")
+        plotting.line(cut, initial.exact.real, initial.x, ls="--", zorder=3, label=r"$|\psi_n|^2$")
+        cut.set(xlabel=r"$P(q, t_\mathrm{cut})$", xlim=(0, None), ylabel="$q$")
+        cut.yaxis.label.set_visible(False)
+    plotting.note(panel, "The lines under the histograms are the recipe's predictions.")
     plotting.omitted(panel, len(levels), len(keys.levels), "levels")
 
 
@@ -51,18 +52,23 @@ def _fan(keys: Keys, ax: Axes, paths: Rows, cuts: Array) -> None:
     end = max(1.25 * keys.times[-1], 2 * np.pi / keys.omega)
     for start in np.unique(paths.x):
         path = paths[(paths.x == start) & (paths.t <= end)]
-        ax.plot(path.t, path.value.real, color="C0", lw=0.6, alpha=0.8)
+        ax.plot(path.t, path.value.real, color="0.5", lw=0.5, label="sampled paths")
         ax.plot(0, start, **plotting.marks(0), clip_on=False)
     for index, t in enumerate(cuts, 1):
         ax.axvline(t, color=plotting.colour(index), lw=0.9)
         crossing = paths[np.isclose(paths.t, t, atol=0)]
         ax.plot(crossing.t, crossing.value.real, **plotting.marks(index))
-    reading = "mean over" if keys.reading == "mean" else "at one"
-    ax.set(xlabel="$t$", xmargin=0, title=rf"Re$\,q(t)$, {reading} $\tau$")
+    reading = "averaged over" if keys.reading == "mean" else "at a single"
+    ax.set(xlabel="$t$", ylabel="$q$", xmargin=0, title=rf"Re$\,q(t)$, {reading} $\tau$")
+    ax.yaxis.label.set_visible(False)
 
 
-def _sideways(ax: Axes, rows: Rows, index: int) -> None:
+def _sideways(ax: Axes, rows: Rows, index: int, label: str) -> None:
     plotting.line(ax, rows.exact.real, rows.x, color=plotting.colour(index))
     ax.errorbar(
-        rows.value.real, rows.x, xerr=rows.uncertainty.real, **plotting.marks(index, count=200)
+        rows.value.real,
+        rows.x,
+        xerr=rows.uncertainty.real,
+        label=label,
+        **plotting.marks(index, count=200),
     )

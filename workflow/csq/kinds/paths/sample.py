@@ -14,7 +14,7 @@ from csqlib.flat.sampler import Sampler
 from csqlib.types import Arrays, Progress
 
 _FAN = 16  # paths kept for each level
-REPEATS = 256  # further readings, whose scatter is the error of one
+REPEATS = 256  # further measurements, whose scatter is the error of a single path
 
 cost, sampler_of = density.cost, density.sampler_of
 
@@ -32,7 +32,7 @@ def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
 
 
 def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
-    sampler, state, rng, _ = walk
+    sampler, state, rng, *_ = walk
     manifold = sampler.flow.manifold
     for level in keys.levels:
         draws = np.interp(rng.random(_FAN), *states.quantiles(keys.oscillator, level))

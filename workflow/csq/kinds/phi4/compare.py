@@ -71,14 +71,19 @@ def _domains(keys: Keys, curves: Curves) -> Check:
     # Without order, a block's mean field is noise, which falls with the block's length.
     limit = _MINORITY + 2 * BLOCKS / keys.samples
     verdict = "a chain is frozen into domains" if share > limit else "no domains"
-    return verdicts.bound("domains", share, limit, f"{verdict}: minority share {share:.2g}")
+    return verdicts.bound(
+        "domains",
+        share,
+        limit,
+        f"{verdict}: the share of domains with the opposite sign is {share:.2g}",
+    )
 
 
 def _drift_limit(keys: Keys, curves: Curves) -> float:
-    """What leapfrog keeps differs from H by a term in dτ² πᵀV″π.
+    """The largest relative drift of H that leapfrog can explain.
 
-    Each turn of π moves that by about (ω dτ)²/10L of the kinetic part, and five times this random
-    walk's rms is allowed.
+    What leapfrog conserves differs from H by a term in dτ² πᵀV″π. Each turn of π moves that by
+    about (ω dτ)²/10L of the kinetic part, and five times this random walk's rms is allowed.
     """
     fastest = keys.fastest(keys.coupling * curves.number("field_squared"))
     turns = keys.samples + keys.thermalization if keys.sampler == "shell" else 0
@@ -87,7 +92,10 @@ def _drift_limit(keys: Keys, curves: Curves) -> float:
 
 
 def _blocks(keys: Keys, curves: Curves) -> Check:
-    """The masses have no exact value, but their errors need blocks that are long enough."""
+    """Check that the blocks are long enough for the errors of the masses.
+
+    The masses have no exact value to be checked against.
+    """
     summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
     rho = max(estimate.correlation for estimate in summed)
     limit = chance(summed[0].blocks)

@@ -29,43 +29,48 @@ def aspect(keys: Keys) -> float:
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
-    time, space, summed = panel.subplots(1, 3, width_ratios=[1, 1, 0.9])
-    for index, (ax, axis) in enumerate(((time, "time"), (space, "space"))):
+    time, space, summed = panel.subplots(1, 3)
+    for ax, axis in (time, "time"), (space, "space"):
         rows = table.of(f"two_point_{axis}")[:_SHOWN]
         x = rows.t if axis == "time" else rows.x
         ax.axhline(0, color="0.7", lw=0.5, zorder=0)
         if keys.coupling:
-            plotting.line(ax, x, rows.value.real, color=plotting.colour(index), ls=":")
+            plotting.line(ax, x, rows.value.real, color=plotting.colour(0), lw=0.4)
         else:
             plotting.line(ax, x, rows.exact.real, label="free formula")
-        mass = plotting.quote(table.of(f"mass_{axis}"))
-        plotting.points(ax, x, rows, index=index, label=f"fit ${mass}$")
-        ax.legend(loc="upper right", title=f"input $m = {keys.mass:g}$")
+        plotting.points(ax, x, rows, label="$C$")
+        _fitted(ax, f"fitted $m = {plotting.quote(table.of(f'mass_{axis}'))}$")
         ax.set_xticks(x[::2])
     time.set(xlabel="$t$", ylabel="$C(t,0)$")
     space.set(xlabel="$x$", ylabel="$C(0,x)$")
     _summed(summed, table)
+    plotting.note(panel, f"The input mass is $m = {keys.mass:g}$.")
+
+
+def _fitted(ax: Axes, words: str) -> None:
+    ax.text(0.95, 0.94, words, transform=ax.transAxes, ha="right", va="top", fontsize="small")
 
 
 def _summed(ax: Axes, table: Rows) -> None:
     rate, staggered = table.of("decay_rate"), table.of("staggered_space")[:_SHOWN_SUMMED]
     x, top = staggered.x, abs(staggered.value[0])
     fitted, free = rate.value[0].real, rate.reference[0].real
-    plotting.line(ax, x, top * np.exp(-fitted * x), label=f"rate ${plotting.quote(rate)}$")
-    plotting.line(ax, x, top * np.exp(-free * x), ls="--", label=f"input $m$: ${free:.3g}$")
+    plotting.line(ax, x, top * np.exp(-fitted * x), ls="--", label=r"fit of $e^{-\mu x}$")
+    plotting.line(ax, x, top * np.exp(-free * x), ls=":", lw=1, label="decay at the input mass")
+    _fitted(ax, rf"fitted $\mu = {plotting.quote(rate)}$")
     sums = {
         "summed_time": r"$|\Sigma_x\,C|$",
         "staggered_space": r"$\Sigma_t\,(-1)^t\,C$",
         "summed_space": r"$\Sigma_t\,C$",
     }
-    for index, (name, label) in enumerate(sums.items()):
+    for index, (name, label) in enumerate(sums.items(), 1):
         rows = table.of(name)[:_SHOWN_SUMMED]
         size, error = abs(rows.value), rows.uncertainty.real
         clear = size > 2 * error
         style = plotting.marks(index, mfc="none")
         if name == "staggered_space":  # it lies on the first, so it is drawn around it
-            style["markersize"] = 5.5
+            style["markersize"] = 6
         ax.errorbar(x[clear], size[clear], error[clear], **style, label=label)
-    ax.set(xlabel="$t$ or $x$", ylabel=r"$\Sigma\,C$", yscale="log")
-    ax.set_ylim(top * 1e-3, top * 2)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.set(xlabel="$t$ or $x$", ylabel="$C$ summed over one axis", yscale="log")
+    ax.set_ylim(top * 1e-3, top * 4)
+    plotting.note(ax, r"Sums within $2\sigma$ of zero are not drawn.")

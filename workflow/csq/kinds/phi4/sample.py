@@ -16,7 +16,7 @@ from csqlib.flat.sampler import Method
 from csqlib.real.flow import RealFlow, stagger
 from csqlib.types import Array, Arrays
 
-_PEAK_OVER_MEAN = 6  # of λφ², roughly
+_PEAK_OVER_MEAN = 6  # the rough ratio of the largest λφ² to its mean
 _CONTACT_DISTANCES = 3  # 0, 1 and 2 links
 
 # A sample's cost, in updates of a mode.
@@ -95,7 +95,10 @@ def _along(keys: Keys, first: Array, second: Array) -> Array:
 
 
 def correlators(keys: Keys, phi: Array) -> Array:
-    """C(t,0), C(0,x), Σ_x C, Σ_t C, and Σ_t (−1)^t C, which is χ's sum and the larger."""
+    """The correlators C(t,0), C(0,x), Σ_x C, Σ_t C and Σ_t (−1)^t C, summed over a batch.
+
+    The last is the sum for the staggered field χ, and is larger than Σ_t C.
+    """
     time_last = phi.swapaxes(1, 2)
     lines = phi.sum(axis=2), phi.sum(axis=1), stagger(phi).sum(axis=1)
     summed = [_along(keys, line[:, None], line[:, None]) / keys.size for line in lines]

@@ -1,4 +1,4 @@
-"""The closed forms, and leapfrog's bias."""
+"""Checks of the propagator against its closed forms, allowing for leapfrog's bias."""
 
 from typing import Any
 

@@ -39,12 +39,12 @@ def _has_close_ups(keys: Keys) -> bool:
 
 
 def _close_up(keys: Keys) -> int:
-    """The points of two periods."""
+    """The number of points in two periods."""
     return max(8, round(2 * _period(keys)))
 
 
 def aspect(keys: Keys) -> float:
-    return 0.6 if _has_close_ups(keys) else 0.33
+    return 0.64 if keys.boundary == "periodic" and _has_close_ups(keys) else 0.33
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
@@ -52,32 +52,38 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
         _periodic([Swept("flow", keys, table)], panel)
         return
     two_point, labels = table.of("two_point"), ("$t$", _IN_TIME)
-    grid = panel.add_gridspec(2 if _has_close_ups(keys) else 1, 2)
-    rows = two_point[:MOST_POINTS]
-    ax = plotting.compared(panel, grid[0, :], rows.t, rows, PARTS, labels)
-    if keys.boundary == "thermal":
-        plotting.smooth(ax, rows.t, rows.reference.real, ls="--", color="0.5", label="continuum")
-        plotting.smooth(ax, rows.t, rows.reference.imag, ls="--", color="0.5")
-    plotting.legend(ax)
-    if _has_close_ups(keys):
-        shown = _close_up(keys)
-        for column, end in enumerate((two_point[:shown], two_point[-shown:])):
-            plotting.compared(panel, grid[1, column], end.t, end, PARTS, labels)
+    shown = _close_up(keys)
+    parts = [two_point[:shown], two_point[-shown:]] if _has_close_ups(keys) else [two_point]
+    grid = panel.add_gridspec(1, len(parts))
+    for index, rows in enumerate(parts):
+        ax = plotting.compared(panel, grid[index], rows.t, rows, PARTS, labels)
+        for part in PARTS if keys.boundary == "thermal" else ():
+            plotting.smooth(ax, rows.t, getattr(rows.reference, part), **plotting.CONTINUUM)
+    if len(parts) > 1:
+        _note_close_ups(panel, keys, "the first two and the last two")
+
+
+def _note_close_ups(panel: SubFigure, keys: Keys, which: str) -> None:
+    periods = keys.n_t / _period(keys)
+    plotting.note(
+        panel, f"Of {periods:.0f} periods in $t$, {which} are drawn; the checks take all."
+    )
 
 
 def overlay(runs: Runs) -> Panel | None:
     periodic = {run.keys.boundary == "periodic" for run in runs}
     if periodic == {True}:
-        legend = 0.01 * len(runs)
-        return Panel("", legend + max(aspect(run.keys) for run in runs), partial(_periodic, runs))
+        return Panel("", max(aspect(run.keys) for run in runs), partial(_periodic, runs))
     return Panel("", 0.58, partial(_open, runs)) if periodic == {False} else None
 
 
-def _in_time(runs: Runs, name: str, part: Part, end: float = math.inf) -> list[Series]:
+def _in_time(
+    runs: Runs, name: str, part: Part, end: float = math.inf, start: float = 0
+) -> list[Series]:
     series = []
     for run in runs:
-        rows = run.table.of(name)[:MOST_POINTS]
-        rows = rows[rows.t <= end]
+        rows = run.table.of(name)
+        rows = rows[(start <= rows.t) & (rows.t <= end)][:MOST_POINTS]
         series.append(Series(run.label, rows.t, rows, part))
     return series
 
@@ -102,29 +108,33 @@ def _near_the_pole(rows: Rows) -> Rows:
 
 
 def _periodic(runs: Runs, panel: SubFigure) -> None:
-    """C is imaginary here."""
+    """On a periodic lattice C is imaginary, and its far end is the middle of the lattice."""
     close_ups = any(_has_close_ups(run.keys) for run in runs)
-    grid = panel.add_gridspec(2 if close_ups else 1, 3)
-    whole, momentum = (grid[0, :], grid[1, 1]) if close_ups else (grid[0, :2], grid[0, 2])
-    labels = "$t$", f"Im {_IN_TIME}"
-    ax = plotting.overlaid(panel, whole, _readable(runs, "two_point", "imag"), labels)
-    plotting.shared_legend(panel, ax)
+    grid, labels = panel.add_gridspec(2 if close_ups else 1, 2), ("$t$", f"Im {_IN_TIME}")
+    if close_ups:
+        length = min(run.keys.a * _close_up(run.keys) for run in runs)
+        plotting.overlaid(panel, grid[0], _in_time(runs, "two_point", "imag", length), labels)
+        middle = min(run.keys.a * run.keys.n_t for run in runs) / 2
+        window = _in_time(runs, "two_point", "imag", middle, middle - length)
+        plotting.overlaid(panel, grid[1], window, labels)
+        _note_close_ups(panel, runs[0].keys, "the first two and the two before the middle")
+    else:
+        plotting.overlaid(panel, grid[0], _readable(runs, "two_point", "imag"), labels)
 
     series = _in_momentum(runs, Rows.thinned)
-    ax = plotting.overlaid(panel, momentum, series, ("$k_0$", _IN_MOMENTUM))
+    ax = plotting.overlaid(panel, grid[2 if close_ups else 1], series, ("$k_0$", _IN_MOMENTUM))
     plotting.symmetric_log(ax, np.concatenate([one.rows.value.imag for one in series]))
+    plotting.ticks_in_pi(ax.xaxis)
     if close_ups:
-        end = min(run.keys.a * _close_up(run.keys) for run in runs)
-        plotting.overlaid(panel, grid[1, 0], _in_time(runs, "two_point", "imag", end), labels)
         series = _in_momentum(runs, _near_the_pole)
-        plotting.overlaid(panel, grid[1, 2], series, ("$k_0$, near the pole", _IN_MOMENTUM))
+        ax = plotting.overlaid(panel, grid[3], series, ("$k_0$, near the pole", _IN_MOMENTUM))
+        plotting.ticks_in_pi(ax.xaxis)
 
 
 def _open(runs: Runs, panel: SubFigure) -> None:
     """The state shows in Re C. The commutator, 2i Im C, is the same in any state."""
     grid = panel.add_gridspec(2)
     series = _readable(runs, "two_point", "real")
-    ax = plotting.overlaid(panel, grid[0], series, ("$t$", f"Re {_IN_TIME}"))
-    plotting.shared_legend(panel, ax)
+    plotting.overlaid(panel, grid[0], series, ("$t$", f"Re {_IN_TIME}"))
     series = _in_time(runs, "commutator", "imag", max(one.x[-1] for one in series))
     plotting.overlaid(panel, grid[1], series, ("$t$", r"Im $\langle[q(t), q(0)]\rangle$"))

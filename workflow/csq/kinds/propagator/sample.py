@@ -49,7 +49,10 @@ class Keys(FlatKeys, OscillatorKeys):
         require_runnable(self, cost(self), fastest)
 
     def _require_held(self, rate: float, fastest: float) -> None:
-        """The state or the imaginary branch alone holds the constant path, by mass × this rate."""
+        """Refuse an omega so small that the kernel is singular to round-off.
+
+        Only the state or the imaginary branch holds the constant path, by mass × this rate.
+        """
         if rate * self.mass / cost(self).sites < _SINGULAR * self.a * fastest**2:
             raise ValueError(f"omega = {self.omega:g} is singular to round-off here; raise it")
 
@@ -93,7 +96,7 @@ def sample(keys: Keys, walk: Walk[Sampler]) -> Iterator[Arrays]:
     origin = manifold.at([0])
 
     def observe(x: Array) -> Arrays:
-        """Σ x_n q(0): the step to position space waits for the end of the block."""
+        """Sum x_n q(0) for each mode. The step to position space waits for the block's end."""
         return {"mixed": (x.T @ origin.fluctuation(x).view(float)).view(complex)[:, 0]}
 
     def to_sites(means: Arrays) -> Arrays:

@@ -14,8 +14,8 @@ from csqlib.flat.manifold import SineManifold
 from csqlib.statistics import fits
 from csqlib.types import Array, Arrays
 
-_SEEN = 5.0  # errors that a line has to stand above the noise
-_AIM = 6  # the same, for the samples that are advised
+_SEEN = 5.0  # σ by which a line has to stand above the noise
+_AIM = 6  # σ that the advised number of samples aims for
 _GAP_PRECISION = 1e-3
 
 

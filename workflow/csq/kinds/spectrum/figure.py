@@ -42,7 +42,7 @@ def _two_periods(keys: Keys, table: Rows, j: int) -> Rows:
 def _around_the_lines(keys: Keys, table: Rows, j: int) -> Rows:
     rows, gap = table.of(f"spectrum_{j}"), table.of("gap").value[0].real
     lowest = fits.alias(table.of(f"line_{j}").value.real, keys.a).min()
-    return rows[(rows.x > min(lowest, 0) - 0.6 * gap) & (rows.x < (j + 1) * gap)]
+    return rows[(rows.x > min(lowest, 0) - 0.6 * gap) & (rows.x < (max(_powers(keys)) + 1) * gap)]
 
 
 def _in_time(j: int) -> str:
@@ -57,18 +57,18 @@ def _in_frequency(ax: Axes, j: int) -> None:
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     powers = _powers(keys)
     grid = panel.add_gridspec(len(powers), 2, width_ratios=[1, 1.3])
+    spectra: list[Axes] = []
     for row, j in enumerate(powers):
         rows = _two_periods(keys, table, j)
-        left = plotting.compared(panel, grid[row, 0], rows.t, rows, PARTS, ("$t$", _in_time(j)))
-        right = panel.add_subplot(grid[row, 1])
-        _spectrum(keys, right, table, j)
-        if not row:
-            plotting.legend(left)
-            plotting.legend(right, 5)
+        plotting.compared(panel, grid[row, 0], rows.t, rows, PARTS, ("$t$", _in_time(j)))
+        spectra.append(panel.add_subplot(grid[row, 1], sharex=spectra[0] if row else None))
+        _spectrum(keys, spectra[-1], table, j)
     gap = table.of("gap")
-    panel.supxlabel(
-        rf"fitted gap ${plotting.quote(gap)}$,   lattice $\kappa = {gap.exact[0].real:.7g}$,"
-        rf"   continuum $\Omega = {keys.omega:g}$"
+    plotting.note(
+        panel,
+        rf"Line $r$ lies at $r$ times the gap. The fitted gap is ${plotting.quote(gap)}$; the "
+        rf"lattice has $\kappa = {gap.exact[0].real:.7g}$, and the continuum "
+        rf"$\Omega = {keys.omega:g}$.",
     )
     plotting.omitted(panel, len(powers), len(keys.powers), "powers")
 
@@ -76,17 +76,19 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
 def _spectrum(keys: Keys, ax: Axes, table: Rows, j: int) -> None:
     rows = _around_the_lines(keys, table, j)
     ax.fill_between(rows.x, abs(rows.uncertainty), color="0.87", lw=0, label="noise")
-    plotting.line(ax, rows.x, abs(rows.value), color="C0", lw=0.5, label="flow")
+    plotting.line(ax, rows.x, abs(rows.value), color="0.45", lw=0.5, label="Fourier transform")
 
     lines, amplitudes = table.of(f"line_{j}"), table.of(f"amplitude_{j}")
     allowed, forbidden = amplitudes[j % 2 :: 2], amplitudes[1 - j % 2 :: 2]
     seen = fits.alias(lines.value.real, keys.a)
     heights, errors = abs(allowed.value), abs(allowed.uncertainty)
-    ax.errorbar(seen, heights, errors, **plotting.marks(1), label="fitted")
+    ax.errorbar(seen, heights, errors, **plotting.marks(2), label="fitted line")
     at = fits.alias(lines.exact.real, keys.a)
-    ax.plot(at, abs(allowed.exact), "o", mfc="none", mec=plotting.INK, mew=0.6, ms=8, label="exact")
+    ax.plot(
+        at, abs(allowed.exact), "o", mfc="none", mec=plotting.INK, mew=0.6, ms=8, label="exact line"
+    )
     at = fits.alias(forbidden.x * table.of("gap").value[0].real, keys.a)
-    ax.plot(at, abs(forbidden.value), **plotting.marks(4), mec="k", label="forbidden")
+    ax.plot(at, abs(forbidden.value), **plotting.marks(3), mec="k", label="wrong parity")
     for n in np.flatnonzero(heights > _CLEAR * errors):
         ax.annotate(
             f"$r={lines.x[n]:g}$\n{lines.flag[n]}".strip(),
@@ -118,8 +120,7 @@ def overlay(runs: Sequence[Swept[Keys]]) -> Panel | None:
                 rows = _around_the_lines(run.keys, run.table, j)
                 plotting.line(right, rows.x, abs(rows.value), color=plotting.colour(index))
             _in_frequency(right, j)
-            left = plotting.overlaid(panel, grid[row, 0], series, ("$t$", f"Re {_in_time(j)}"))
-        plotting.shared_legend(panel, left)
+            plotting.overlaid(panel, grid[row, 0], series, ("$t$", f"Re {_in_time(j)}"))
         plotting.omitted(panel, len(powers), len(runs[0].keys.powers), "powers")
 
     return Panel("", aspect(runs[0].keys), draw)

@@ -11,7 +11,7 @@ from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays
 
-_MOST_SITES = 8193  # that are fitted, which bounds the memory
+_MOST_SITES = 8193  # the most sites that are fitted, which bounds the memory
 
 
 def fit_lines(

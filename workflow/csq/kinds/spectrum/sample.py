@@ -16,7 +16,7 @@ from csqlib.types import Arrays
 
 Power = Annotated[Whole, pydantic.Field(ge=1, le=32)]
 
-_DECADES = 120  # from 1, that a moment may lie: its variance has to be a number too
+_DECADES = 120  # how far from 1 a moment may lie, so that its variance is a finite float too
 
 
 class Keys(FlatKeys, OscillatorKeys):

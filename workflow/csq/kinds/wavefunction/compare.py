@@ -13,8 +13,8 @@ from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.types import Array, Arrays
 
-_INFIDELITY = 1e-3  # that a pass stays under
-_MARGIN = 3  # on the samples that are advised, since an infidelity scatters as much as its mean
+_INFIDELITY = 1e-3  # the largest infidelity for a pass
+_MARGIN = 3  # a factor on the advised samples, since an infidelity scatters as much as its mean
 
 
 def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
@@ -63,7 +63,7 @@ def _infidelity(keys: Keys, check: Check, psis: list[Curve], curves: Curves) -> 
         check = replace(check, verdict="inconclusive", detail=advice)
     if max(found.max(), noise.max()) < _INFIDELITY:
         return check
-    curable = noise.max()  # by more samples
+    curable = noise.max()  # the part that more samples would remove
     if bias.max() < _INFIDELITY / 2:
         curable = max(curable, (found - bias).max())
     reason = f"{worst}, and noise alone gives {noise.max():.2g}; the target is {_INFIDELITY:g}"

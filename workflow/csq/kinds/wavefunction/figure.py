@@ -25,7 +25,7 @@ _ROUND_OFF = 1e-14  # of an infidelity
 
 
 def aspect(keys: Keys) -> float:
-    return 0.1 + 0.16 * min(len(keys.states), _MOST_STATES)
+    return 0.06 + 0.16 * min(len(keys.states), _MOST_STATES)
 
 
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
@@ -35,15 +35,12 @@ def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
         psis, infidelities = table.of("psi", name), table.of("infidelity", name)
         for t, ax in zip(times, row, strict=True):
             _frame(ax, psis[psis.t == t], infidelities[infidelities.t == t].value[0].real)
-        row[0].set_ylabel(re.sub(r"^n = (\d+)$", r"$n = \1$", symbols.text(name)))
-    for t, top, bottom in zip(times, axes[0], axes[-1], strict=True):
+            ax.set(xlabel="$q$", ylabel=re.sub(r"^n = (\d+)$", r"$n = \1$", symbols.text(name)))
+            ax.yaxis.label.set_visible(ax is row[0])
+            ax.xaxis.label.set_visible(name == states[-1])
+    for t, top in zip(times, axes[0], strict=True):
         top.set_title(f"$t = {t:g}$")
-        bottom.set_xlabel("$q$")
-    handles, labels = axes[0, 0].get_legend_handles_labels()
-    (blank,) = axes[0, 0].plot([], [], " ")
-    panel.legend(
-        [*handles, blank], [*labels, "corner: infidelity"], loc="outside lower center", ncols=5
-    )
+    plotting.note(panel, "The number in a corner is the infidelity against the exact evolution.")
     plotting.omitted(panel, len(states), len(keys.states), "states")
 
 

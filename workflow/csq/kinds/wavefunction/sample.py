@@ -24,7 +24,7 @@ from csqlib.flat.sampler import Sampler, power_sums
 from csqlib.types import Array, Arrays, Progress
 
 _MOST_MODES = 50_000
-_LEAST_TOP_POWER = 2  # of δq₀, which is sampled even if no state needs it
+_LEAST_TOP_POWER = 2  # powers of δq₀ up to this are sampled even if no state needs them
 
 Amplitudes = Annotated[tuple[Complex, ...], Listed, pydantic.Field(max_length=MAX_LEVEL + 1)]
 
@@ -92,7 +92,10 @@ class Keys(FlatKeys, OscillatorKeys):
 
     @property
     def contours(self) -> list[tuple[float, int]]:
-        """One for each width and number of links: centre and momentum only move the saddle."""
+        """The contours that are sampled, as (width, number of links).
+
+        A state's centre and momentum only move the saddle, and need no contour of their own.
+        """
         widths = sorted({state.width for state in self.states.values()})
         links = [n_t for n_t in map(self.site, self.times) if n_t]
         return [(width, n_t) for width in widths for n_t in links]
@@ -115,7 +118,7 @@ def cost(keys: Keys) -> Cost:
 
 
 def decompose(keys: Keys, rng: Generator, progress: Progress) -> Arrays:
-    """All contours side by side as one system, read at the first site of each."""
+    """Decompose all contours, and join them as one system that is read at each one's first site."""
     actions = (keys.oscillator.packet(n_t, 0, width=width) for width, n_t in keys.contours)
     parts = [takagi(action).at([0]) for action in actions]
     sigma = np.concatenate([part.sigma for part in parts])

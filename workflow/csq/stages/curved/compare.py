@@ -10,24 +10,30 @@ from csq.stages.keys import BlockKeys, PrecisionKeys
 from csq.store.checks import MARGIN, MOST_CHAINS, Check, Verdict
 from csq.store.curves import Curve, Curves
 from csqlib.curved.estimate import MANIFOLDS
-from csqlib.curved.guards import GUARDS, SLOW, hidden_variance
+from csqlib.curved.guards import GUARDS, SLOW, Guard, hidden_variance
 
 
 def _figures(curves: Curves) -> dict[str, float]:
     return {curve.state: float(curve.estimate.value) for curve in curves.all("guard")}
 
 
+def guard_check(name: str, guard: Guard, figure: float) -> Check:
+    verdict: Verdict = "inconclusive" if guard.trips(figure) else "pass"
+    return Check(name, verdict, figure, guard.limit, guard.words(figure))
+
+
 def guard_checks(keys: BlockKeys, curves: Curves) -> list[Check]:
     checks = []
     for name, figure in _figures(curves).items():
         if guard := GUARDS.get(name):
-            verdict: Verdict = "inconclusive" if guard.trips(figure) else "pass"
-            check = Check(name, verdict, figure, guard.limit, guard.words(figure))
+            check = guard_check(name, guard, figure)
             if name in (*SLOW, "visits"):
                 shortfall = (figure / guard.limit) ** (1 if name in SLOW else 2)
                 check = check.unless(shortfall, keys.samples, check.detail, keys.chains)
             elif guard.curable and guard.trips(figure):
-                check = check.noting("a precision, with room under max_samples, retunes it")
+                check = check.noting(
+                    "with a precision and a large enough max_samples, later chains take finer steps"
+                )
             checks.append(check)
     return checks
 
@@ -41,24 +47,29 @@ def judged(
 
 
 def doubted(checks: Sequence[Check], guards: Sequence[Check]) -> list[Check]:
-    """Under a tripped guard, nothing is a `pass`. A `fail` stays, with its likely cause."""
+    """The checks followed by the guards, where a tripped guard makes each pass inconclusive.
+
+    A `fail` stays, with the guard as its likely cause.
+    """
     tripped = ", ".join(guard.check for guard in guards if guard.verdict != "pass")
     if not tripped:
         return [*checks, *guards]
     judged_again = []
     for check in checks:
         if check.verdict == "fail":
-            judged_again.append(check.noting(f"the likely cause is what tripped: {tripped}"))
+            judged_again.append(
+                check.noting(f"the likely cause is that these guards tripped: {tripped}")
+            )
         else:
             check = replace(check, verdict="inconclusive")
-            judged_again.append(check.noting(f"in doubt by {tripped}"))
+            judged_again.append(check.noting(f"in doubt, since these guards tripped: {tripped}"))
     return [*judged_again, *guards]
 
 
 def with_precision(
     keys: PrecisionKeys, checks: Sequence[Check], curves: Curves, error: float
 ) -> list[Check]:
-    """With the check of a run whose largest error is this share of the peak, if it has a goal."""
+    """Add the check of `precision`, if the run has one. `error` is a share of the peak."""
     if not (keys.precision and keys.max_samples):
         return list(checks)
     total = keys.samples * keys.chains
@@ -73,7 +84,7 @@ def with_precision(
     reached = Check("precision", verdict, error, keys.precision, detail, note=note)
 
     def allowed(check: Check) -> Check:
-        """More `chains` than `max_samples` has room for would be refused."""
+        """Add the `max_samples` that a check's advice needs, if the present one is too low."""
         needed = check.samples_needed * keys.chains
         if needed + 2 * keys.samples > (keys.max_samples or 0):
             return check.noting(f"that needs {_room_for(keys, needed)}")
@@ -83,7 +94,7 @@ def with_precision(
 
 
 def _room_for(keys: BlockKeys, needed: float) -> str:
-    """The keys that allow so many samples in all. Chains come whole, and in pairs."""
+    """The config text that allows `needed` samples in all, in whole pairs of chains."""
     chains = 2 * math.ceil(needed / (2 * keys.samples))
     if chains <= MOST_CHAINS:
         return f"max_samples: {chains * keys.samples}"
@@ -97,6 +108,6 @@ def _retuning(figures: Mapping[str, float]) -> str:
         if retunes := figures.get(f"{manifold}_retunes"):
             note = f"the {manifold} manifold had {retunes:g} retune(s)"
             if count := figures[f"{manifold}_left_out"]:
-                note += f", which left out the {count:g} chain(s) of tunings that were unsound"
+                note += f", and {count:g} earlier chain(s) with an unsound tuning are left out"
             notes.append(note)
     return "; ".join(notes)

@@ -1,4 +1,4 @@
-"""From the chains on two manifolds to one set of blocks, and the figures of their health."""
+"""From the chains on two manifolds to one set of blocks, and the diagnostics of the sampling."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
 
-# What is stored in several ways that have the same mean, of which the first is the plain one.
-_BY_PARTS = {"_ways": "two_point", "_mean": "mean", "_square": "square"}
+# Observables that are stored as several estimators with one mean. The first is the plain one.
+_BY_PARTS = {"_ways": "two_point", "_mean": "mean", "_square": "square", "_moments": "moments"}
 
 
 def stacked(chains: Sequence[Stored]) -> Arrays:
@@ -44,7 +44,7 @@ def _by_tuning(chains: Sequence[Stored]) -> list[list[Stored]]:
 
 
 def _kept(chains: Sequence[Stored]) -> list[Stored]:
-    """Of one manifold's chains, all but those of a spoilt tuning that a retune has replaced.
+    """One manifold's chains, without those of an unsound tuning that a retune has replaced.
 
     A tuning goes as a whole. To pick among its chains would favour those that missed the tail.
     """
@@ -101,12 +101,12 @@ def health(chains: Sequence[Stored], pair: Pair, weight: Weight) -> list[Curve]:
 
 
 def largest_error(found: Estimate) -> float:
-    """As a share of the peak."""
+    """The largest statistical error of an estimate, as a share of its peak."""
     return float(abs(found.error).max() / abs(found.value).max())
 
 
 def reviewed(chains: Sequence[Stored], pair: Pair, weight: Weight, error: float) -> Review:
-    """The review of a round that has this error."""
+    """Review a round with this largest error: whether it needs more samples, or a retune."""
     retunes = []
     for side, own in enumerate(pair):
         newest = _by_tuning(chains[side::2])[-1]

@@ -1,0 +1,1 @@
+"""A thermal field, its links and counterterms, and approximations cheaper than the flow."""

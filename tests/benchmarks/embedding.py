@@ -1,0 +1,60 @@
+"""A cluster in its bath: against the whole 4 × 4 lattice, the cluster's size, and the lattice's.
+
+The seconds are those of the bath, the pilot, two chains and the estimate of C. The merit is
+1/(error²·seconds), for the largest error as a share of the peak.
+"""
+
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+
+from csq.kinds.interacting.embedded.sample import embedding_of
+from csqlib.curved import trial
+from csqlib.curved.chain import Chain
+from csqlib.curved.gaussian import best_gaussian
+from csqlib.curved.manifold import Shape
+from tests.benchmarks.timing import Contender, generator, pin_to_one_core, race
+from tests.calibration.embedding import SHEET, sampled
+from tests.simulate import make
+
+SHAPE = Shape(mu=4.5, time=2.5, stages=4)
+PLANE = {"dimensions": 2, "n_x": 4, "a_x": 0.5, "links": "improved", "beta": 0.6, "a": 0.2}
+PLANE |= {"potential": "phi^4/2", "t_max": 2.4}  # the study `plane_4`
+
+
+def beside_the_whole_lattice():
+    rows, whole = [], None
+    for n_cluster, samples in (4, 4096), (1, 32768):
+        _, C, seconds = sampled(**PLANE, n_cluster=n_cluster, samples=samples)
+        whole = whole or C
+        error, away = (
+            abs(x).max() / abs(whole.value).max() for x in (C.error, C.value - whole.value)
+        )
+        figures = {"seconds": seconds, "error": error, "merit": 1 / (error**2 * seconds)}
+        rows.append({"n_x": 4, "n_cluster": n_cluster, **figures, "from_the_whole": away})
+    return rows
+
+
+def walker(n_x, n_cluster, count):
+    """So many measurements on the sheet; and the seconds and the memory of its bath."""
+    embedding = embedding_of(make("thermal_field", **SHEET | {"n_x": n_x, "n_cluster": n_cluster}))
+    start = time.process_time()
+    bath = embedding.bath()
+    row = {"n_x": n_x, "n_cluster": n_cluster, "bath_seconds": time.process_time() - start}
+    row["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    gaussian, rng = best_gaussian(embedding.weight(bath)), generator()
+    chain = Chain(gaussian, trial.finished(trial.warmed_up(gaussian, SHAPE, rng), 1024))
+    state = chain.start(rng)
+    return row, Contender(f"{n_cluster} of {n_x}", lambda: chain.walk(state, count, rng), count)
+
+
+def run(_):
+    pin_to_one_core()
+    cases = [(16, 1, 200), (16, 2, 8), (32, 1, 200), (64, 1, 200), (128, 1, 200)]
+    rows, contenders = zip(*(walker(*case) for case in cases), strict=True)
+    times = race(list(contenders))
+    for row, own in zip(rows, times, strict=True):
+        row |= {"measurement_ms": 1e3 * np.median(own), "ratio": np.median(own / times[0])}
+    return pd.DataFrame([*rows, *beside_the_whole_lattice()])

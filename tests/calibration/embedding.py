@@ -1,0 +1,94 @@
+"""The embedding against answers for the whole lattice, and its errors against their scatter.
+
+python -m tests.calibration.embedding [PART ...]
+"""
+
+import os
+import sys
+import time
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
+
+import numpy as np
+
+from csq.kinds.interacting.embedded.measure import on_the_lattice
+from csq.kinds.interacting.rivals import resummed_moments
+from csq.stages.curved.measure import blocks_of
+from csq.studies import sampling
+from csqlib import jackknife
+from tests.calibration import rings
+from tests.simulate import grown, make, quiet
+
+EMBEDDED = {"n_cluster": 1, "links": "improved", "a_x": 1, "a": 0.1, "t_max": 3, "beta": 1}
+SHEET = EMBEDDED | {"dimensions": 2, "n_x": 16, "mass": 0, "potential": "2*phi^4 - 2*phi^2"}
+RING = EMBEDDED | {"n_x": 4, "potential": "phi^4", "links": "plain", "a": 0.125}
+HOT = SHEET | {"beta": 0.1, "potential": "phi^4/10 - phi^2"}
+
+# On the whole 16² lattice. The sheet's C(0,k) at k = 0, π/4, … π is from a Euclidean simulation.
+# The hot field's C(t,k) at k = 0 and π/4, and t = 0, 1, 2, 3, is from classical dynamics.
+SHEET_AT_THE_START = np.array([0.722, 0.548, 0.361, 0.277, 0.255])
+HOT_AND_CLASSICAL = np.array([[16.0, 11.4, 1.46, -7.0], [8.12, 3.78, -3.47, -5.52]])
+
+
+def diagonalised(run):
+    """The whole ring's C[k, t], in a truncated basis, and how far that may be off."""
+    return rings.answer(run.field.V, run.n_x, run.a_x, 1, run.n_t, run.a, run.beta)
+
+
+def sampled(**keys):
+    """The run, its C[k, t], and the CPU-seconds of all that it takes to get that."""
+    start, run = time.process_time(), make("thermal_field", **keys)
+    modes = sampling.decompose(run, quiet)
+    run, chains = grown(run, modes)
+    blocks = blocks_of(chains)
+    if run.cluster:
+        blocks, _ = on_the_lattice(run, modes, blocks)
+    return run, jackknife(blocks["two_point"]), time.process_time() - start
+
+
+def held_against(known, part, **keys):
+    run, C, seconds = sampled(**keys)
+    ours, resummed = part(C.value), part(resummed_moments(run)["two_point"])
+    shares = [
+        abs(x).max() / abs(known).max() for x in (ours - known, part(C.error), resummed - known)
+    ]
+    return (
+        f"off by {shares[0]:.1%} of the peak, with errors up to {shares[1]:.1%}, after "
+        f"{seconds:.0f} s; the resummed answer by {shares[2]:.1%}"
+    )
+
+
+def ring():
+    exact = diagonalised(make("thermal_field", **RING))
+    words = held_against(exact.two_point, lambda C: C, **RING, samples=16384)
+    change = exact.change.max() / abs(exact.two_point).max()
+    return f"{words}; the diagonalisation is good to {change:.1%}"
+
+
+def sheet():
+    return held_against(SHEET_AT_THE_START, lambda C: C[::2, 0].real, **SHEET, samples=16384)
+
+
+def classical():
+    return held_against(HOT_AND_CLASSICAL, lambda C: C[[0, 2], ::10].real, **HOT, samples=16384)
+
+
+def seeds():
+    """Each has its own bath and pilot."""
+    found = [sampled(**SHEET, samples=2048, seed=seed)[1] for seed in range(1, 9)]
+    values = np.array([C.value for C in found])
+    stated = np.mean([abs(C.error) ** 2 for C in found], axis=0)
+    ratios = values.var(axis=0, ddof=1) / stated
+    return (
+        f"the scatter is {np.sqrt(ratios.mean()):.2f} of the errors, and at k = 0 "
+        f"{np.sqrt(ratios[0].mean()):.2f}"
+    )
+
+
+PARTS = {part.__name__: part for part in (ring, sheet, classical, seeds)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        if name not in PARTS:
+            sys.exit(f"unknown part {name!r}; the parts are {', '.join(PARTS)}")
+        print(f"{name}: {PARTS[name]()}", flush=True)

@@ -1,0 +1,68 @@
+"""Embedded runs in a study: what the next size of a cluster adds to a budget, and their limits."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from csq.stages.keys import Run
+from csq.store.checks import Check
+from csq.store.curves import Curve, Curves
+from csq.studies.study import Point
+
+_EFFORT = "n_cluster", "seed", "samples", "chains", "thermalization", "precision", "max_samples"
+
+Found = tuple[Point, Curves, list[Check]]
+
+
+def _side(point: Point) -> float:
+    """The side of a run's cluster; infinite for a whole lattice, which is larger than any."""
+    return getattr(point.run, "n_cluster", None) or math.inf
+
+
+def add_next_size(runs: Sequence[Found]) -> None:
+    """Raise each budget's `cluster` term to the difference from the next larger cluster's run."""
+    for point, curves, checks in runs:
+        if _side(point) == math.inf:
+            continue
+        theory = point.run.model_dump(exclude=set(_EFFORT))
+        larger = [
+            found
+            for found in runs
+            if _side(found[0]) > _side(point)
+            and found[0].run.model_dump(exclude=set(_EFFORT)) == theory
+            and all(check.verdict != "fail" for check in found[2])
+        ]
+        if larger:
+            _, theirs, _ = min(larger, key=lambda found: _side(found[0]))
+            checks[0] = checks[0].with_notes(_raise_terms(curves, theirs))
+
+
+def flag_limit(run: Run, curves: Sequence[Curve]) -> None:
+    """Flag the curves of a limit as embedded if its runs are."""
+    for curve in curves if getattr(run, "n_cluster", None) else ():
+        curve.flag_the_rest("embedded")
+
+
+def _raise_terms(ours: Curves, theirs: Curves) -> str:
+    said = ""
+    for index, term in enumerate(ours):
+        if not (term.observable.startswith("budget") and term.state == "cluster"):
+            continue
+        name = term.observable.removeprefix("budget").removeprefix("_") or "two_point"
+        if not theirs.all(name) or np.ravel(theirs.one(name).k)[0] > 0:
+            continue
+        here, there = ours.one(name).estimate, theirs.one(name).estimate
+        if name == "two_point":
+            distances, peak = abs(here.value - there.value), abs(here.value).max()
+            size = distances.max() / peak
+            noise = np.hypot(abs(here.error), abs(there.error))[distances.argmax()] / peak
+            said = (
+                f"the next larger cluster moves C by up to {size:.1%} of its peak, where the "
+                f"statistical error is {noise:.1%}; the budget's term cluster covers it"
+            )
+        else:
+            size = abs(np.ravel(here.value)[0] - np.ravel(there.value)[0])
+        if size > term.estimate.value:
+            ours[index] = Curve.plain(term.observable, size, state="cluster", flag="next size")
+    return said

@@ -1,0 +1,50 @@
+"""The error budget of a limit, for the kinds whose runs have one."""
+
+import numpy as np
+
+from csq.stages.budget import qualified
+from csq.store.curves import Curve, Curves
+
+
+def rows(finest: Curves, limits: Curves, steeper: Curves, removed: set[str]) -> Curves:
+    """The budget of a limit: the finest run's terms that remain, and a term for the fit's power.
+
+    `steeper` has the `limits` of a fit with twice the power. Fitted quantities count at k = 0.
+    """
+    found = Curves()
+    for name in dict.fromkeys(c.observable for c in finest if c.observable.startswith("budget")):
+        observable = name.removeprefix("budget").removeprefix("_") or "two_point"
+        if not limits.all(observable):
+            continue
+        limit = limits.one(observable)
+        value, error = limit.estimate.value, limit.estimate.error
+        shift = abs(steeper.one(observable).estimate.value - value)
+        if name == "budget":
+            peak, holds = abs(value).max(), _where_the_fit_holds(limit)
+            own = {"statistics": abs(error[holds]).max() / peak, "power": shift[holds].max() / peak}
+        else:
+            own = {"power": np.ravel(shift)[0]}
+        found += [Curve.plain(name, size, state=term, flag="flow") for term, size in own.items()]
+        found += [term for term in finest.all(name) if term.state not in {*removed, *own}]
+    return found
+
+
+def _where_the_fit_holds(limit: Curve) -> slice | list[int]:
+    """The points of a limit that are not flagged as a poor fit, or all points if every one is."""
+    flags = np.broadcast_to(limit.flag, limit.estimate.value.shape)
+    return list(np.flatnonzero(flags == "")) or slice(None)
+
+
+def words(budget: Curves) -> list[str]:
+    said = []
+    for name in dict.fromkeys(row.observable for row in budget):
+        form = ".1%" if name == "budget" else ".2g"
+        terms = [
+            f"{row.state} {qualified(format(float(row.estimate.value), form), row.flag)}"
+            for row in budget.all(name)
+        ]
+        subject = f"the limit of the {name.removeprefix('budget_')} has the systematic errors"
+        if name == "budget":
+            subject = "the error budget of the limit of C, in shares of its peak"
+        said.append(f"{subject}: {', '.join(terms)}".replace("_", " "))
+    return said

@@ -1,0 +1,35 @@
+"""The keys of a run with a user's model, which is identified by the numbers that it gives."""
+
+import hashlib
+from pathlib import Path
+from typing import Literal
+
+from csq.stages.keys import Run
+from csqlib.types import Arrays
+
+Need = Literal["sample", "measure", "compare"]
+
+
+class KeysWithModel(Run):
+    source: str = ""  # stands for the file in the run's name, whatever the file holds
+
+    @property
+    def place(self) -> Path:
+        raise NotImplementedError
+
+    def given(self, need: Need) -> Arrays:
+        """The model's numbers that this stage is the first to use, named FUNCTION/NAME."""
+        raise NotImplementedError
+
+    def former_source(self) -> str | None:
+        """The `source` that earlier releases gave this model, by which their runs are found."""
+        return None
+
+    def idle_keys(self) -> dict[str, str]:
+        why = "it stands for the model in the run's name, and csq fills it in"
+        return super().idle_keys() | {"source": why}
+
+
+def source_of(place: Path, parts: int = 1) -> str:
+    """A hash of the last `parts` parts of a model's path, which stands for it in a run's name."""
+    return hashlib.sha256(bytes(Path(*place.parts[-parts:]))).hexdigest()[:16]
