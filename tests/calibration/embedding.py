@@ -73,15 +73,28 @@ def classical():
     return held_against(HOT_AND_CLASSICAL, lambda C: C[[0, 2], ::10].real, **HOT, samples=16384)
 
 
+def scatter_over_errors(values, errors):
+    """The rms ratio of the seeds' scatter to their errors, and its jackknife error over seeds."""
+
+    def ratio(kept):
+        stated = np.mean(abs(errors[kept]) ** 2, axis=0)
+        return np.sqrt(np.mean(values[kept].var(axis=0, ddof=1) / stated))
+
+    every = np.arange(len(values))
+    without_one = [ratio(every != left_out) for left_out in every]
+    return f"{ratio(every):.2f} ± {np.std(without_one) * np.sqrt(every.size - 1):.2f}"
+
+
 def seeds():
-    """Each has its own bath and pilot."""
-    found = [sampled(**SHEET, samples=2048, seed=seed)[1] for seed in range(1, 9)]
-    values = np.array([C.value for C in found])
-    stated = np.mean([abs(C.error) ** 2 for C in found], axis=0)
-    ratios = values.var(axis=0, ddof=1) / stated
+    """Each seed has its own bath and pilot.
+
+    The points of one C are strongly correlated, so eight seeds would fix the ratio only to 15%.
+    """
+    found = [sampled(**SHEET, samples=2048, seed=seed)[1] for seed in range(1, 65)]
+    values, errors = np.array([C.value for C in found]), np.array([C.error for C in found])
     return (
-        f"the scatter is {np.sqrt(ratios.mean()):.2f} of the errors, and at k = 0 "
-        f"{np.sqrt(ratios[0].mean()):.2f}"
+        f"the scatter is {scatter_over_errors(values, errors)} of the errors, and at k = 0 "
+        f"{scatter_over_errors(values[:, 0], errors[:, 0])}"
     )
 
 
