@@ -174,9 +174,8 @@ class Chain:
         weight, N = self.gaussian.weight, self.gaussian.weight.space.copies
         if N == 1:
             return z
-        rng = np.random.default_rng(
-            z[0].real.copy().view(np.uint64)
-        )  # the chain's own stream is left alone
+        # It is seeded by the bits of the first point, so the chain's own stream is left alone.
+        rng = np.random.default_rng(z[0].real.copy().view(np.uint64))
         Q, R = np.linalg.qr(rng.standard_normal((len(z), 1, N, N)))
         uniform = Q * np.sign(np.diagonal(R, axis1=2, axis2=3))[:, :, None]
         return (uniform @ z.reshape(len(z), -1, N, weight.n_t)).reshape(z.shape)

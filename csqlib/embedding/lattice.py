@@ -115,10 +115,8 @@ class Embedding:
         g, field = self.equations.g, self.equations.field
         shape = field.dimensions * (self.n_cluster,) if self.n_cluster > 1 else ()
         space = Space(shape, field.copies)
-        U, sites = (
-            field.on_a_site(field.V).scaled(np.ones(g.size)),
-            np.arange(g.size * space.volume),
-        )
+        U = field.on_a_site(field.V).scaled(np.ones(g.size))
+        sites = np.arange(g.size * space.volume)
         blocks = np.repeat(bath.kernel[self.classes.of_each], field.copies, axis=0)
         return Weight(blocks, np.zeros_like(g), g, U, space, sites, np.zeros(sites.size, complex))
 

@@ -100,8 +100,7 @@ class Grid:
         """
         springs = _normal_modes(len(self.axes), self.bond)[1]
         stiffness = 0 * springs if curvature is None else curvature + springs
-        angles = h * np.sqrt(stiffness / self.mass)
-        kicks = h * np.sinc(angles / (2 * np.pi)) / np.cos(angles / 2)
+        kicks, drifts = kick_and_drift(h, np.sqrt(stiffness / self.mass))
         of_modes = (kicks - kicks[0]) * stiffness @ self.modes**2 / 2
         kick, last_kick = (
             np.exp(-0.5j / self.hbar * (kicks[0] * self.potential(each) + of_modes))
@@ -109,7 +108,7 @@ class Grid:
         )
         *leading, last = (
             _circulant(np.exp(-1j * length / self.hbar * self._kinetic(axis)))
-            for length, axis in zip(h * np.sinc(angles / np.pi), self.axes, strict=True)
+            for length, axis in zip(drifts, self.axes, strict=True)
         )
 
         def apply(states: Array) -> Array:
@@ -132,6 +131,12 @@ class Grid:
         """p²/2m, in the order of the FFT."""
         p = 2 * np.pi * self.hbar * np.fft.fftfreq(axis.size, axis[1] - axis[0])
         return p**2 / (2 * self.mass)
+
+
+def kick_and_drift(h: complex, omega: Any) -> tuple[Any, Any]:
+    """The lengths (2/ω) tan(ωh/2) of a link's kicks and sin(ωh)/ω of its drift; h for ω = 0."""
+    angle = h * omega
+    return h * np.sinc(angle / (2 * np.pi)) / np.cos(angle / 2), h * np.sinc(angle / np.pi)
 
 
 def growing_grids(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from csqlib.exact.grid import QUANTA, Grid
+from csqlib.exact.grid import QUANTA, Grid, kick_and_drift
 from csqlib.exact.traces import Operator, Probes
 from csqlib.polynomials.minima import minima
 from csqlib.polynomials.multinomial import Multinomial
@@ -38,9 +38,9 @@ class Plane(Grid):
         their ω².
         """
         stiffness, normal = np.linalg.eigh(np.zeros((2, 2)) if curvature is None else curvature)
-        angles = h * np.sqrt(np.r_[stiffness, stiffness.mean()] / self.mass)
-        *kicks, of_the_rest = h * np.sinc(angles / (2 * np.pi)) / np.cos(angles / 2)
-        of_axes = (np.array(kicks) - of_the_rest) * stiffness @ (normal.T @ self.modes) ** 2 / 2
+        kicks, drifts = kick_and_drift(h, np.sqrt(stiffness / self.mass))
+        of_the_rest, _ = kick_and_drift(h, np.sqrt(stiffness.mean() / self.mass))
+        of_axes = (kicks - of_the_rest) * stiffness @ (normal.T @ self.modes) ** 2 / 2
         shape = [axis.size for axis in self.axes]
         kick, last_kick = (
             np.exp(-0.5j / self.hbar * (of_the_rest * self.potential(each) + of_axes)).reshape(
@@ -50,7 +50,7 @@ class Plane(Grid):
         )
         waves = [2 * np.pi * np.fft.fftfreq(axis.size, axis[1] - axis[0]) for axis in self.axes]
         p = self.hbar * np.tensordot(normal.T, np.meshgrid(*waves, indexing="ij"), 1)
-        kinetic = np.tensordot(h * np.sinc(angles[:2] / np.pi), p**2, 1) / (2 * self.mass)
+        kinetic = np.tensordot(drifts, p**2, 1) / (2 * self.mass)
         drift = np.exp(-1j / self.hbar * kinetic)
 
         def apply(states: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from csqlib.exact.grid import MOST_SITES
+from csqlib.exact.oscillator import Oscillator
 from csqlib.exact.quench import before_quench, free_quench, parabola
 from csqlib.exact.transfer import TOLERANCE, Ring, harmonic
 from csqlib.polynomials.multinomial import Multinomial
@@ -126,12 +127,9 @@ class Theory:
                 harmonic(n_t, a, beta, self.inertia, w, self.hbar, contour) for w in frequencies
             ]
         else:
-            modes = [self._continuous(a * np.arange(n_t + 1), beta, w) for w in frequencies]
+            oscillators = (Oscillator(a, self.inertia, w, self.hbar) for w in frequencies)
+            modes = [one.thermal_continuum(a * np.arange(n_t + 1), beta) for one in oscillators]
         two_point, volume = np.array(modes)[index], self.cell * index.size
         two_point[0] += volume * rest**2
         square = two_point[:, 0].sum() / volume
         return Answer(np.array(rest), np.array(square), two_point[: self.n_x // 2 + 1], 0.0)
-
-    def _continuous(self, t: Array, beta: float, omega: float) -> Array:
-        occupied = np.cos(omega * t) / math.tanh(beta * self.hbar * omega / 2)
-        return self.hbar / (2 * self.inertia * omega) * (occupied - 1j * np.sin(omega * t))

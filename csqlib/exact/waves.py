@@ -19,7 +19,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
-from csqlib.exact.grid import QUANTA, extent
+from csqlib.exact.grid import QUANTA, extent, kick_and_drift
 from csqlib.exact.traces import Moments
 from csqlib.types import Array
 
@@ -107,11 +107,7 @@ class Waves:
         self, V: Polynomial, h: complex, curvature: Any = None, V_at_the_end: Any = None
     ) -> Array:
         """The transfer matrix of a link, as `grid` defines it."""
-        angle = h * math.sqrt((curvature or 0) / self.mass)
-        kick, drift = (
-            h * np.sinc(angle / (2 * np.pi)) / np.cos(angle / 2),
-            h * np.sinc(angle / np.pi),
-        )
+        kick, drift = kick_and_drift(h, math.sqrt((curvature or 0) / self.mass))
 
         def kicked(V: Polynomial) -> Array:
             return self._of_radius(lambda r: np.exp(-0.5j / self.hbar * kick * (V(r) - V(r).min())))

@@ -21,6 +21,7 @@ _LENGTHS = np.array([0, 1, 3, 0.3, 0.1, 0.01])
 _ROUND_OFF = 1e-13  # relative to the sum of the terms' moduli
 # The radius of the first sphere over the largest of `_scales`, and of the second over the first.
 _FAR, _FARTHER = 30, 4
+_MARGIN = 1.5  # on the ratio of the two spheres' minima, which the lower terms still shift
 # Fractions of the way between two minima, at which a barrier is looked for.
 _BETWEEN = np.array([0.3, 0.5, 0.8])[:, None]
 
@@ -65,9 +66,9 @@ def _growth(terms: Terms, components: int) -> Growth:
     radius = _FAR * max(_scales(P))
     near, _ = _least_on_a_sphere(terms, components, radius)
     far, direction = _least_on_a_sphere(terms, components, _FARTHER * radius)
-    if far < 1.5 * _FARTHER**2 * min(near, 0):
+    if far < _MARGIN * _FARTHER**2 * min(near, 0):
         return Growth("falls faster than a square", direction)
-    return Growth("rises" if far > 1.5 * max(near, 0) else "does not rise", direction)
+    return Growth("rises" if far > _MARGIN * max(near, 0) else "does not rise", direction)
 
 
 @lru_cache(maxsize=1024)

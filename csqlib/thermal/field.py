@@ -1,14 +1,14 @@
 """A real scalar field with one or several components, on a periodic lattice in space."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from csqlib.checks import require_positive, whole
-from csqlib.polynomials.convert import AnyPolynomial, terms_in
+from csqlib.polynomials.convert import AnyPolynomial, polynomial, terms_in
 from csqlib.polynomials.minima import minima
 from csqlib.polynomials.multinomial import Multinomial
 from csqlib.polynomials.radial import Radial
@@ -19,6 +19,8 @@ Links = Literal["plain", "improved"]
 
 # A number, or where the components differ, a vector or a symmetric matrix over them.
 ByComponent = Any
+
+_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
 
 
 class Runaway(ValueError):
@@ -69,6 +71,12 @@ class Field:
     def copies(self) -> int:
         """The N of an O(N) symmetry, or 1."""
         return self.components // self.distinct
+
+    def plus(self, added: AnyPolynomial) -> "Field":
+        """The field with the potential V + added, without the round-off of terms that cancel."""
+        total, own = terms_in(self.V + added), terms_in(self.V + 0 * added)
+        kept = {n: c for n, c in total.items() if abs(c) > _CANCELLED * abs(own.get(n, 0))}
+        return replace(self, V=polynomial(kept))
 
     def on_a_site(self, f: AnyPolynomial) -> SitePolynomial:
         """The polynomial f as a `SitePolynomial` in this field's components, of V's kind."""

@@ -7,19 +7,17 @@ improved links the thermal state is that of continuous time.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from csqlib.checks import require_positive, whole
-from csqlib.polynomials.convert import AnyPolynomial, polynomial, terms_in
+from csqlib.polynomials.convert import AnyPolynomial, terms_in
 from csqlib.thermal import gap
 from csqlib.thermal.field import ByComponent, Field, Runaway, rotated
 from csqlib.thermal.links import Link
 from csqlib.thermal.modes import thermal_modes
 from csqlib.thermal.wick import Motion
-
-_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
 
 
 class Thermal(NamedTuple):
@@ -49,12 +47,12 @@ def thermal(field: Field, a: float, beta: float) -> Thermal:
 
 
 def link_masses(field: Field, quench: AnyPolynomial, beta: float) -> LinkMasses:
-    def mass_of(V: AnyPolynomial) -> ByComponent:
+    def mass_of(theory: Field) -> ByComponent:
         # The spacing only sets the scale of the search, and the links must not depend on it.
-        return thermal(replace(field, V=V, links="improved"), beta * field.hbar, beta).mass
+        return thermal(replace(theory, links="improved"), beta * field.hbar, beta).mass
 
-    motion = mass_of(field.V)
-    return LinkMasses(motion, mass_of(summed(field.V, quench)) if terms_in(quench) else motion)
+    motion = mass_of(field)
+    return LinkMasses(motion, mass_of(field.plus(quench)) if terms_in(quench) else motion)
 
 
 def motions(
@@ -70,7 +68,7 @@ def motions(
     The potential is V plus the `drive` at each time. If Hartree's state sits in one of several
     degenerate wells, each of them has a motion.
     """
-    n_t, before = whole("n_t", n_t, 0), replace(field, V=summed(field.V, quench))
+    n_t, before = whole("n_t", n_t, 0), field.plus(quench)
     states = gap.solutions(before, a, beta)
     potentials = [field.V + added for added in drive] or (n_t + 1) * [field.V]
     link = Link.of(field, a, thermal(field, a, beta).mass)
@@ -119,9 +117,3 @@ def _evolve(
         turned = link.turned(q, p + (1 if t else 0.5) * link.weight * (force + link.turning * q))
         q, p = (rotated(link.axes, part, 1) for part in turned)
     return Motion(*(np.stack(by_time, axis=-1) for by_time in (means, variances, propagators)))
-
-
-def summed(V: AnyPolynomial, quench: AnyPolynomial) -> Any:
-    """V + quench, without the round-off of terms that cancel."""
-    total, own = terms_in(V + quench), terms_in(V + 0 * quench)
-    return polynomial({n: c for n, c in total.items() if abs(c) > _CANCELLED * abs(own.get(n, 0))})

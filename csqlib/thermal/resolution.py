@@ -6,7 +6,6 @@ it has to lie far above the energies of the state.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def largest_spacing(field: Field, quench: AnyPolynomial, a: float, beta: float) 
     """
     if field.V.degree() <= 2:
         return math.inf  # its step is stable everywhere or nowhere
-    before = replace(field, V=hartree.summed(field.V, quench))
+    before = field.plus(quench)
     state = hartree.thermal(before, a, beta)
     phi = _searched(state, field.distinct)
     # Under O(N) the radial direction is the stiffest, and there V is that of one component.

@@ -102,7 +102,7 @@ class Equations:
         drive: Sequence[Polynomial] = (),
     ) -> "Equations":
         """The equations on Keldysh's contour, from the state of V + quench, under the `drive`."""
-        before = replace(field, V=hartree.summed(field.V, quench))
+        before = field.plus(quench)
         _require_symmetry(before)
         covering_state(before, abs(h).max(), beta)
         down = h.size - 2 * n_t

@@ -87,9 +87,8 @@ def _evaluate(node: ast.expr, names: Mapping[str, Any]) -> Any:
                 if isinstance(left, Multinomial):
                     return left.scaled(1 / _constant(right))
                 return Polynomial([float(c) / _constant(right) for c in left.coef])
-            if isinstance(
-                sign, ast.Mult | ast.MatMult
-            ):  # `_tree` writes an implicit product, such as 2pi, with @
+            # `_tree` writes an implicit product, such as 2pi, with @.
+            if isinstance(sign, ast.Mult | ast.MatMult):
                 return _product(left, right)
             if not isinstance(sign, ast.Pow):
                 return _OPERATORS[type(sign)](left, right)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from csq.stages.budget import observable_of
 from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve, Curves
@@ -49,7 +50,7 @@ def _raise_terms(ours: Curves, theirs: Curves) -> str:
     for index, term in enumerate(ours):
         if not (term.observable.startswith("budget") and term.state == "cluster"):
             continue
-        name = term.observable.removeprefix("budget").removeprefix("_") or "two_point"
+        name = observable_of(term.observable)
         if not theirs.all(name) or np.ravel(theirs.one(name).k)[0] > 0:
             continue
         here, there = ours.one(name).estimate, theirs.one(name).estimate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csq.stages.budget import qualified
+from csq.stages.budget import observable_of, qualified
 from csq.store.curves import Curve, Curves
 
 
@@ -13,7 +13,7 @@ def rows(finest: Curves, limits: Curves, steeper: Curves, removed: set[str]) -> 
     """
     found = Curves()
     for name in dict.fromkeys(c.observable for c in finest if c.observable.startswith("budget")):
-        observable = name.removeprefix("budget").removeprefix("_") or "two_point"
+        observable = observable_of(name)
         if not limits.all(observable):
             continue
         limit = limits.one(observable)

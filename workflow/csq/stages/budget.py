@@ -1,6 +1,11 @@
-"""The wording of a term of an error budget that is unknown, or only a lower bound."""
+"""The rows of an error budget: what they are about, and the wording of an uncertain term."""
 
 UNKNOWN, LOWER_BOUND = "unknown", "lower bound"  # flags; an unknown term has the value NaN
+
+
+def observable_of(row: str) -> str:
+    """The observable whose errors a row holds: C for `budget`, and NAME for `budget_NAME`."""
+    return row.removeprefix("budget").removeprefix("_") or "two_point"
 
 
 def qualified(size: str, flag: str) -> str:

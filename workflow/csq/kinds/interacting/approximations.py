@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -82,18 +81,16 @@ def in_hartrees_state(keys: InteractingKeys) -> Arrays:
 
     This serves a lattice that is too large for its `Weight` to be built.
     """
-    motions = hartree.motions(keys.field, polynomial({}), keys.n_t, keys.a, keys.beta)
+    motions = keys.hartrees_motions()
     moments = wick.of_the_field(keys.field, motions)
-    return {"two_point": moments["two_point"], "mean": moments["mean"][0]} | _operators(
-        keys, motions
-    )
+    of_the_field = {"two_point": moments["two_point"], "mean": moments["mean"][0]}
+    return of_the_field | _operators(keys, motions)
 
 
 def in_hartrees_motion(keys: InteractingKeys) -> Arrays:
     """Hartree's moments out of equilibrium, or an empty dict if the motion runs away."""
-    lattice = keys.n_t, keys.a, keys.beta
     try:
-        motions = hartree.motions(keys.field, polynomial(keys.Q or {}), *lattice, keys.D)
+        motions = keys.hartrees_motions()
     except Runaway:
         return {}
     return wick.of_the_field(keys.field, motions) | _operators(keys, motions)
@@ -123,7 +120,7 @@ def euclidean_state(keys: InteractingKeys, blocks: int) -> tuple[Arrays, float]:
 
     It has an independent chain for each of the flow's blocks.
     """
-    state = replace(keys.field, V=hartree.summed(keys.field.V, polynomial(keys.Q or {})))
+    state = keys.field.plus(polynomial(keys.Q or {}))
     mass = hartree.thermal(state, keys.a, keys.beta).mass
     count = int(np.clip(keys.samples * keys.chains // blocks, *_TRAJECTORIES))
     operators, n_tau = list(keys.polynomials.values()), keys.contour_links(0)

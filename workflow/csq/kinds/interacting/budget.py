@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csq.kinds.interacting import fits, systematics
+from csq.kinds.interacting.embedded.limits import needing_the_resummed_answer
 from csq.kinds.interacting.keys import FEWEST_LINKS, InteractingKeys
 from csq.kinds.interacting.rivals import NAMES, resummed_moments
 from csq.kinds.interacting.systematics import Shift
@@ -146,10 +147,13 @@ def _percent(share: float) -> str:
 
 
 def beforehand(keys: InteractingKeys) -> Budget:
-    """The budget of a run that has not been sampled yet, for `csq check`."""
+    """The budget of a run that has not been sampled yet, for `csq check`.
+
+    An embedded run is refused if it has no resummed answer.
+    """
     known = {}
     with suppress(Undefined):
         known["exact"] = systematics.exact_moments(keys)
-    with suppress(Undefined):
+    with needing_the_resummed_answer() if keys.cluster else suppress(Undefined):
         known["resummed"] = resummed_moments(keys)
     return Budget.of(keys, known)

@@ -6,7 +6,6 @@ import numpy as np
 
 from csq.kinds.interacting import budget, exact, fits, identities, rivals
 from csq.kinds.interacting.embedded import compare as embedded
-from csq.kinds.interacting.embedded.limits import needing_the_resummed_answer
 from csq.kinds.interacting.field import FieldKeys
 from csq.kinds.interacting.keys import InteractingKeys
 from csq.kinds.interacting.measure import precision_of
@@ -111,7 +110,5 @@ def forecast(keys: InteractingKeys) -> list[str]:
     """What `csq check` says of a run beforehand."""
     said = [*_components(keys), _bare_mass(keys, Curves())]
     if keys.cluster:
-        with needing_the_resummed_answer():
-            rivals.resummed_moments(keys)
         said = [*embedded.notes(keys), *said]
     return list(filter(None, [*said, *budget.beforehand(keys).words()]))

@@ -93,9 +93,8 @@ def between_the_lattices(keys: InteractingKeys, curves: Curves) -> Array:
             return curve.estimate.value[:: keys.n_t + 1] - euclidean[:, 0]
     if keys.cluster:  # its Hartree's answer starts from the Euclidean state
         return np.zeros(keys.momenta.size)
-    euclidean = approximations.in_the_best_gaussian(keys, best_gaussian(keys.weight(0)), 0)[
-        "two_point"
-    ]
+    gaussian = best_gaussian(keys.weight(0))
+    euclidean = approximations.in_the_best_gaussian(keys, gaussian, 0)["two_point"]
     return curves.one("best_gaussian").estimate.value[:: keys.n_t + 1] - euclidean[:, 0]
 
 

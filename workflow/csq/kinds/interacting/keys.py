@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, cast
 
@@ -27,6 +26,7 @@ from csqlib.thermal import hartree
 from csqlib.thermal.field import Field, Links, normal_axes
 from csqlib.thermal.links import Link
 from csqlib.thermal.resolution import largest_spacing
+from csqlib.thermal.wick import Motion
 from csqlib.types import Array
 
 FEWEST_LINKS = 4  # the fewest links that a fit needs
@@ -111,6 +111,11 @@ class InteractingKeys(PrecisionKeys):
         if self.links == "plain":
             return None
         return hartree.link_masses(self.field, polynomial(self.Q or {}), self.beta)
+
+    def hartrees_motions(self) -> list[Motion]:
+        """Hartree's evolution on this lattice, with any quench and drive. It may be a `Runaway`."""
+        quench = polynomial(self.Q or {})
+        return hartree.motions(self.field, quench, self.n_t, self.a, self.beta, self.D)
 
     @property
     def n_t(self) -> int:
@@ -323,7 +328,7 @@ class InteractingKeys(PrecisionKeys):
         """A fine enough spacing a that divides t_max, or None if the present one will do."""
         quench, largest = polynomial(self.Q or {}), math.inf
         for added in self.D[:: math.ceil(self.n_t / _TIMES_OF_A_DRIVE)] or [polynomial({})]:
-            field = replace(self.field, V=hartree.summed(self.V, added))
+            field = self.field.plus(added)
             largest = min(largest, largest_spacing(field, quench - added, self.a, self.beta))
         return None if self.a <= largest else self.t_max / self._links_for(largest)
 

@@ -26,6 +26,7 @@ from csqlib.types import Array, Arrays
 _GRID_TOLERANCE, _UNSETTLED_GRID = 3e-4, 3e-3  # of the peak: far under any shift that matters
 _LARGEST_PHASE = 1.6  # a·ω of the fastest mode, up to which the error of a link goes as a²
 _LEAST_PHASE = 0.2  # βħω, under which the error of a link in imaginary time is negligible
+_LEAST_LINKS = 0.8  # βħ/a, which rounds to one link, and to two once a is halved
 _SCREENED = 8  # lengths 1/M that a large box has, beyond the distance that light covers
 _LONGEST_SIDE = 128, 32, 16  # sites, in 1, 2 and 3 dimensions: about 150 distinct momenta
 
@@ -49,10 +50,8 @@ def exact_moments(keys: InteractingKeys, on_keldysh: bool = False) -> Arrays:
 
     For many links, Keldysh's contour is far the quicker one.
     """
-    theory, lattice = (
-        replace(theory_of(keys), tolerance=_GRID_TOLERANCE),
-        (keys.n_t, keys.a, keys.beta),
-    )
+    theory = replace(theory_of(keys), tolerance=_GRID_TOLERANCE)
+    lattice = keys.n_t, keys.a, keys.beta
     if keys.in_equilibrium and not on_keldysh:
         found = theory.equilibrium(*lattice, keys.path)
     else:
@@ -63,9 +62,8 @@ def exact_moments(keys: InteractingKeys, on_keldysh: bool = False) -> Arrays:
 
 
 def _hartrees_moments(keys: InteractingKeys) -> Arrays:
-    lattice = keys.n_t, keys.a, keys.beta
     try:
-        motions = hartree.motions(keys.field, polynomial(keys.Q or {}), *lattice, keys.D)
+        motions = keys.hartrees_motions()
     except Runaway as error:
         raise Undefined(str(error)) from None
     return wick.of_the_field(keys.field, motions)
@@ -103,7 +101,7 @@ def _parts(keys: InteractingKeys) -> int:
     in_motion, in_the_state = np.sqrt((np.square(masses) + field.k_squared.max()) / field.inertia)
     # Imaginary time has round(βħ/a) links but at least one, which a smaller a need not cut.
     imaginary_time = max(keys.beta * keys.hbar, _LEAST_PHASE / in_the_state)
-    return math.ceil(keys.a * max(in_motion / _LARGEST_PHASE, 0.8 / imaginary_time))
+    return math.ceil(keys.a * max(in_motion / _LARGEST_PHASE, _LEAST_LINKS / imaginary_time))
 
 
 def time_step(keys: InteractingKeys, known: dict[str, Arrays]) -> Shift | None:
@@ -149,7 +147,7 @@ def volume(keys: InteractingKeys, known: dict[str, Arrays]) -> Shift | None:
     C holds volume·⟨φ⟩², in which the volume is kept at the run's own. With several wells the shift
     comes from kinks, which none of these answers has.
     """
-    state = replace(keys.field, V=hartree.summed(keys.field.V, polynomial(keys.Q or {})))
+    state = keys.field.plus(polynomial(keys.Q or {}))
     try:
         covering_state(state, keys.a, keys.beta)
     except Undefined:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from csq.kinds.interacting.keys import InteractingKeys
-from csqlib.polynomials.convert import polynomial
-from csqlib.thermal import hartree
 from csqlib.thermal.classes import Classes
 from csqlib.thermal.resummed import Undefined, covering_state
 
@@ -82,7 +80,7 @@ def require_one_gaussian(keys: InteractingKeys) -> None:
             "n_cluster cannot follow a broken phase, and in Hartree's approximation this field "
             f"settles in one well; raise the mass or the temperature, {_WITHOUT}"
         )
-    hartree.motions(keys.field, polynomial({}), keys.n_t, keys.a, keys.beta)  # it may run away
+    keys.hartrees_motions()  # it may run away
 
 
 @contextmanager
