@@ -10,7 +10,7 @@ import pandas as pd
 from csq.kinds.interacting.measure import precision_of
 from csq.kinds.interacting.sample import sampler_of
 from csq.studies import sampling
-from tests.benchmarks.timing import Contender, generator, pin_to_one_core, race
+from tests.benchmarks.timing import Contender, generator, race
 from tests.simulate import grown, make, measured, quiet
 
 COMMON = {"links": "improved", "t_max": 3, "potential": "q^4"}
@@ -18,9 +18,9 @@ CASES = {f"O({N})": {"components": N, "coupling": 0.5 / N} for N in (1, 2, 4, 8,
 CASES["O(2), named"] = CASES["O(2)"] | {"potential": "(q1^2 + q2^2)^2"}
 
 
-def case(keys):
+def case(keys, samples):
     """Its row, and a contender that takes a few samples on each manifold."""
-    samples = 4096 // keys["components"]
+    samples //= keys["components"]
     run = make("anharmonic", **COMMON | keys, samples=samples)
     modes = sampling.decompose(run, quiet)
     curves = measured(run, modes, grown(run, modes)[1])
@@ -36,11 +36,10 @@ def case(keys):
     return row, Contender("", work, 2 * count)
 
 
-def run(_):
-    pin_to_one_core()
-    rows, contenders = zip(*map(case, CASES.values()), strict=True)
-    times = race(list(contenders), rounds=7)
+def run(_, cases=CASES, samples=4096, rounds=7):
+    rows, contenders = zip(*(case(keys, samples) for keys in cases.values()), strict=True)
+    times = race(list(contenders), rounds)
     table = pd.DataFrame(rows).assign(sample_ms=1e3 * np.median(times, axis=1))
     table["sample_ratio"] = np.median(times / times[0], axis=1)
     table["error_ratio"] = table.sample_ratio * table.variance / table.variance[0]
-    return pd.concat([pd.Series(list(CASES), name="case"), table], axis=1)
+    return pd.concat([pd.Series(list(cases), name="case"), table], axis=1)

@@ -13,18 +13,20 @@ from matplotlib.figure import Figure
 from numpy.polynomial import Polynomial
 
 import csqlib
+from csq.stages.curved.measure import blocks_of
 from csq.store.layout import style_sheets
-from csqlib.curved import estimate, pilot
+from csqlib.curved import pilot
 from csqlib.curved.chain import Chain
-from csqlib.curved.correlator import best_mix, two_point
+from csqlib.curved.correlator import two_point
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight
 from csqlib.exact.transfer import Ring
 from tests.benchmarks.langevin import Langevin
-from tests.benchmarks.timing import generator, pin_to_one_core
+from tests.benchmarks.timing import generator
 
 # t_max, and the seconds and number of each method's runs.
 RACES = [(0.4, 0.5, 4), (1, 0.5, 24), (1.6, 1, 6), (2.4, 1.5, 4), (4, 3, 8)]
+BLOCK = 100  # samples
 FORMS = {
     "plain Langevin": [("plain", 0.005), ("plain", 0.02)],
     "kernel Langevin": [
@@ -40,23 +42,32 @@ def until(seconds, block):
     return blocks
 
 
+def blocks_on(gaussian, n_t, tuning, rng):
+    """The means over one block after another, on one manifold."""
+    chain, ways = Chain(gaussian, tuning), two_point(gaussian, tuning.response, n_t)
+    state = chain.advance(chain.start(rng), 128, rng).state
+    observe = chain.observer(lambda z, u: {"_ways": ways(z, u)[:, 0]})
+
+    def block():
+        nonlocal state
+        state, readings, _ = chain.advance(state, BLOCK, rng)
+        return {name: total / BLOCK for name, total in observe(readings).items()}
+
+    return block
+
+
+def as_stored(blocks):
+    stored = {f"blocks/{name}": np.array([block[name] for block in blocks]) for name in blocks[0]}
+    return stored | {"block_size": np.full(len(blocks), BLOCK)}
+
+
 def ours(gaussian, n_t, tunings, seconds, rng):
-    pair = []
-    for tuning in tunings:
-        chain, ways = Chain(gaussian, tuning), two_point(gaussian, tuning.response, n_t)
-        state = chain.advance(chain.start(rng), 128, rng).state
-        observe = chain.observer(lambda z, u, ways=ways: {"ways": ways(z, u)[:, 0]})
-
-        def block(chain=chain, observe=observe):
-            nonlocal state
-            state, readings, _ = chain.advance(state, 100, rng)
-            return observe(readings)
-
-        blocks = until(seconds / 2, block)
-        weights, rows = (np.array([b[name] for b in blocks]) for name in ("_weight", "ways"))
-        own = {"_weight": weights, "C": best_mix(rows, weights)}
-        pair.append(csqlib.jackknife(estimate.reweighted(own)["C"]))
-    return (pair[0].value + pair[1].value) / 2, np.hypot(*(abs(e.error) for e in pair)) / 2
+    """C and its error as the pipeline has them, from as many samples on either manifold."""
+    shallow, deep = (blocks_on(gaussian, n_t, tuning, rng) for tuning in tunings)
+    pairs = until(seconds, lambda: (shallow(), deep()))
+    chains = [as_stored(blocks) for blocks in zip(*pairs, strict=True)]
+    found = csqlib.jackknife(blocks_of(chains)["two_point"])
+    return found.value, abs(found.error)
 
 
 def theirs(langevin, way, seconds, rng):
@@ -104,10 +115,9 @@ def race(t_max, seconds, count):
         }
 
 
-def run(folder):
-    pin_to_one_core()
+def run(folder, races=RACES):
     csqlib.expectation(csqlib.Action([[1j]], potential={2: 1}), np.square, samples=2048)  # compiles
-    table = pd.DataFrame([row for case in RACES for row in race(*case)])
+    table = pd.DataFrame([row for case in races for row in race(*case)])
     draw(table, folder / "langevin.png")
     return table.drop(columns="t_max")
 

@@ -1,5 +1,6 @@
 """csqlib beside the alternatives: one run, one core, interleaved."""
 
+import itertools
 import os
 from importlib.util import find_spec
 
@@ -10,17 +11,22 @@ from matplotlib.figure import Figure
 
 from csq.store.layout import style_sheets
 from tests.benchmarks import phi4, propagator, spectrum
-from tests.benchmarks.timing import pin_to_one_core, race
+from tests.benchmarks.timing import ROUNDS, race
 
 
-def run(folder):
-    pin_to_one_core()
+def run(folder, of_spectrum=(), of_propagator=(), of_phi4=(), rounds=ROUNDS):
+    """Each `of_PART` has the sizes, by name, in which that part departs from its full ones."""
     os.environ["JAX_ENABLE_X64"] = "1"
     if not find_spec("blackjax"):
         print("skipping BlackJAX: `make bench-env` installs it")
+    races = itertools.chain(
+        spectrum.races(**dict(of_spectrum)),
+        propagator.races(**dict(of_propagator)),
+        phi4.races(**dict(of_phi4)),
+    )
     rows = []
-    for work, us, rivals in (r for part in (spectrum, propagator, phi4) for r in part.races()):
-        ours, *theirs = race([us, *(rival for rival, _ in rivals)])
+    for work, us, rivals in races:
+        ours, *theirs = race([us, *(rival for rival, _ in rivals)], rounds)
         for (rival, target), seconds in zip(rivals, theirs, strict=True):
             low, speedup, high = np.quantile(seconds / ours, [0.25, 0.5, 0.75])
             rows.append(

@@ -8,14 +8,13 @@ from csq.kinds.spectrum.sample import Keys, observer, sampler_of
 from csq.stages.verdicts import agreement
 from tests.benchmarks.timing import Contender, best, generator, require
 
-RUN = Keys()
 SAMPLES = 2048
 
 
-def ours():
-    sampler, rng = sampler_of(RUN, {}), generator()
+def ours(run):
+    sampler, rng = sampler_of(run, {}), generator()
     state, _ = csqlib.thermalize(sampler, sampler.start(rng), rng)
-    observe = observer(RUN, sampler.flow.manifold)
+    observe = observer(run, sampler.flow.manifold)
 
     def work():
         nonlocal state
@@ -26,8 +25,8 @@ def ours():
     return Contender("csqlib", work, 8 * SAMPLES)
 
 
-def plain(batch):
-    manifold, rng = sampler_of(RUN, {}).flow.manifold, generator()
+def plain(run, batch):
+    manifold, rng = sampler_of(run, {}).flow.manifold, generator()
     weights, saddle = manifold.phase / np.sqrt(manifold.sigma), manifold.saddle[1:-1]
     normals = np.empty((batch, weights.size))
     q, power = np.empty((2, *normals.shape), complex)
@@ -45,23 +44,25 @@ def plain(batch):
     return Contender("NumPy/SciPy, independent draws", work, SAMPLES)
 
 
-def normals():
-    rng, out = generator(), np.empty((32, 1024))
+def normals(count):
+    rng, out = generator(), np.empty((32, count))
     return Contender(
-        "only drawing 1024 normals",
+        f"only drawing {count} normals",
         lambda: [rng.standard_normal(out=out) for _ in range(SAMPLES // 8)],
         4 * SAMPLES,
     )
 
 
-def races():
-    us, rival = ours(), best([plain(batch) for batch in (4, 8, 16, 32, 64, 128)])
-    t = RUN.a * np.arange(1, RUN.n_t)
-    gaussian = csqlib.exact.Oscillator().fixed(t, RUN.n_t, RUN.q_initial, RUN.q_final)
-    for contender, shell in (us, RUN.n_t - 1), (rival, None):
-        exact = [csqlib.exact.gaussian_moment(j, *gaussian, shell) for j in RUN.powers]
-        count = int(6e5 / contender.units)
+def races(n_t=1024, checked=600_000):
+    """Both are first held against the exact moments, with `checked` samples."""
+    run = Keys(n_t=n_t)
+    us, rival = ours(run), best([plain(run, batch) for batch in (4, 8, 16, 32, 64, 128)])
+    t = run.a * np.arange(1, run.n_t)
+    gaussian = csqlib.exact.Oscillator().fixed(t, run.n_t, run.q_initial, run.q_final)
+    for contender, shell in (us, run.n_t - 1), (rival, None):
+        exact = [csqlib.exact.gaussian_moment(j, *gaussian, shell) for j in run.powers]
+        count = checked // contender.units
         estimate = csqlib.jackknife([contender.work() for _ in range(count)])
-        check = agreement("", estimate, exact, samples=600_000, order=9)
+        check = agreement("", estimate, exact, samples=checked, order=9)
         require(check.verdict == "pass", contender.name)
-    yield "spectrum sample", us, [(rival, 2), (normals(), 0.5)]
+    yield "spectrum sample", us, [(rival, 2), (normals(n_t), 0.5)]

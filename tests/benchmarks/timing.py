@@ -1,11 +1,12 @@
 """Interleaved timing, so that a slow moment of the machine hits every contender alike."""
 
-import os
 import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+ROUNDS = 15
 
 
 @dataclass
@@ -17,12 +18,7 @@ class Contender:
     units: float
 
 
-def pin_to_one_core():
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-
-
-def race(contenders, rounds=15):
+def race(contenders, rounds=ROUNDS):
     """Seconds per unit, as an array of rounds for each contender."""
     seconds = np.empty((len(contenders), rounds + 1))
     for lap in range(rounds + 1):  # the first warms up

@@ -18,9 +18,8 @@ from csqlib.curved.correlator import best_mix, two_point
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.weight import Weight
-from tests.benchmarks.timing import generator, pin_to_one_core
+from tests.benchmarks.timing import generator
 
-N_T, SAMPLES = 16, 256
 SHAPE = Shape(mu=4.5, time=3.4, stages=5)
 
 
@@ -31,17 +30,17 @@ def seconds_of(chain, share, count, rng):
     return (time.process_time() - start) / count, steps
 
 
-def measured(n_x):
-    action = csqlib.thermal_field(N_T, n_x, 0.15, 2 / n_x, 1, 0.6, {4: 0.5}, dimensions=2)
+def measured(n_x, n_t, samples):
+    action = csqlib.thermal_field(n_t, n_x, 0.15, 2 / n_x, 1, 0.6, {4: 0.5}, dimensions=2)
     gaussian, rng = best_gaussian(Weight.of(action, 1, (n_x, n_x))), generator()
-    chain = Chain(gaussian, trial.finished(trial.warmed_up(gaussian, SHAPE, rng), SAMPLES))
+    chain = Chain(gaussian, trial.finished(trial.warmed_up(gaussian, SHAPE, rng), samples))
     without, steps = seconds_of(chain, 0.0, 40, rng)
     determinant = seconds_of(chain, 1.0, 3, rng)[0] - without
 
-    ways = two_point(gaussian, chain.tuning.response, N_T)
+    ways = two_point(gaussian, chain.tuning.response, n_t)
     observe = chain.observer(lambda z, u: {"ways": ways(z, u)[:, 0]})
     start = time.process_time()
-    blocks = [b.means for b in csqlib.blocks(chain, chain.start(rng), rng, observe, SAMPLES)]
+    blocks = [b.means for b in csqlib.blocks(chain, chain.start(rng), rng, observe, samples)]
     seconds = time.process_time() - start
     own = {name: np.array([block[name] for block in blocks]) for name in blocks[0]}
     own["C"] = best_mix(own.pop("ways"), own["_weight"])
@@ -58,15 +57,14 @@ def measured(n_x):
         "steps_ms": 1e3 * without,
         "determinant_ms": 1e3 * determinant,
         "share": chain.tuning.guess.share,
-        "measurement_ms": 1e3 * seconds / (SAMPLES * chain.tuning.measurements),
+        "measurement_ms": 1e3 * seconds / (samples * chain.tuning.measurements),
         "independent_ms": 1e3 * seconds * variance,
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
 
 
-def run(_):
-    pin_to_one_core()
+def run(_, sides=(4, 6, 8), n_t=16, samples=256):
     csqlib.expectation(csqlib.Action([[1j]], potential={2: 1}), np.square, samples=2048)  # compiles
-    table = pd.DataFrame(map(measured, (4, 6, 8)))
+    table = pd.DataFrame([measured(n_x, n_t, samples) for n_x in sides])
     growth = np.log(table.independent_ms / table.independent_ms[0])
     return table.assign(power=growth / np.log(table.places / table.places[0]))
