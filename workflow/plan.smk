@@ -3,6 +3,10 @@
 
 import re
 
+from csq.engine import interrupts
+
+interrupts.handle(at_once=False)  # before the slow imports
+
 from csq.engine.plan import COMMAND, RUN, Plan
 from csq.store import labels
 

@@ -10,11 +10,12 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
 import csq
 import csqlib
-from csq.report import figure, rearranging
+from csq.report import drawable, figure, rearranging
 from csq.report import page as figure_page
 from csq.store.layout import WORKFLOW
 from csq.studies import config
@@ -78,6 +79,18 @@ def test_a_figure_shows_its_tables_numbers_and_each_look_means_one_thing(smoke):
         for bars in frames[0].containers:
             assert np.isin(bars.lines[0].get_ydata(), np.r_[values.real, values.imag]).all()
         assert frames[0].containers
+
+
+@pytest.mark.filterwarnings("ignore:.* deprecated - use")
+def test_the_keys_bound_the_frames_of_each_figure(smoke):
+    for name, study in config.load([SMOKE["file"]]).studies.items():
+        rows = figure.read(study, smoke[0] / "tables" / f"{name}.csv")
+        page = Figure()
+        for panel in figure.panels(study, rows):
+            panel.draw(page.add_subfigure(page.add_gridspec()[0]))
+        frames, most = len(rearranging.frames_among(page.axes)), drawable.most_frames(study)
+        assert frames <= most, name
+        assert most <= frames + 3 or len(study.points) > 1, name
 
 
 def test_a_second_run_does_nothing(smoke):

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import runpy
 import sys
 from collections.abc import Sequence
 from importlib import metadata
@@ -15,6 +16,7 @@ from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
 from csq.report import verdict_text
+from csq.report.drawable import require_drawable
 from csq.stages.keys import PrecisionKeys, Run
 from csq.store.checks import MOST_CHAINS
 from csq.store.files import FileProblem
@@ -49,6 +51,7 @@ def _check(file: Path) -> str:
     rows, times = [("study", "run", "chains", "time", "point")], {}
     notes = []
     config = load([file])
+    require_drawable(config)
     find_runs(config, Layout(config.results))
     for name, study in config.studies.items():
         notes += [f"note: {name}: {one.why_none}\n" for one in study.limits if one.why_none]
@@ -135,21 +138,22 @@ def _workflow_profile() -> Path:
 
 
 def _run(words: list[str]) -> None:
-    """Become Snakemake, so that signals and the exit status are its own."""
+    """Run Snakemake in this process, which then exits with its status."""
     if file := _take_file(words):
         os.environ[CONFIG_VARIABLE] = str(file.absolute())
     _check_overrides(words)
     if "--slurm" in words:
         words[words.index("--slurm")] = f"--profile={_PROFILES / 'slurm'}"
 
-    command = [sys.executable, "-P", "-m", "snakemake"]
+    command = ["snakemake"]
     if not any(word.startswith(_SIZING) for word in words):
         command += ["--cores", "all"]
     # Named, since Snakemake would take any folder called `default` for the profile.
     command += ["--workflow-profile", str(_workflow_profile())]
     command += ["--nolock", "--rerun-incomplete"]
     command += ["--snakefile", str(WORKFLOW / "workflow" / "Snakefile")]
-    os.execv(sys.executable, [*command, *words])
+    sys.argv = [*command, *words]
+    runpy.run_module("snakemake", run_name="__main__")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

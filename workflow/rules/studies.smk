@@ -103,7 +103,7 @@ rule judge:
     params:
         script=plan.script("judge"),
     shell:
-        "{params.script} {input:q} {log:q}"
+        interrupts.stoppable("{params.script} {input:q} {log:q}")
 
 
 rule gallery:
@@ -115,4 +115,4 @@ rule gallery:
     params:
         script=plan.script("gallery"),
     shell:
-        "{params.script} docs/gallery {input:q} >{log:q}"
+        interrupts.stoppable("{params.script} docs/gallery {input:q} >{log:q}")

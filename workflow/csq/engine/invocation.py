@@ -57,6 +57,13 @@ class Invocation:
         return self.is_the_users and executes
 
     @property
+    def survives_a_kill(self) -> bool:
+        """Whether a kill leaves no lock, no job on a cluster, and nothing that stops a rerun."""
+        workflow = self._workflow
+        resumes = workflow.dag_settings.force_incomplete and not workflow.execution_settings.lock
+        return bool(resumes and workflow.local_exec and not self.is_module)
+
+    @property
     def touches(self) -> bool:
         return bool(self._workflow.touch)
 

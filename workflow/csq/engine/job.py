@@ -18,7 +18,7 @@ import numpy as np
 from csq.stages.keys import Run
 from csq.store import archive, code, hdf5, labels, origin
 from csq.store.files import FileProblem, lock, write_text, writing
-from csq.store.layout import Layout, unfinished_of
+from csq.store.layout import LIBRARY, PACKAGE, Layout, unfinished_of
 from csq.store.unfinished import Unfinished, remove_saves
 from csq.studies import identity, sampling
 from csq.studies.model_records import ModelRecords
@@ -183,6 +183,22 @@ def _allow_many_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
+def is_a_refusal(error: Exception) -> bool:
+    """Whether this is a ValueError from a `raise` of our own, which names a cause and a remedy.
+
+    Any other, such as NumPy's for arrays of unequal shapes, is a bug.
+    """
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    is_ours = any(Path(last.filename).resolve().is_relative_to(root) for root in (LIBRARY, PACKAGE))
+    return isinstance(error, ValueError) and is_ours and (last.line or "").startswith("raise ")
+
+
+def error_in(log: Path) -> str:
+    """The error with which a job's log ends, or an empty string if that ends otherwise."""
+    last = log.read_text("utf-8", "replace").rstrip().rpartition("\n")[2]
+    return last.partition(f" {log.stem}: error: ")[2]
+
+
 def main(work: Callable[[Job], None]) -> NoReturn:
     """Run a script's work as a job. Its argument is the log's path, and its stdin the task."""
     script, log = Path(sys.argv[0]), Path(sys.argv[1])
@@ -205,8 +221,8 @@ def main(work: Callable[[Job], None]) -> NoReturn:
         job.say(f"error: {error}")
     except MemoryError:
         job.say(f"{OUT_OF_MEMORY}; take a smaller lattice or a larger machine")
-    except Exception:
-        job.say(traceback.format_exc())
+    except Exception as error:
+        job.say(f"error: {error}" if is_a_refusal(error) else traceback.format_exc())
     else:
         elapsed = time.monotonic() - job.started
         job.say(f"done in {elapsed:.1f} s, {time.process_time():.1f} of CPU", aloud=False)

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from csq import kinds
-from csq.engine import resources
+from csq.engine import interrupts, resources
 from csq.engine.invocation import Invocation, stop, stopping
 from csq.engine.job import SOURCE_VARIABLE
 from csq.engine.results import Results
 from csq.engine.tasks import Task
+from csq.report.drawable import require_drawable
 from csq.stages.journal import SAVE_SECONDS, SAVE_VARIABLE
 from csq.stages.keys import Run
 from csq.stages.rounds import Retunes, Review
@@ -30,7 +31,7 @@ _WILDCARDS = "run", "chain", "chains", "study"
 PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
 RUN = r"\w+-[0-9a-f]{12}"
 # The task goes through a pipe, since an argument cannot be longer than 128 KiB.
-COMMAND = "printf %s {params.task:q} | {params.script} {log:q}"
+COMMAND = interrupts.stoppable("printf %s {params.task:q} | {params.script} {log:q}")
 _SAVES_PER_LIMIT = 5  # the fewest saves of a job within `max_runtime`
 
 
@@ -43,6 +44,8 @@ class Plan:
         self._call = Invocation(workflow)
         with stopping():
             self.config = config = self._call.config(given)
+            if self._call.is_the_users:
+                require_drawable(config)
             self.results = Results(self._call, config)
         self.layout = Layout(config.results)  # as in the rules, without a module's prefix
         self.runs = {identity.name(run): run for run in config.runs}
@@ -148,7 +151,7 @@ class Plan:
             return [*self.figures(*self.config.studies), *map(layout.checks, self.config.studies)]
         if stage == "figure":
             names = filter(None, [w.study, self.config.studies[w.study].beside])
-            return list(map(layout.table, names))
+            return [*map(layout.table, names), layout.checks(w.study)]
         if stage == "diagnostics":
             return [layout.table(w.study)]
         if stage == "tabulate":

@@ -14,8 +14,9 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from csq.engine import slurm
+from csq.engine import interrupts, slurm
 from csq.engine.invocation import Invocation, show, stop
+from csq.engine.job import error_in
 from csq.engine.tasks import Task, Tasks, accept, is_current
 from csq.report import verdict_text
 from csq.stages.keys import Run
@@ -91,6 +92,7 @@ class Results:
         """
         if not self._call.writes:
             return False
+        interrupts.handle(at_once=self._call.survives_a_kill)
         if command := self._call.slurm_status_command:
             slurm.require_usable(command)
         self._lock()
@@ -99,6 +101,7 @@ class Results:
             self._link_chains(run)
         write_text(self.layout.started, uuid.uuid4().hex)  # Snakemake compares contents too
         if not self._call.touches:
+            atexit.register(self._repeat_errors)  # the first to be registered is the last to run
             atexit.register(self._closing_words)
         return True
 
@@ -172,3 +175,15 @@ class Results:
                 print("The old summary, macros and provenance are removed; `all` writes new ones.")
         elif not self.summary_is_current():
             print("The summary, macros and provenance are out of date; `all` refreshes them.")
+
+    def _repeat_errors(self) -> None:
+        """End with what this call's jobs have refused, since Snakemake's account buries it."""
+        errors: dict[str, str] = {}
+        with suppress(OSError):
+            began = Path(self.layout.started).stat().st_mtime
+            for log in sorted(Path(self.layout.root).glob("logs/*/*.log")):
+                if log.stat().st_mtime >= began and (error := error_in(log)):
+                    errors.setdefault(error, log.stem)
+        sys.stdout.flush()
+        for error, job in errors.items():
+            print(f"csq: {job}: {error}", file=sys.stderr)

@@ -42,9 +42,7 @@ def explained(error: Mapping[str, Any], named: bool = False) -> str:
         case "too_short":
             return "is empty; give it a value, or leave the key out"
         case "too_long":
-            return (
-                f"{context['actual_length']} entries are past the limit of {context['max_length']}"
-            )
+            return f"{len(error['input'])} entries are past the limit of {context['max_length']}"
         case "dict_type" | "model_type":
             return f"expected keys with values, as in {{name: value}}, not {given}"
     return f"{error['msg'].replace('Input', repr(given))}"

@@ -22,6 +22,10 @@ def aspect(keys: Keys) -> float:
     return 0.34
 
 
+def most_frames(keys: Keys) -> int:
+    return len(TRACES)
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     labels = r"$\max_t\,|q|$", r"$|H/H_0 - 1|$", r"$\max_t\,|q - q_\mathrm{modes}|$"
     axes = panel.subplots(1, 3, sharex=True)

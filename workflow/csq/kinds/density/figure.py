@@ -32,6 +32,10 @@ def aspect(keys: Keys) -> float:
     return 0.03 + 0.5 * math.ceil(len(keys.levels[:_MOST_LEVELS]) / _COLUMNS)
 
 
+def most_frames(keys: Keys) -> int:
+    return 2 * len(keys.levels[:_MOST_LEVELS])
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     stretch = table.of("stretch")
     near = abs(abs(stretch.value) - 1) < _NEAR

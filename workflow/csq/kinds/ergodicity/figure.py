@@ -23,6 +23,10 @@ def aspect(keys: Keys) -> float:
     return 0.36
 
 
+def most_frames(keys: Keys) -> int:
+    return len(ORDERS) + 1
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     *left, right = panel.subplots(1, 3)
     for ax, j in zip(left, ORDERS, strict=True):

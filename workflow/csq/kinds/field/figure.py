@@ -40,6 +40,10 @@ def aspect(keys: Keys) -> float:
     return 0.92
 
 
+def most_frames(keys: Keys) -> int:
+    return len(_FRAMES) + 1
+
+
 def _shown(keys: Keys, table: Rows, name: str) -> tuple[Array, Rows]:
     rows = table.of(name)
     if name not in ("two_point_time", "summed_time"):

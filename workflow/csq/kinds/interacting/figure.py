@@ -89,6 +89,12 @@ def aspect(keys: InteractingKeys) -> float:
     return min(_LINE * len(_lines(keys)), 1.4)
 
 
+def most_frames(keys: InteractingKeys) -> int:
+    lines = _lines(keys)[:_MOST_LINES]
+    of_the_spectrum = 3 if keys.is_field else 1
+    return sum(of_the_spectrum if line is _spectrum else 2 for line in lines)
+
+
 def _label(keys: InteractingKeys, rows: Rows, part: Part) -> str:
     at = {"t": None} | ({"x": rows.x[0]} if math.isfinite(rows.x[0]) else {})
     return names(keys).label(rows.observable[0], part if rows.value.imag.any() else "", **at)

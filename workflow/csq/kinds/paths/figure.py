@@ -28,6 +28,10 @@ def aspect(keys: Keys) -> float:
     return 0.04 + 0.33 * len(keys.levels[:_MOST_LEVELS])
 
 
+def most_frames(keys: Keys) -> int:
+    return 3 * len(keys.levels[:_MOST_LEVELS])
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     levels = plotting.some(keys.levels, _MOST_LEVELS)
     axes = panel.subplots(len(levels), 3, sharey="row", width_ratios=[1, 4, 1], squeeze=False)

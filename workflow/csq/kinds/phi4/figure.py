@@ -28,6 +28,10 @@ def aspect(keys: Keys) -> float:
     return 0.3
 
 
+def most_frames(keys: Keys) -> int:
+    return 3
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     time, space, summed = panel.subplots(1, 3)
     for ax, axis in (time, "time"), (space, "space"):

@@ -47,6 +47,11 @@ def aspect(keys: Keys) -> float:
     return 0.64 if keys.boundary == "periodic" and _has_close_ups(keys) else 0.33
 
 
+def most_frames(keys: Keys) -> int:
+    in_time = 2 if _has_close_ups(keys) else 1
+    return 2 * in_time if keys.boundary == "periodic" else in_time
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     if keys.boundary == "periodic":
         _periodic([Swept("flow", keys, table)], panel)

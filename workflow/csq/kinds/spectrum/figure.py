@@ -35,6 +35,10 @@ def aspect(keys: Keys) -> float:
     return 0.04 + 0.33 * len(_powers(keys))
 
 
+def most_frames(keys: Keys) -> int:
+    return 2 * len(_powers(keys))
+
+
 def _two_periods(keys: Keys, table: Rows, j: int) -> Rows:
     return table.of(f"moment_{j}")[: max(16, round(4 * np.pi / (keys.omega * keys.a)))]
 

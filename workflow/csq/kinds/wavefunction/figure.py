@@ -28,6 +28,10 @@ def aspect(keys: Keys) -> float:
     return 0.06 + 0.16 * min(len(keys.states), _MOST_STATES)
 
 
+def most_frames(keys: Keys) -> int:
+    return min(len(keys.states), _MOST_STATES) * min(len(keys.times), _MOST_TIMES)
+
+
 def draw(keys: Keys, panel: SubFigure, table: Rows) -> None:
     states, times = list(keys.states)[:_MOST_STATES], plotting.some(keys.times, _MOST_TIMES)
     axes = panel.subplots(len(states), len(times), sharex="row", sharey="row", squeeze=False)
