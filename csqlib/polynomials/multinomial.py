@@ -114,8 +114,9 @@ class Multinomial(SitePolynomial):
     def _terms_of(self, other: Any) -> Mapping[Powers, Any]:
         if isinstance(other, Multinomial):
             return other.terms
-        coefficients = other.coef if isinstance(other, Polynomial) else [other]
-        return expanded({n: c for n, c in enumerate(coefficients) if np.any(c)}, self.components)
+        if not isinstance(other, Polynomial):
+            return {self.components * (0,): other}
+        return expanded({n: c for n, c in enumerate(other.coef) if c}, self.components)
 
     def __add__(self, other: Any) -> Self:
         return self.plus(self._terms_of(other))

@@ -61,6 +61,7 @@ class Answer(NamedTuple):
 
     two_point: Array  # C(t,k) as [k, t], for the k ≥ 0 along an axis
     mean: Array
+    square: Array  # ⟨φ²⟩ at a site
 
 
 class Solution(NamedTuple):
@@ -234,11 +235,13 @@ class Equations:
 
 def in_equilibrium(field: Field, h: Array, n_t: int, beta: float) -> Answer:
     """The resummed answer in equilibrium, on closed links h of which the first n_t go forward."""
-    G, _, mean = _answer(Equations.in_equilibrium(field, h, beta))
+    equations = Equations.in_equilibrium(field, h, beta)
+    G, _, mean = _answer(equations)
     C = field.cell * _over_all_pairs(G[: field.momenta], n_t)
     require_no_growth(C)
     C[0] += field.volume * _over_all_pairs(np.outer(mean, mean), n_t)
-    return Answer(C, mean[: n_t + 1].mean())
+    square = np.diag(equations.classes.by_distance(G)[0]) + mean**2
+    return Answer(C, mean[: n_t + 1].mean(), square[: n_t + 1].mean())
 
 
 def after_quench(
@@ -250,10 +253,12 @@ def after_quench(
     drive: Sequence[Polynomial] = (),
 ) -> Answer:
     """The resummed answer on Keldysh's contour, from the state of V + quench, under the `drive`."""
-    G, _, mean = _answer(Equations.after_quench(field, quench, h, n_t, beta, drive))
+    equations = Equations.after_quench(field, quench, h, n_t, beta, drive)
+    G, _, mean = _answer(equations)
     C = field.cell * G[: field.momenta, : n_t + 1, 0]
     C[0] += field.volume * mean[: n_t + 1] * mean[0]
-    return Answer(C, mean[: n_t + 1].real)
+    square = np.diag(equations.classes.by_distance(G)[0]) + mean**2
+    return Answer(C, mean[: n_t + 1].real, square[: n_t + 1].real)
 
 
 def require_no_growth(C: Array) -> None:

@@ -1,10 +1,14 @@
 """Input that could be misread is read as it was meant, or refused with the cause."""
 
+import math
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from csq.inputs import expressions
+from csq.inputs.intervals import Interval
 from csq.inputs.text import ConfigError
 from csq.studies import config
 
@@ -82,3 +86,83 @@ def test_spellings_of_a_polynomial_are_one(height, root, shift):
         f"{c}*((q+{s})-{s}-{v})^2*(q+{v})^2",
     ]
     assert len({expressions.written(expressions.terms(text)) for text in spellings}) == 1
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"),
+    [
+        ("drive: 0.3*sin 2.8t*q^2", "sin needs brackets"),
+        ("drive: sin²(t)*q", "sin needs brackets"),
+        ("omega: sqrt 2pi", "sqrt needs brackets"),
+        ("drive: 2^2t*q", "could be read two ways"),
+        ("drive: exp(-(t-T)^2)*q", "'T' has no value.*a number T goes under parameters"),
+        ("potential: (x - X)^4", "X and x differ only in case"),
+        ("potential: g*q^4, quench: G*q, parameters: {g: 1}", "G and g differ only in case"),
+        ("potential: λφ⁴, parameters: {λ: 1}", r"a product needs a sign, as in λ\*phi"),
+        ("potential: λφ⁴", r"a product needs a sign, as in λ\*phi"),
+        ("potential: g q^4, parameters: {g: 1}", "a product needs a sign"),
+        ("drive: sin(ωt)*q, parameters: {ω: 1}", r"a product needs a sign, as in ω\*t"),
+        ("drive: sin(wt)*q, sweep: {w: [1]}", r"a product needs a sign, as in w\*t"),
+        ("potential: 2(q^2-1)^2", "a product with a bracket needs a sign"),
+        ("potential: (q-1)(q+1)^3", "a product with a bracket needs a sign"),
+        ("potential: g(q^2-1)^2, parameters: {g: 1}", r"needs a sign, as in g\*\("),
+        ("drive: 0.3*sin(2.8*t)", "drive has no effect"),
+        ("quench: 5", "quench has no effect"),
+        ("potential: g, parameters: {g: 1}", "potential has no effect"),
+        ("potential: cos(q)", "a Taylor polynomial would serve"),
+        ("potential: 1/(1 + q^2)", "a Taylor polynomial would serve"),
+    ],
+)
+def test_an_expression_is_refused_for_its_true_fault(runs, typed, cause):
+    with pytest.raises(ConfigError, match=cause):
+        runs(f"kind: anharmonic, {typed}")
+
+
+@pytest.mark.parametrize("name", ["µ", "μ", "ℓ", "g₁", "ϵ", "ℏ", "T", "Lambda", "Ω", "γ_0"])
+def test_a_parameter_may_have_any_letter(runs, name):
+    texts = f"kind: anharmonic, potential: {name}*q^4, drive: {name}*t*q"
+    for given_as in f"parameters: {{{name}: 0.5}}", f"sweep: {{{name}: [0.5]}}":
+        (run,) = runs(f"{texts}, {given_as}")
+        assert (run.U, run.driving(3)) == ({4: 0.5}, {1: 1.5})
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ("2*g*q^4 + q", "q + 2.0*g*q^4", "x⁴·g·2 − (−x)", "g*φ^4/0.5+phi"),
+        ("0.3*sin(g*t)*q^2", "Q^2*SIN(t*g)*3/10", "3e-1 sin(g * t) q**2"),
+    ],
+)
+def test_the_order_of_terms_and_factors_does_not_make_another_run(runs, spellings):
+    found = {
+        runs(f"kind: anharmonic, drive: {s}, parameters: {{g: 1}}")[0].drive for s in spellings
+    }
+    assert found == {spellings[0].replace(" ", "")}
+
+
+ARITHMETIC = st.recursive(
+    st.sampled_from(["g", "t", "pi", "2", "0.3", "-1.5", "1e-3"]),
+    lambda parts: st.one_of(
+        st.builds("({}){}({})".format, parts, st.sampled_from("+-*/"), parts),
+        st.builds("{}{}{}".format, parts, st.sampled_from("+-*/"), parts),
+        st.builds("{}({})".format, st.sampled_from(["sin", "tanh", "-"]), parts),
+        st.builds("({})^{}".format, parts, st.sampled_from(["2", "-1", "3"])),
+    ),
+    max_leaves=8,
+)
+
+
+@given(ARITHMETIC)
+def test_a_spelling_has_the_value_of_its_text_and_intervals_bound_it(factor):
+    text, values = f"({factor})*q + g*q^2", {"g": 0.7, "t": 1.3}
+    try:
+        true = eval(factor.replace("^", "**"), vars(math) | values)
+    except ZeroDivisionError:
+        return
+    spelt = expressions.spelt(text)
+    assert expressions.spelt(spelt) == spelt
+    assert expressions.terms(spelt, values).get(1, 0) == pytest.approx(true, rel=1e-6, abs=1e-9)
+    around = values | {"t": Interval(np.array([1.25]), np.array([1.4]))}
+    bounds = Interval.of(expressions.coefficients(text, around)[0])
+    if np.isfinite([bounds.low, bounds.high]).all():
+        assert bounds.low - 1e-9 * abs(true) <= true <= bounds.high + 1e-9 * abs(true)

@@ -134,7 +134,7 @@ def test_a_later_length_or_value_replaces_an_earlier_one(study):
         ("kind: anharmonic, potential: q^3", "not bounded below.*even power"),
         ("kind: anharmonic, potential: -q^2", "not bounded below.*raise omega"),
         ("kind: anharmonic, omega: 0, coupling: 0", "is flat.*raise omega"),
-        ("kind: anharmonic, potential: cos(q)", "not a polynomial: write it like"),
+        ("kind: anharmonic, potential: cos(q)", "not a polynomial: .* Taylor"),
         ("kind: anharmonic, t_max: 100", "limit of 500.*lower t_max"),
         ("kind: anharmonic, beta: 1e30", "limit of 500"),
         ("kind: anharmonic, chains: 3", "is odd.*take 4"),

@@ -138,11 +138,13 @@ def test_the_spacing_that_is_advised_for_a_fast_drive_does(study):
 
 
 def test_a_free_field_in_frequency_has_its_lines_their_stated_width_and_the_sum_rule():
-    run = make("thermal_field", n_x=4, a_x=1, mass=2, coupling=0, a=0.05, t_max=12)
+    run = make(
+        "thermal_field", n_x=4, a_x=1, mass=2, coupling=0, a=0.05, t_max=12, links="improved"
+    )
     exact = theory_of(run).free(run.n_t, run.a, run.beta, "keldysh")._asdict()
     rho = observables.in_frequency(run, observables.spectral(run, exact))
     omega = observables.axis(run, "omega")
-    assert_allclose(np.trapezoid(np.sin(omega * run.a) / run.a * rho, omega) / np.pi, 1, atol=1e-4)
+    assert_allclose(np.trapezoid(omega * rho, omega) / np.pi, 1, atol=1e-4)
     assert_allclose(omega[rho.argmax(axis=1)], np.sqrt([4, 6, 8]), atol=omega[1] / 2 + 0.01)
     widths = omega[1] * np.sum(rho > rho.max(axis=1, keepdims=True) / 2, axis=1)
     assert_allclose(widths, observables.resolution(run), atol=omega[1])
@@ -158,7 +160,8 @@ def test_the_commutator_in_position_space_starts_at_one_site_and_stays_in_its_li
 
 
 def test_the_measured_spectra_agree_with_the_exact_ones_and_keep_the_sum_rule():
-    curves, _ = simulate("thermal_field", **FIELD | {"n_x": 2, "a": 0.1, "t_max": 1.2})
+    keys = {"n_x": 2, "a": 0.1, "t_max": 1.2, "links": "improved"}
+    curves, _ = simulate("thermal_field", **FIELD | keys)
     for name in "spectral_omega", "two_point_x":
         curve = curves.one(name)
         assert np.all(
@@ -168,7 +171,7 @@ def test_the_measured_spectra_agree_with_the_exact_ones_and_keep_the_sum_rule():
     rho = curves.one("spectral_omega")
     # The same transform gives the exact column, which is free of the slope's noise.
     omega, values = rho.omega.reshape(2, -1), rho.exact.reshape(2, -1)
-    assert_allclose(np.trapezoid(np.sin(0.1 * omega) / 0.1 * values, omega) / np.pi, 1, atol=0.02)
+    assert_allclose(np.trapezoid(omega * values, omega) / np.pi, 1, atol=0.01)
 
 
 def test_the_recipe_for_a_new_observable_works_as_printed(monkeypatch):

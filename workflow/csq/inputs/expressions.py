@@ -1,244 +1,191 @@
-"""Arithmetic as people type it: 1/8, 2*pi, q^4/4 - 1.5 q^2. It is parsed, and never executed."""
+"""The value of a number or a polynomial that was given as text. It is parsed, and never run."""
 
 import ast
 import math
-import operator
-import re
-from collections.abc import Callable, Mapping
-from functools import cache, lru_cache, reduce
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
+from csq.inputs import syntax
+from csq.inputs.intervals import Interval
+from csq.inputs.syntax import CONSTANTS, VARIABLES, component_of, folded
 from csqlib.actions.potential import MAX_DEGREE, MAX_TERMS, Power, added, in_components
-from csqlib.polynomials.convert import degree_of
 from csqlib.polynomials.multinomial import Multinomial, odd_power
 
-_VARIABLES = "q", "x", "phi"
-_CONSTANTS = {"pi": math.pi, "π": math.pi}
-_FUNCTIONS = {"sqrt": math.sqrt}
-# These are allowed only in polynomials: as a model's parameter, exp(2) is text.
-_MORE_FUNCTIONS = {name: getattr(math, name) for name in ("sin", "cos", "exp", "tanh")}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "^": "**"})
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_SUPERSCRIPT = "[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+"
-_NUMBER = r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_LONGEST = 2000  # characters
 _ROUND_OFF = 2e-15  # relative to the terms that add up to a coefficient
 _MEANT_DIGITS = 12
 _HIGHEST_POWER = 100  # the highest degree that is multiplied out
-_COMPONENT = re.compile(r"(q|x|phi)_?(\d{1,3})")
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
 
-
-class Ambiguous(ValueError):
-    """Arithmetic that people read in two ways."""
+Value = Any  # a Multinomial, or a number, or an array or an `Interval` of numbers
 
 
 class NotReal(ValueError):
     """Arithmetic that is well written, and has no finite real value."""
 
 
-class TooLong(ValueError):
-    """A polynomial in several components that has too many terms to be multiplied out."""
+def _product(left: Value, right: Value) -> Value:
+    factors = sorted([left, right], key=lambda factor: not isinstance(factor, Multinomial))
+    if any(isinstance(f, Multinomial) and len(f.terms) > MAX_TERMS for f in factors):
+        raise ValueError(f"multiplied out, it is past the limit of {MAX_TERMS} terms")
+    return factors[0] * factors[1]
 
 
-def _real(function: Callable[..., float], *arguments: float) -> Polynomial:
-    try:
-        return Polynomial([function(*arguments)])
-    except ValueError:
-        raise NotReal("it is not real") from None
+def _sum(left: Value, right: Value) -> Value:
+    return right + left if isinstance(right, Multinomial) else left + right
 
 
-def _constant(value: Any) -> float:
+def _number(value: Value, where: str) -> Value:
+    if not isinstance(value, Multinomial):
+        return value
     if value.trim().degree():
-        raise ValueError
-    return float(value.coef[0] if isinstance(value, Polynomial) else sum(value.terms.values()))
+        raise ValueError(
+            f"{where} only numbers, and not the field; a Taylor polynomial would serve, such as "
+            "q^2/2 - q^4/24 + q^6/720 for 1 - cos(q)"
+        )
+    return np.float64(sum(value.terms.values()))
 
 
-def _product(left: Any, right: Any) -> Any:
-    if any(isinstance(f, Multinomial) and len(f.terms) > MAX_TERMS for f in (left, right)):
-        raise TooLong(f"multiplied out, it is past the limit of {MAX_TERMS} terms")
-    return left * right
+def _raised(base: Value, power: Value) -> Value:
+    if not isinstance(base, Multinomial):
+        return (Interval.of(base) if isinstance(power, Interval) else base) ** power
+    if isinstance(power, float) and not power % 1 and 0 <= power * base.degree() <= _HIGHEST_POWER:
+        return reduce(_product, int(power) * [base], base**0)
+    raise ValueError(f"the field's powers are whole numbers from 0 to {MAX_DEGREE}")
 
 
-def _evaluate(node: ast.expr, names: Mapping[str, Any]) -> Any:
-    """Evaluate a syntax tree to a `Polynomial`, or to a `Multinomial` if it names a component."""
+def _evaluate(node: ast.expr, names: Mapping[str, Value]) -> Value:
     match node:
         case ast.Constant(value=float(number)):
-            return Polynomial([number])
-        case ast.Name(id=name) if name in names:
-            return names[name]
+            return np.float64(number)
+        case ast.Name(id=name) if folded(name) in names:
+            return names[folded(name)]
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            function = (_FUNCTIONS | _MORE_FUNCTIONS if "q" in names else _FUNCTIONS)[name]
-            return _real(function, _constant(_evaluate(argument, names)))
-        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_evaluate(operand, names))
+            name = folded(name)
+            if name != "sqrt" and "q" not in names:  # as a model's parameter, exp(2) is text
+                raise ValueError
+            x = _number(_evaluate(argument, names), "sin, cos, exp, tanh and sqrt take")
+            return x.under(name) if isinstance(x, Interval) else getattr(np, name)(x)
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
+            return _product(_evaluate(operand, names), -1.0 if isinstance(sign, ast.USub) else 1.0)
         case ast.BinOp(left=first, op=sign, right=second):
             left, right = _evaluate(first, names), _evaluate(second, names)
-            if isinstance(sign, ast.Div):
-                if isinstance(left, Multinomial):
-                    return left.scaled(1 / _constant(right))
-                return Polynomial([float(c) / _constant(right) for c in left.coef])
-            # `_tree` writes an implicit product, such as 2pi, with @.
-            if isinstance(sign, ast.Mult | ast.MatMult):
-                return _product(left, right)
-            if not isinstance(sign, ast.Pow):
-                return _OPERATORS[type(sign)](left, right)
-            power = _constant(right)
-            if not left.trim().degree():
-                return _real(math.pow, _constant(left), power)
-            if not power % 1 and 0 <= power * left.degree() <= _HIGHEST_POWER:
-                if isinstance(left, Multinomial):
-                    return reduce(_product, int(power) * [left], left**0)
-                return left ** int(power)
+            match sign:
+                case ast.Add():
+                    return _sum(left, right)
+                case ast.Sub():
+                    return _sum(left, _product(right, -1.0))
+                case ast.Mult() | ast.MatMult():
+                    return _product(left, right)
+                case ast.Div() if isinstance(right, Interval):
+                    return _product(left, right**-1)
+                case ast.Div():
+                    return left / _number(right, "a divisor holds")
+                case ast.Pow():
+                    return _raised(left, _number(right, "an exponent holds"))
     raise ValueError
 
 
-def _is_ambiguous(node: ast.AST) -> bool:
-    """Whether an implicit product directly follows a quotient without brackets, as in 1/2pi."""
-    match node:
-        case ast.BinOp(op=ast.MatMult(), left=ast.BinOp(op=ast.Div()) as quotient):
-            return quotient.col_offset == node.col_offset
-    return False
-
-
-def _sizes(node: ast.expr, names: Mapping[str, Any]) -> Any:
+def _sizes(node: ast.expr, names: Mapping[str, Value]) -> Value:
     """The polynomial as it would be if no terms cancelled, which sets the scale of round-off."""
+    value = _evaluate(node, names)
     match node:
         case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right):
-            return _sizes(left, names) + _sizes(right, names)
+            return _sum(_sizes(left, names), _sizes(right, names))
         case ast.BinOp(left=left, op=ast.Mult() | ast.MatMult(), right=right):
-            return _sizes(left, names) * _sizes(right, names)
+            return _product(_sizes(left, names), _sizes(right, names))
         case ast.BinOp(left=left, op=ast.Div(), right=right):
-            return _sizes(left, names) / abs(_constant(_evaluate(right, names)))
-        case ast.BinOp(left=left, op=ast.Pow(), right=right) if (
-            _evaluate(left, names).trim().degree()
-        ):
-            return _sizes(left, names) ** int(_constant(_evaluate(right, names)))
+            return _sizes(left, names) / abs(_number(_evaluate(right, names), ""))
+        case ast.BinOp(left=left, op=ast.Pow(), right=right) if isinstance(value, Multinomial):
+            return _raised(_sizes(left, names), _number(_evaluate(right, names), ""))
         case ast.UnaryOp(operand=operand):
             return _sizes(operand, names)
-    value = _evaluate(node, names)
-    return abs(value) if isinstance(value, Multinomial) else Polynomial(np.abs(value.coef))
+    return abs(value)
 
 
-def _without_round_off(value: Any, sizes: Any) -> Any:
-    """Remove from the coefficients the round-off that cancellations leave.
+def _meant(found: float, size: float) -> float:
+    """A coefficient without the round-off that the cancellation of terms of this size leaves.
 
     Then (q − 1.3)²(q + 1.3)² has no odd term, and exactly the coefficients of (q² − 1.69)².
     """
-
-    def meant(found: float, size: float) -> float:
-        short = round(found, _MEANT_DIGITS - 1 - math.floor(math.log10(size))) if size else 0.0
-        return short if abs(found) < size and abs(short - found) <= _ROUND_OFF * size else found
-
-    if isinstance(value, Multinomial):
-        sizes = 0 * value + sizes
-        terms = {n: meant(float(c), float(sizes.terms[n])) for n, c in value.terms.items()}
-        return Multinomial(terms, value.components).trim()
-    pairs = zip(map(float, value.coef), map(float, sizes.coef), strict=False)
-    return Polynomial([meant(*pair) for pair in pairs]).trim()
+    short = round(found, _MEANT_DIGITS - 1 - math.floor(math.log10(size))) if size else 0.0
+    return short if abs(found) < size and abs(short - found) <= _ROUND_OFF * size else found
 
 
-def folded(text: str) -> str:
-    """Text in its canonical spelling: lower case, plain digits for subscripts, and phi for φ.
-
-    `lambda` becomes λ, since it is one of Python's keywords.
-    """
-    return re.sub(
-        r"\blambda\b", "λ", re.sub("[φϕ]", "phi", text.strip().lower().translate(_LOWERED))
-    )
-
-
-@cache
-def _tree(text: str) -> ast.expr:
-    """Parse text to a syntax tree. Its ValueError has a message only for a recognised mistake."""
-    text = folded(text)
-    if len(text) > _LONGEST:
-        raise ValueError(f"it is past the limit of {_LONGEST} characters")
-    if re.search(rf"{_SUPERSCRIPT}\s*(\^|\*\*)", text):
-        raise Ambiguous("a²^3 could be read two ways; write (a^2)^3 or a^(2^3)")
-    text = re.sub(_SUPERSCRIPT, lambda m: f"^({m[0].translate(_RAISED)})", text)
-    if re.search(r"\d,\d", text):
-        raise ValueError("it has a comma; write numbers like 2.5 and 10000")
-    if "@" in text:
-        raise ValueError
-    text = re.sub(_NUMBER, lambda m: f"({float(m[0])!r})", text.translate(_SIGNS))
-    text = re.sub(r"\)\s*(?=[^\W\d])", ")@", text)  # 2pi
-    try:
-        tree = ast.parse(text, mode="eval").body
-    except (ValueError, SyntaxError, RecursionError, MemoryError):
-        raise ValueError from None
-    return tree
-
-
-def _names(tree: ast.expr) -> set[str]:
-    """The names in a syntax tree that stand for numbers or variables, and not for functions."""
-    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called}
-
-
-def component_of(name: str) -> int | None:
-    """The number of the component that a name stands for: 2 for q2, x2 or phi2, or else None."""
-    found = _COMPONENT.fullmatch(name)
-    return int(found[2]) if found else None
-
-
-def _parse(text: str, variables: Mapping[str, Any], values: Mapping[str, float]) -> Any:
-    tree = _tree(text)
-    numbers = _CONSTANTS | {folded(name): value for name, value in values.items()}
-    names = {name: Polynomial([value]) for name, value in numbers.items()}
-    names |= variables
+@contextmanager
+def _reading(text: str, what: str, remedy: str = "") -> Iterator[None]:
+    """Turn any failure to read or to evaluate this text into one message."""
+    start = f"{text[:40]!r} is not a {what}"
     try:
         with np.errstate(all="raise", under="ignore"):
-            value = _evaluate(tree, names).trim()
-            if variables:
-                value = _without_round_off(value, _sizes(tree, names))
-    except (NotReal, TooLong):
-        raise
-    except ZeroDivisionError:
-        raise NotReal("it divides by zero") from None
-    except ArithmeticError:
-        raise NotReal("it is not finite") from None
-    except (ValueError, KeyError, RecursionError, MemoryError):
-        raise ValueError from None
-    if any(map(_is_ambiguous, ast.walk(tree))):
-        raise Ambiguous("a/2b could be read two ways; write a/2*b or a/(2*b)")
-    if len(used := {name.rstrip("_0123456789") for name in _names(tree) & set(variables)}) > 1:
-        names_used = " and ".join(sorted(used))
-        raise ValueError(f"{names_used} are names of the same one variable; use one of them")
-    return value
+            yield
+    except ArithmeticError as error:
+        fault = "it is not real" if "invalid" in str(error) else "it is not finite"
+        fault = "it divides by zero" if "divide" in str(error) else fault
+        raise NotReal(f"{start}: {fault}") from None
+    except (ValueError, RecursionError, MemoryError) as error:
+        why = (str(error) if isinstance(error, ValueError) else "") or remedy
+        kind = type(error) if isinstance(error, NotReal | syntax.Ambiguous) else ValueError
+        raise kind(f"{start}: {why}" if why else start) from None
+
+
+def _as_a_polynomial(text: str) -> Any:
+    return _reading(text, "polynomial", "write it like q^4/4 - 1.5*q^2, in q, x or phi")
+
+
+def _numbers(values: Mapping[str, Value]) -> dict[str, Value]:
+    """The values by their folded names. As NumPy's floats, they raise the errors of `_reading`."""
+    given = CONSTANTS | {folded(name): value for name, value in values.items()}
+    return {name: np.float64(x) if isinstance(x, int | float) else x for name, x in given.items()}
 
 
 def number(text: str) -> float:
-    try:
-        return _constant(_parse(text, {}, {}))
-    except ValueError as error:
-        slip = f": {error}" if error.args else ""
-        raise type(error)(f"{text[:40]!r} is not a number{slip}") from None
+    with _reading(text, "number"):
+        return float(_evaluate(syntax.tree(text), _numbers({})))
 
 
-def _no_polynomial(text: str, error: ValueError) -> ValueError:
-    remedy = "write it like q^4/4 - 1.5*q^2, in q, x or phi"
-    remedy += "; sin, cos, exp, tanh and sqrt take only numbers" if "(" in text else ""
-    remedy += "; a product needs a sign, as in q1*q2" if re.search(r"\d\s+[^\W\d]", text) else ""
-    kind = NotReal if isinstance(error, NotReal) else ValueError
-    return kind(f"{text[:40]!r} is not a polynomial: {str(error) or remedy}")
+def names(text: str) -> set[str]:
+    """The names in a polynomial other than q, x, phi and pi, each in the case that it has there."""
+    with _as_a_polynomial(text):
+        return {name for name in syntax.names(text) if folded(name) not in {*VARIABLES, *CONSTANTS}}
 
 
 def free_names(text: str) -> set[str]:
-    """The names in a polynomial other than q, x, phi and pi: parameters, components and t."""
-    try:
-        return _names(_tree(text)) - {*_VARIABLES, *_CONSTANTS}
-    except ValueError as error:
-        raise _no_polynomial(text, error) from None
+    """The folded names of a polynomial's parameters, components and t."""
+    return set(map(folded, names(text)))
+
+
+def has_the_field(text: str, parameters: Iterable[str]) -> bool:
+    """Whether a polynomial is more than a number, at least for some values of its parameters."""
+    if not names(text):
+        return any(terms(text).keys() - {0})
+    used = set(map(folded, syntax.names(text))) - set(map(folded, parameters))
+    return any(name in VARIABLES or component_of(name) for name in used)
+
+
+def _variables(text: str, values: Mapping[str, Value], components: int) -> dict[str, Multinomial]:
+    """The field's names. Named components are further variables, after the vector q itself."""
+    used = set(map(folded, syntax.names(text))) - set(map(folded, values))
+    named = {name: n for name in used if (n := component_of(name)) and n <= components}
+    q = Multinomial.variables(1 + components if named and components > 1 else 1)
+    variables = dict.fromkeys(VARIABLES, q[0]) | {name: q[n % len(q)] for name, n in named.items()}
+    if len(letters := {name.rstrip("_0123456789") for name in used & set(variables)}) > 1:
+        both = " and ".join(sorted(letters))
+        raise ValueError(f"{both} are names of the same one variable; use one of them")
+    return variables
+
+
+def coefficients(text: str, values: Mapping[str, Value], components: int = 1) -> list[Value]:
+    """Those of a polynomial's terms in the field, where a value may be an array or an interval.
+
+    They come in the same order for any values. One that is not real or finite is NaN or infinite.
+    """
+    with _as_a_polynomial(text), np.errstate(all="ignore"):
+        variables = _variables(text, values, components)
+        value = _sum(0 * variables["q"], _evaluate(syntax.tree(text), _numbers(values) | variables))
+    return [c for powers, c in sorted(value.terms.items()) if any(powers)]
 
 
 def terms(
@@ -251,30 +198,24 @@ def terms(
     return dict(_terms(text, tuple((values or {}).items()), components))
 
 
-@lru_cache(maxsize=4096)  # a run's keys evaluate their potential many times
+@lru_cache(maxsize=4096)  # a run evaluates its potential many times
 def _terms(text: str, values: tuple[tuple[str, float], ...], components: int) -> dict[Power, float]:
-    free = free_names(text) - {folded(name) for name, _ in values}
-    named = {name: n for name in free if (n := component_of(name)) and n <= components}
-    # With named components, q itself is one more variable until its powers are multiplied out.
-    several = bool(named) and components > 1
-    q: list[Any] = (
-        Multinomial.variables(1 + components) if several else 2 * [Polynomial([0.0, 1.0])]
-    )
-    variables = dict.fromkeys(_VARIABLES, q[0]) | {name: q[n] for name, n in named.items()}
-    try:
-        value = _parse(text, variables, dict(values))
-    except ValueError as error:
-        raise _no_polynomial(text, error) from None
-    found = value.terms if isinstance(value, Multinomial) else dict(enumerate(value.coef))
-    if not np.isfinite(list(found.values())).all():
-        raise _no_polynomial(text, NotReal("it is not finite"))
-    if (degree := max(map(degree_of, found), default=0)) > MAX_DEGREE:
+    with _as_a_polynomial(text):
+        tree, variables = syntax.tree(text), _variables(text, dict(values), components)
+        known, zero = _numbers(dict(values)) | variables, 0 * variables["q"]
+        value, sizes = (_sum(zero, of(tree, known)) for of in (_evaluate, _sizes))
+        if not np.isfinite(list(value.terms.values())).all():
+            raise NotReal("it is not finite")
+    found = {n: _meant(float(c), float(sizes.terms[n])) for n, c in value.terms.items()}
+    found = {powers: c for powers, c in found.items() if c}
+    if (degree := max(map(sum, found), default=0)) > MAX_DEGREE:
         raise ValueError(f"q^{degree} is past the limit of q^{MAX_DEGREE}")
-    found = {power: float(c) for power, c in found.items() if c}
-    for power in found if components > 1 else ():
-        if (of_q := power[0] if isinstance(power, tuple) else power) % 2:
+    for of_q, *_ in found if components > 1 else ():
+        if of_q % 2:
             raise ValueError(odd_power(of_q))
-    return _multiplied_out(found, components) if isinstance(value, Multinomial) else found
+    if value.components == 1:
+        return {power: c for (power,), c in sorted(found.items())}
+    return _multiplied_out(found, components)
 
 
 def _multiplied_out(terms: Mapping[Power, float], components: int) -> dict[Power, float]:
@@ -289,11 +230,13 @@ def _multiplied_out(terms: Mapping[Power, float], components: int) -> dict[Power
 def spelt(text: str) -> str:
     """The spelling of a polynomial that enters a run's name.
 
-    It is that of `written`, or if there are free names, the text in lower case and without spaces.
+    It is that of `written`, or if there are free names, that of `syntax.spelling`.
     """
-    if free_names(text):
-        return re.sub(r"\s*([-+*/^()])\s*", r"\1", " ".join(text.lower().split()))
-    return written(terms(text))
+    with _as_a_polynomial(text):
+        syntax.require_one_case(syntax.names(text))
+        _variables(text, {}, 1)
+        spelling = syntax.spelling(syntax.tree(text))
+    return spelling if names(text) else written(terms(text))
 
 
 def written(polynomial: Mapping[int, float]) -> str:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from csq.inputs.expressions import Ambiguous
 from csq.inputs.reader import Unquoted
+from csq.inputs.syntax import Ambiguous
 from csq.inputs.values import read_number, read_whole, refuse_thousands
 
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from csq.stages.budget import observable_of, qualified
+from csq.stages.budget import IN_SHARES, observable_of, qualified
 from csq.store.curves import Curve, Curves
 
+_REMOVED = 1e-6  # the share of a term that round-off may leave
 
-def rows(finest: Curves, limits: Curves, steeper: Curves, removed: set[str]) -> Curves:
-    """The budget of a limit: the finest run's terms that remain, and a term for the fit's power.
+
+def rows(finest: Curves, limits: Curves, steeper: Curves, left: dict[str, float]) -> Curves:
+    """The budget of a limit: what is `left` of the finest run's terms, and one for the power.
 
     `steeper` has the `limits` of a fit with twice the power. Fitted quantities count at k = 0.
     """
@@ -19,13 +21,17 @@ def rows(finest: Curves, limits: Curves, steeper: Curves, removed: set[str]) -> 
         limit = limits.one(observable)
         value, error = limit.estimate.value, limit.estimate.error
         shift = abs(steeper.one(observable).estimate.value - value)
-        if name == "budget":
+        if name in IN_SHARES:
             peak, holds = abs(value).max(), _where_the_fit_holds(limit)
             own = {"statistics": abs(error[holds]).max() / peak, "power": shift[holds].max() / peak}
         else:
             own = {"power": np.ravel(shift)[0]}
         found += [Curve.plain(name, size, state=term, flag="flow") for term, size in own.items()]
-        found += [term for term in finest.all(name) if term.state not in {*removed, *own}]
+        for term in finest.all(name):
+            share = left.get(term.state, 1.0)
+            if term.state not in own and share > _REMOVED:
+                size = share * term.estimate.value
+                found.append(Curve.plain(name, size, state=term.state, flag=term.flag))
     return found
 
 
@@ -38,13 +44,13 @@ def _where_the_fit_holds(limit: Curve) -> slice | list[int]:
 def words(budget: Curves) -> list[str]:
     said = []
     for name in dict.fromkeys(row.observable for row in budget):
-        form = ".1%" if name == "budget" else ".2g"
+        form = ".1%" if name in IN_SHARES else ".2g"
         terms = [
             f"{row.state} {qualified(format(float(row.estimate.value), form), row.flag)}"
             for row in budget.all(name)
         ]
         subject = f"the limit of the {name.removeprefix('budget_')} has the systematic errors"
-        if name == "budget":
-            subject = "the error budget of the limit of C, in shares of its peak"
+        if name in IN_SHARES:
+            subject = f"the error budget of the limit of {IN_SHARES[name]}, in shares of its peak"
         said.append(f"{subject}: {', '.join(terms)}".replace("_", " "))
     return said

@@ -1,6 +1,8 @@
 """The rows of an error budget: what they are about, and the wording of an uncertain term."""
 
 UNKNOWN, LOWER_BOUND = "unknown", "lower bound"  # flags; an unknown term has the value NaN
+# The budgets that are shares of a curve's peak. That of a fit is in the fit's own units.
+IN_SHARES = {"budget": "C", "budget_mean": "the mean", "budget_square": "the square"}
 
 
 def observable_of(row: str) -> str:

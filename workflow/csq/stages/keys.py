@@ -1,7 +1,7 @@
 """A run's keys: its parameters, checked and frozen. A kind's `Keys` adds its own to these."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, Field, model_validator
@@ -11,10 +11,13 @@ from csq.store.checks import MOST_CHAINS
 from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
+from csqlib.types import Array
 
 _MOST_ROUNDS = 64  # the default `max_samples`, in units of the first round's samples
 # Observables that test a sampler or show one sample, and so have no limit to extrapolate to.
 _NO_LIMIT = "infidelity", "path"
+
+Extrapolation = Callable[[Array], Array]  # from values by run, the finest first, to their limit
 
 
 class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
@@ -74,9 +77,9 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
         """Why the extrapolation whose finest run is this one has no limit; empty if it has."""
         return ""
 
-    def errors_removed(self, coarser: Sequence[Self]) -> set[str]:
-        """The terms of this run's budget that an extrapolation with these runs takes to 0."""
-        return set()
+    def errors_left(self, coarser: Sequence[Self], limit_of: Extrapolation) -> dict[str, float]:
+        """The share that an extrapolation leaves of those terms of the budget that it reduces."""
+        return {}
 
     def reaches_continuum(self, key: str) -> bool:
         """Whether an extrapolation in this key should give the curves' `continuum`."""

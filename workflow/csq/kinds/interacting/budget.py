@@ -50,7 +50,18 @@ class Budget(NamedTuple):
     def words(self, *first: str) -> list[str]:
         """The budget of C in one sentence, and any advice in a second."""
         parts = ", ".join([*first, *map(self._term, self.terms)])
-        return [f"the error budget of C, in shares of its peak: {parts}", *self._advice()]
+        said = [f"the error budget of C, in shares of its peak: {parts}"]
+        for name in self.keys.moving_moments:
+            terms = [
+                f"{term.replace('_', ' ')} {qualified(_percent(share), self._flag(term))}"
+                for term, share in self._at_a_site(name).items()
+            ]
+            said.append(f"that of the {name}: {', '.join(terms)}")
+        return said + self._advice()
+
+    def _at_a_site(self, name: str) -> dict[str, float]:
+        terms = self.terms.items()
+        return {term: dict(shift.at_a_site)[name] if shift else math.nan for term, shift in terms}
 
     def _term(self, name: str) -> str:
         shift, words = self.terms[name], name.replace("_", " ")
@@ -93,6 +104,11 @@ class Budget(NamedTuple):
         for name, shift in self.terms.items():
             share = shift.share if shift else math.nan
             curves.append(Curve.plain("budget", share, state=name, flag=self._flag(name)))
+        for name in self.keys.moving_moments:
+            for term, share in self._at_a_site(name).items():
+                curves.append(
+                    Curve.plain(f"budget_{name}", share, state=term, flag=self._flag(term))
+                )
         said = self.words(f"statistics {_percent(statistics)}")
         line = "thermal_mass" if self.keys.is_field else "gap" if curves.all("gap") else "frequency"
         for name in line, "damping":
@@ -146,8 +162,8 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def beforehand(keys: InteractingKeys) -> Budget:
-    """The budget of a run that has not been sampled yet, for `csq check`.
+def beforehand(keys: InteractingKeys) -> list[str]:
+    """The budget of a run that has not been sampled yet, and the fits that it will lack.
 
     An embedded run is refused if it has no resummed answer.
     """
@@ -156,4 +172,6 @@ def beforehand(keys: InteractingKeys) -> Budget:
         known["exact"] = systematics.exact_moments(keys)
     with needing_the_resummed_answer() if keys.cluster else suppress(Undefined):
         known["resummed"] = resummed_moments(keys)
-    return Budget.of(keys, known)
+    best = list(systematics.with_hartree(keys, known).values())[:1]
+    missing = [words for moments in best for words in fits.forecast(keys, moments)]
+    return Budget.of(keys, known).words() + missing

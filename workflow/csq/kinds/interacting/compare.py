@@ -111,4 +111,4 @@ def forecast(keys: InteractingKeys) -> list[str]:
     said = [*_components(keys), _bare_mass(keys, Curves())]
     if keys.cluster:
         said = [*embedded.notes(keys), *said]
-    return list(filter(None, [*said, *budget.beforehand(keys).words()]))
+    return list(filter(None, [*said, *budget.beforehand(keys)]))

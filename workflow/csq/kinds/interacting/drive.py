@@ -1,20 +1,34 @@
-"""The key `drive`: its polynomial at each time, and whether a lattice can follow it."""
+"""The key `drive`: whether a lattice can follow it.
+
+The links see a drive only at their ends. So it has to be smooth on the scale of a link, and then
+the finer links from which the budget takes the time step's error see the rest of it.
+"""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from csq.inputs.intervals import Interval
 from csqlib.actions.drive import Drive, require_confined
 from csqlib.actions.potential import Potential
-from csqlib.polynomials.convert import degree_of
 from csqlib.types import Array
 
-# Fractions of a link at which the drive is probed. Unlike halves, no period fits them all.
-_BETWEEN = np.array([0.236, 0.5, 0.854])
+Coefficients = Callable[[Any], list[Any]]  # of the drive's terms, at an array or interval of times
+
+_CELLS = 2**14  # into which the time is cut. No lattice in reach has a 60th as many links
+_HIDDEN = 0.05  # the most that a coefficient may change within a cell, as a share of its largest
+_GOLDEN = (math.sqrt(5) - 1) / 2  # steps through the cells by this fraction fit no period
 # How far a coefficient may depart from a straight line within a link, as a share of its largest
 # value. sin ωt reaches this at ωa = 1.
 _MOST_BEND = 0.125
-_FINEST = 500  # links, past which no lattice is worth advising
+# Halving the links quarters the mean departure of a smooth drive, and leaves that of a ripple or a
+# spike. With this share left, such parts are under a quarter of the smooth one.
+_MOST_LEFT = 0.4
+_NEGLIGIBLE = 2e-5  # a mean departure, as a share of the largest value
+_FINEST = 1000  # links, past which no lattice is worth naming
+_BETWEEN = np.array([0.236, 0.5, 0.854])  # fractions of a link, at which V has to confine too
 
 
 def not_real(t: float, error: ValueError) -> ValueError:
@@ -24,42 +38,54 @@ def not_real(t: float, error: ValueError) -> ValueError:
     )
 
 
-def _coefficients(drive: Drive, times: Array) -> Array:
-    """The drive's coefficients as [time, term], without the constant term."""
-    by_time = [drive(t) for t in times.ravel()]
-    powers = [power for power in set().union(*by_time) if degree_of(power)]
-    rows = [[terms.get(power, 0.0) for power in powers] for terms in by_time]
-    return np.reshape(rows, (*times.shape, len(powers)))
+def links_needed(coefficients: Coefficients, t_max: float, links: int) -> int | None:
+    """About the fewest links, from this number on, that follow the drive; None if none do."""
+
+    def at(times: Array) -> Array:
+        return np.array([np.broadcast_to(c, times.shape) for c in coefficients(times)])
+
+    edges = np.linspace(0, t_max, _CELLS + 1)
+    inside = edges[:-1] + edges[1] * (_GOLDEN * np.arange(_CELLS) % 1)
+    values = at(inside)
+    largest = np.maximum(abs(values).max(axis=1), np.finfo(float).tiny)
+    for size, bounds in zip(largest, coefficients(Interval(edges[:-1], edges[1:])), strict=True):
+        bounds = Interval.of(bounds)
+        if not (np.isfinite([bounds.low, bounds.high]).all() and np.isfinite(size)):
+            return None
+        if np.max(bounds.high - bounds.low) > _HIDDEN * size:
+            return None
+
+    def departure(links: int) -> Array:
+        sites = np.linspace(0, t_max, links + 1)
+        straight = [np.interp(inside, sites, row) for row in at(sites)]
+        return abs(values - straight) / largest[:, None]
+
+    while links <= _FINEST:
+        here, halved = departure(links), departure(2 * links)
+        falls = halved.mean(axis=1) <= _MOST_LEFT * here.mean(axis=1) + _NEGLIGIBLE
+        if here.max() <= _MOST_BEND and falls.all():
+            return links
+        links = math.ceil(1.1 * links)
+    return None
 
 
-def _bend(drive: Drive, t_max: float, links: int) -> float:
-    """How far the coefficients are from straight within a link, as a share of their largest."""
-    sites = np.linspace(0, t_max, links + 1)
-    found = _coefficients(
-        drive, np.r_[sites, np.add.outer(sites[:-1], t_max / links * _BETWEEN).ravel()]
-    )
-    ends, inside = (
-        found[: sites.size],
-        found[sites.size :].reshape(links, _BETWEEN.size, found.shape[1]),
-    )
-    straight = ends[:-1, None] + _BETWEEN[:, None] * np.diff(ends, axis=0)[:, None]
-    largest = np.maximum(abs(ends).max(axis=0), abs(inside).max(axis=(0, 1)))
-    return float(np.max(abs(inside - straight) / np.where(largest, largest, 1), initial=0))
-
-
-def require_resolved(drive: Drive, t_max: float, links: int) -> None:
-    finer, finest = links, max(links, _FINEST)
-    while finer <= finest and _bend(drive, t_max, finer) > _MOST_BEND:
-        finer = math.ceil(1.5 * finer)
-    if finer > finest:
+def require_resolved(
+    coefficients: Coefficients, t_max: float, links: int, in_reach: Callable[[int], bool]
+) -> None:
+    """Refuse a drive that these links cannot follow. `in_reach` tells if so many can be sampled."""
+    needed = links_needed(coefficients, t_max, links)
+    if needed is None:
         raise ValueError(
             "drive: it has a pole or a jump before t_max, or is too fast for any lattice in "
             "reach; smooth it, as with tanh, or shorten t_max"
         )
-    if finer > links:
+    if needed > links:
+        fault = f"drive: it changes too fast for a = {t_max / links:.4g}"
+        if in_reach(needed):
+            raise ValueError(f"{fault}; make it slower, or take a: {t_max:.12g}/{needed}")
         raise ValueError(
-            f"drive: it changes too fast for a = {t_max / links:.4g}; make it slower, or take "
-            f"a: {t_max:.12g}/{finer}"
+            f"{fault}, and the {needed} links that would follow it are past the curved flow's "
+            "limit; make it slower, or lower t_max or beta"
         )
 
 

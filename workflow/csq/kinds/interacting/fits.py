@@ -11,6 +11,7 @@ import numpy as np
 from csq.kinds.interacting.approximations import connected_field, diagonal
 from csq.kinds.interacting.keys import FEWEST_LINKS, InteractingKeys
 from csq.kinds.interacting.observables import columns
+from csq.stages.verdicts import ROUND_OFF
 from csq.store.curves import Curve, Curves
 from csqlib.statistics import fits
 from csqlib.statistics.fits import Fit, fitted
@@ -172,7 +173,10 @@ def curves(
             found.append(Curve(f"classical_{name}", jackknife(classical, fit_to(rho)), **at))
     found.one("frequency").flag = _flags(_unresolved(keys, omega))
     for rates in found.all("damping"):
-        rates.flag = _flags(abs(rates.estimate.value) < _RESOLVED * rates.estimate.error)
+        value, error = rates.estimate.value, rates.estimate.error
+        is_zero = np.maximum(abs(value), error) <= ROUND_OFF * omega.max()  # as in a free theory
+        value[is_zero] = error[is_zero] = 0
+        rates.flag = _flags(abs(value) < _RESOLVED * error)
     return found
 
 
@@ -195,14 +199,31 @@ def notes(keys: InteractingKeys, found: Curves, error: float) -> list[str]:
     return said + _on_damping(keys, found, omega, error) if keys.interacts else said
 
 
-def _on_damping(keys: InteractingKeys, found: Curves, omega: float, error: float) -> list[str]:
+def forecast(keys: InteractingKeys, moments: Arrays) -> list[str]:
+    """The fits that a run will lack, as far as a cheaper answer with these moments can tell."""
+    if not keys.in_equilibrium or keys.fitted_links < FEWEST_LINKS:
+        return notes(keys, Curves(), 0.0)
+    omega = at_rest(keys, "frequency", fitted_part(keys, moments))
+    why = "" if keys.is_field else why_no_gap(keys, omega)
+    said = [f"no gap is reported, since {why}"] if why else []
+    return said + _for_want_of_a_period(keys, omega) if keys.interacts else said
+
+
+def _for_want_of_a_period(keys: InteractingKeys, omega: float) -> list[str]:
+    if 0 in long_enough(keys, np.array([omega])):
+        return []
     at_rest = " at k = 0" if keys.is_field else ""
-    if 0 not in long_enough(keys, np.array([omega])):
-        period = 2 * np.pi / max(omega, 1e-3 / keys.t_max)
-        links = max(_FEWEST_DAMPED, math.ceil(1.1 * period / keys.a))
-        end = (keys.window.start + links) * keys.a
-        remedy = f"t_max: {end:.12g}" + (", with the window up to it," if keys.fit_window else "")
-        return [f"no damping rate is fitted{at_rest}, since it needs a period; {remedy} would do"]
+    period = 2 * np.pi / max(omega, 1e-3 / keys.t_max)
+    links = max(_FEWEST_DAMPED, math.ceil(1.1 * period / keys.a))
+    end = (keys.window.start + links) * keys.a
+    remedy = f"t_max: {end:.12g}" + (", with the window up to it," if keys.fit_window else "")
+    return [f"no damping rate is fitted{at_rest}, since it needs a period; {remedy} would do"]
+
+
+def _on_damping(keys: InteractingKeys, found: Curves, omega: float, error: float) -> list[str]:
+    if missing := _for_want_of_a_period(keys, omega):
+        return missing
+    at_rest = " at k = 0" if keys.is_field else ""
     rates = found.one("damping")
     if not rates.flag[0]:
         return []

@@ -11,7 +11,7 @@ import numpy as np
 from csq.kinds.interacting.keys import InteractingKeys
 from csq.kinds.interacting.observables import resolution
 from csq.stages import plotting
-from csq.stages.budget import LOWER_BOUND, UNKNOWN, qualified
+from csq.stages.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, qualified
 from csq.stages.plotting import CLASSICAL, CONTINUUM, HARTREE, RESUMMED, Swept
 from csq.stages.symbols import PART_NAMES, in_pi
 from csq.store.rows import Part, Rows
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _BUDGETS = {
     "budget": "$C$, as shares of its peak",
+    "budget_mean": "the mean",
+    "budget_square": "the square",
     "budget_thermal_mass": r"$m_\mathrm{th}$",
     "budget_frequency": r"$\omega$",
     "budget_gap": "the gap",
@@ -288,8 +290,8 @@ def budget(panel: SubFigure, tables: Sequence[Rows]) -> None:
     rows = Rows.joined(tables)
     plotting.note(panel, "Error bars are statistical.")
     for name, symbol in _BUDGETS.items():
-        own, form = rows.of(name), ".1%" if name == "budget" else ".2g"
+        own, form = rows.of(name), ".1%" if name in IN_SHARES else ".2g"
         if terms := [_largest(own, term, form) for term in dict.fromkeys(own.state)]:
-            start = "Error budget" if name == "budget" else "Systematic errors"
+            start = "Error budget" if name in IN_SHARES else "Systematic errors"
             start = f"Largest {start.lower()}" if len(tables) > 1 else start
             plotting.note(panel, f"{start} of {symbol}: {', '.join(terms)}.")

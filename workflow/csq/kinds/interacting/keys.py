@@ -1,7 +1,6 @@
 """The keys that `anharmonic` and `thermal_field` share. A key that is added here reaches both."""
 
 import math
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, cast
@@ -9,18 +8,18 @@ from typing import Annotated, Any, ClassVar, Self, cast
 import numpy as np
 import pydantic
 
-from csq.inputs import expressions, values
+from csq.inputs import expressions, syntax, values
 from csq.inputs.values import NonNegative, Positive, Real, Whole, Word, links_in, suggestion
 from csq.kinds.interacting import drive, names
 from csq.stages.curved.sample import require_even
-from csq.stages.keys import PrecisionKeys
+from csq.stages.keys import Extrapolation, PrecisionKeys
 from csqlib.actions.action import Action
 from csqlib.actions.contours import Contour, thermal_branches
 from csqlib.actions.drive import Drive
 from csqlib.actions.potential import MAX_COMPONENTS, Power, checked, in_components
 from csqlib.actions.quench import before_quench
 from csqlib.curved.space import Space
-from csqlib.curved.weight import Weight, require_size
+from csqlib.curved.weight import MAX_CONTOUR, MAX_SITES, Weight, require_size
 from csqlib.polynomials.convert import AnyPolynomial, parities, polynomial
 from csqlib.thermal import hartree
 from csqlib.thermal.field import Field, Links, normal_axes
@@ -34,6 +33,8 @@ _MOST_OPERATORS = 8
 _MARGIN = 1.1  # a safety factor on an advised spacing, since the state shifts with it
 # The largest ω·t_max, for Hartree's ω. The standard test has ω = 2.15, and ends near t = 8.
 _REACH = 17.5
+# Sites in space that are sampled together. At strong coupling 6 × 6 has a signal, and 8 × 8 none.
+_SURE_PLACES, _MOST_PLACES = 36, 64
 _TIMES_OF_A_DRIVE = 7  # times at which a driven potential is checked against the spacing
 
 # Keys that stay out of a run's name while they have these values.
@@ -139,8 +140,8 @@ class InteractingKeys(PrecisionKeys):
         It is `components` if any polynomial names one of them, and else 1, by O(N) symmetry.
         """
         free = set().union(*map(expressions.free_names, self._texts.values()))
-        free -= set(map(expressions.folded, self.parameters))
-        return self.components if any(map(expressions.component_of, free)) else 1
+        free -= set(map(syntax.folded, self.parameters))
+        return self.components if any(map(syntax.component_of, free)) else 1
 
     def _terms(self, key: str, factor: float = 1.0, **values: float) -> dict[Power, float]:
         """The terms of this key's polynomial, times `factor`, as {power: coefficient}.
@@ -176,6 +177,14 @@ class InteractingKeys(PrecisionKeys):
 
     def _drive_at(self, t: float) -> dict[Power, float]:
         return self._terms("drive", t=t)
+
+    def _drive_over(self, times: Any) -> list[Any]:
+        assert self.drive
+        return expressions.coefficients(self.drive, self.parameters | {"t": times}, self.components)
+
+    def _is_in_reach(self, n_t: int) -> bool:
+        links = self.changed(a=self.t_max / n_t).contour_links(n_t)
+        return links <= MAX_CONTOUR and links * self.space.places * self.components <= MAX_SITES
 
     @property
     def driving(self) -> Drive | None:
@@ -223,6 +232,11 @@ class InteractingKeys(PrecisionKeys):
         return not any(1 in parities(V) for V in self._potentials)
 
     @property
+    def moving_moments(self) -> list[str]:
+        """The moments at a site that change in time, and so have a budget of their own."""
+        return [] if self.in_equilibrium else ["mean"] * (not self.is_even) + ["square"]
+
+    @property
     def space(self) -> Space:
         """The spatial lattice that is sampled: the cluster, or else the whole lattice."""
         side = self.cluster or self.field.n_x
@@ -264,25 +278,35 @@ class InteractingKeys(PrecisionKeys):
         """Refuse unknown or clashing names. This runs before any polynomial is evaluated."""
         names.require_operators(self.operators)
         used = {key: expressions.free_names(text) for key, text in self._texts.items()}
-        every = set().union(*used.values())
-        names.require_parameters(self.parameters, every, type(self).model_fields)
-        given = set(map(expressions.folded, self.parameters))
+        syntax.require_one_case(set().union(*map(expressions.names, self._texts.values())))
+        given = set(map(syntax.folded, self.parameters))
         names.require_no_component_among(given, self.components)
         for key, own in used.items():
             for name in sorted(own - given - ({"t"} if key == "drive" else set())):
-                if expressions.component_of(name) is not None:
+                if syntax.component_of(name) is not None:
                     names.require_component(key, name, self.components)
                     continue
                 remedy = suggestion(name, given) or "give it under parameters, or sweep it"
-                if re.fullmatch(r"((q|x|phi)\d)+", name):
-                    remedy = "a product needs a sign, as in q1*q2"
-                elif name in ("y", "z") and self.components > 1:
+                if name in ("y", "z") and self.components > 1:
                     remedy = "the components are q1, q2 and so on"
                 elif name == "t":
                     remedy = "only a drive depends on the time"
+                elif name == "T":
+                    remedy = "the time is t, and a number T goes under parameters"
                 elif name in type(self).model_fields:
                     remedy = "it is a key, so give the number another name under parameters"
+                elif factors := names.factors_of(name, given):
+                    remedy = f"a product needs a sign, as in {'*'.join(factors)}"
                 raise ValueError(f"{key}: {name!r} has no value, and is not q, x or phi; {remedy}")
+        every = set().union(*used.values())
+        names.require_parameters(self.parameters, every, type(self).model_fields)
+        for key in "potential", "quench", "drive":
+            text = self._texts.get(key, "0")
+            if text != "0" and not expressions.has_the_field(text, self.parameters):
+                raise ValueError(
+                    f"{key} has no effect, since it only adds a number to V; multiply it by a "
+                    "power of the field, such as q for a force"
+                )
 
     def require_runnable(self) -> None:
         require_even(self.chains)
@@ -298,10 +322,17 @@ class InteractingKeys(PrecisionKeys):
             if self.space.shape and not self.cluster:
                 remedy += "; with n_cluster: 1 a large lattice is in reach, in an approximation"
             raise ValueError(f"{error}; {remedy}") from None
-        if self.drive is not None:
-            drive.require_resolved(self._drive_at, self.t_max, self.n_t)
         if driving := self.driving:
+            for t in self.times:  # so that a pole at a site is named
+                driving(t)
+            drive.require_resolved(self._drive_over, self.t_max, self.n_t, self._is_in_reach)
             drive.require_bounded(driving, self.times, self.U, self.stiffness)
+        if self.interacts and self.space.places > _MOST_PLACES:
+            remedy = "lower n_cluster" if self.cluster else "lower n_x, or take n_cluster: 1"
+            raise ValueError(
+                f"{self.space.places} sites in space are past the limit of {_MOST_PLACES} that are "
+                f"sampled together, since the sign is lost there; {remedy}"
+            )
         for name, operator in self.polynomials.items():
             if not operator.degree():
                 raise ValueError(f"operators: {name} is a constant; give it a power of the field")
@@ -352,6 +383,11 @@ class InteractingKeys(PrecisionKeys):
             Link.of(self.field, self.a, self.link_masses.motion)  # it refuses a·ω ≥ π
         if finer := self.finer_spacing():
             doubts.append(self.too_coarse(finer))
+        if self.interacts and self.space.places > _SURE_PLACES:
+            doubts.append(
+                f"{self.space.places} sites in space may be out of reach: at strong coupling "
+                "8 × 8 has no signal; n_cluster: 1 samples one of them, in an approximation"
+            )
         if self.field.V.degree() > 2:
             mass = normal_axes(hartree.thermal(self.field, self.a, self.beta).mass)[0].mean()
             reach = _REACH * math.sqrt(self.field.inertia) / mass
@@ -362,19 +398,23 @@ class InteractingKeys(PrecisionKeys):
                 )
         return doubts
 
-    def errors_removed(self, coarser: Sequence[Self]) -> set[str]:
-        """The terms of the budget that an extrapolation with these coarser runs takes to 0.
+    def errors_left(self, coarser: Sequence[Self], limit_of: Extrapolation) -> dict[str, float]:
+        """The share of a term of the budget that an extrapolation with these runs leaves.
 
-        The time step's term remains at fixed a/a_x: the fastest modes then keep their error, and
-        pass it on to the others.
+        The time step's term goes as (h/a_x)², for the links h that shrink worst. Those in imaginary
+        time need not follow a, and at fixed a/a_x the fastest modes keep their error.
         """
-        a_x, side = self.field.a_x, self.field.n_x * self.field.a_x
-        removed = set()
-        if all(other.a / other.field.a_x > (1 + 1e-9) * self.a / a_x for other in coarser):
-            removed.add("time_step")
+
+        def squares(run: Self) -> Array:
+            lengths = thermal_branches(run.n_t, run.a, run.beta, run.hbar, run.path)[0]
+            return np.square([lengths[0], lengths[-1]]) / run.field.a_x**2
+
+        by_run = np.array([squares(run) for run in (self, *coarser)])
+        left = {"time_step": float(abs(limit_of(by_run) / by_run[0]).max())}
+        side = self.field.n_x * self.field.a_x
         if all(other.field.n_x * other.field.a_x < (1 - 1e-9) * side for other in coarser):
-            removed.add("volume")
-        return removed
+            left["volume"] = 0.0
+        return left
 
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()

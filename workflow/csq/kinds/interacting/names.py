@@ -4,7 +4,7 @@ import keyword
 import re
 from collections.abc import Collection, Iterable
 
-from csq.inputs import expressions
+from csq.inputs import syntax
 from csq.inputs.values import suggestion
 from csqlib.actions.potential import MAX_NAMED
 
@@ -46,7 +46,7 @@ def require_parameters(names: Collection[str], used: set[str], keys: Collection[
     """
     for name in names:
         word = name.lower()
-        if expressions.folded(name) in used and not (word in keys or word in _STUDY_KEYS):
+        if syntax.folded(name) in used and not (word in keys or word in _STUDY_KEYS):
             continue
         if word in keys or word in _STUDY_KEYS:
             raise ValueError(f"parameters: {name!r} is a key; take another name")
@@ -54,14 +54,26 @@ def require_parameters(names: Collection[str], used: set[str], keys: Collection[
         raise ValueError(f"unknown key {name!r}, and no polynomial has such a parameter; {remedy}")
     for name in names:
         word = name.lower().removeprefix("re_").removeprefix("im_")
-        if word in (*_COLUMNS, "t") or (keyword.iskeyword(word) and word != "lambda"):
+        is_reserved = word in (*_COLUMNS, *syntax.FUNCTIONS) or syntax.folded(name) == "t"
+        if is_reserved or (keyword.iskeyword(word) and word != "lambda"):
             raise ValueError(f"parameters: {name!r} is a column or a reserved word; take another")
-    _require_distinct("parameters", names, map(expressions.folded, names))
+    _require_distinct("parameters", names, map(syntax.folded, names))
+
+
+def factors_of(name: str, known: Collection[str]) -> list[str]:
+    """The names that may have been written side by side to give this one, as w and t in wt.
+
+    They are `known` ones, the field's, or single Greek letters. It is empty if there are none.
+    """
+    own = "".join(f"{re.escape(one)}|" for one in sorted(known, key=len, reverse=True))
+    factor = rf"{own}(?:q|x|phi)\d*|pi|t|[α-ω]"
+    factors = re.findall(factor, name)
+    return factors if "".join(factors) == name and len(factors) > 1 else []
 
 
 def require_component(key: str, name: str, components: int) -> None:
     """Refuse a component's name, such as q2, that the polynomial of this key cannot use."""
-    number, letter = expressions.component_of(name), name.rstrip("_0123456789")
+    number, letter = syntax.component_of(name), name.rstrip("_0123456789")
     if not number:
         raise ValueError(f"{key}: there is no component {name}; they count from {letter}1")
     if number > components:
@@ -79,5 +91,5 @@ def require_component(key: str, name: str, components: int) -> None:
 
 def require_no_component_among(parameters: Collection[str], components: int) -> None:
     for name in parameters if components > 1 else ():
-        if 0 < (expressions.component_of(name) or 0) <= components:
+        if 0 < (syntax.component_of(name) or 0) <= components:
             raise ValueError(f"parameters: {name!r} is a component; take another name")

@@ -38,6 +38,9 @@ class Shift(NamedTuple):
     here: Array
     there: Array
     keys: InteractingKeys  # the keys with which `there` is to be fitted
+    at_a_site: tuple[
+        tuple[str, float], ...
+    ] = ()  # the shifts of the mean and the square, as shares
 
     @property
     def share(self) -> float:
@@ -58,7 +61,8 @@ def exact_moments(keys: InteractingKeys, on_keldysh: bool = False) -> Arrays:
         found = theory.quench(polynomial(keys.Q or {}), *lattice, keys.D)
     if found is None or not found.change < _UNSETTLED_GRID:
         raise Undefined("no transfer matrix is in reach")
-    return {"two_point": found.two_point, "mean": found.mean}
+    moments = {"two_point": found.two_point, "mean": found.mean, "square": found.square}
+    return _as_in_the_table(keys, moments) if on_keldysh else moments
 
 
 def _hartrees_moments(keys: InteractingKeys) -> Arrays:
@@ -66,7 +70,13 @@ def _hartrees_moments(keys: InteractingKeys) -> Arrays:
         motions = keys.hartrees_motions()
     except Runaway as error:
         raise Undefined(str(error)) from None
-    return wick.of_the_field(keys.field, motions)
+    return _as_in_the_table(keys, wick.of_the_field(keys.field, motions))
+
+
+def _as_in_the_table(keys: InteractingKeys, moments: Arrays) -> Arrays:
+    """An evolution's moments. In equilibrium, those at a site have no axis of time."""
+    at_the_start = {name: moments[name][..., 0] for name in ("mean", "square")}
+    return moments | at_the_start if keys.in_equilibrium else moments
 
 
 Solver = Callable[[InteractingKeys], Arrays]
@@ -82,7 +92,15 @@ def _both(keys: InteractingKeys, moments: Arrays) -> Array:
     return np.array([moments["two_point"], connected_field(keys, moments)])
 
 
-def _with_hartree(keys: InteractingKeys, known: dict[str, Arrays]) -> dict[str, Arrays]:
+def _at_a_site(keys: InteractingKeys, here: Arrays, there: Arrays) -> tuple[tuple[str, float], ...]:
+    """The largest shift of each of `moving_moments`, as a share of its peak."""
+    return tuple(
+        (name, float(abs(there[name] - here[name]).max() / (abs(here[name]).max() or 1)))
+        for name in keys.moving_moments
+    )
+
+
+def with_hartree(keys: InteractingKeys, known: dict[str, Arrays]) -> dict[str, Arrays]:
     with suppress(Undefined):
         return known | {"hartree": _hartrees_moments(keys)}
     return known
@@ -112,15 +130,18 @@ def time_step(keys: InteractingKeys, known: dict[str, Arrays]) -> Shift | None:
     """
     improved, parts = keys.changed(links="improved"), _parts(keys)
 
-    def refined(solver: Solver, parts: int) -> Array:
-        finer = improved.changed(a=keys.a / parts)
-        return _both(finer, solver(finer))[..., ::parts]
+    def refined(solver: Solver, parts: int) -> Arrays:
+        moments = solver(improved.changed(a=keys.a / parts))
+        by_time = ["two_point"] if keys.in_equilibrium else moments
+        return {name: x[..., ::parts] if name in by_time else x for name, x in moments.items()}
 
     blind = keys.in_equilibrium and keys.links == "improved"
-    for source, moments in (known if blind else _with_hartree(keys, known)).items():
+    for source, moments in (known if blind else with_hartree(keys, known)).items():
         with suppress(Undefined):
             coarse, fine = (refined(_SOLVERS[source], n) for n in (parts, 2 * parts))
-            return Shift(source, _both(keys, moments), (4 * fine - coarse) / 3, improved)
+            limit = {name: (4 * fine[name] - coarse[name]) / 3 for name in fine}
+            here, there = _both(keys, moments), _both(keys, limit)
+            return Shift(source, here, there, improved, _at_a_site(keys, moments, limit))
     return None
 
 
@@ -154,14 +175,16 @@ def volume(keys: InteractingKeys, known: dict[str, Arrays]) -> Shift | None:
         return None
     factor = box_factor(keys)
     larger = keys.changed(n_x=factor * keys.field.n_x)
-    for source, moments in _with_hartree(keys, known).items():
+    for source, moments in with_hartree(keys, known).items():
         if source == "exact":  # no transfer matrix reaches the larger box
             continue
         with suppress(Undefined):
-            found = _both(larger, _SOLVERS[source](larger))
+            in_the_larger = _SOLVERS[source](larger)
+            found = _both(larger, in_the_larger)
             by_pair = found.reshape(2, keys.distinct**2, larger.momenta.size, -1)
             shared = by_pair[:, :, ::factor][:, :, : keys.momenta.size]
             whole, part = shared.reshape(2, -1, keys.n_t + 1)
             whole = part + (whole - part) / factor**keys.field.dimensions
-            return Shift(source, _both(keys, moments), np.array([whole, part]), keys)
+            here, there = _both(keys, moments), np.array([whole, part])
+            return Shift(source, here, there, keys, _at_a_site(keys, moments, in_the_larger))
     return None
