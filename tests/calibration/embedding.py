@@ -6,6 +6,7 @@ python -m tests.calibration.embedding [PART ...]
 import os
 import sys
 import time
+from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
 
@@ -30,6 +31,36 @@ SHEET_AT_THE_START = np.array([0.722, 0.548, 0.361, 0.277, 0.255])
 HOT_AND_CLASSICAL = np.array([[16.0, 11.4, 1.46, -7.0], [8.12, 3.78, -3.47, -5.52]])
 
 
+class Distance(NamedTuple):
+    """From the whole lattice's answer, in shares of its peak."""
+
+    off: float
+    error: float
+    resummed: float
+    seconds: float
+    change: float | None = None  # how far that answer may be off, if it is a diagonalisation
+
+    def __str__(self):
+        words = (
+            f"off by {self.off:.1%} of the peak, with errors up to {self.error:.1%}, after "
+            f"{self.seconds:.0f} s; the resummed answer by {self.resummed:.1%}"
+        )
+        if self.change is None:
+            return words
+        return f"{words}; the diagonalisation is good to {self.change:.1%}"
+
+
+class Scatter(NamedTuple):
+    """The seeds' scatter over their errors, each with its own error."""
+
+    everywhere: tuple[float, float]
+    at_rest: tuple[float, float]
+
+    def __str__(self):
+        everywhere, at_rest = (f"{ratio:.2f} ± {error:.2f}" for ratio, error in self)
+        return f"the scatter is {everywhere} of the errors, and at k = 0 {at_rest}"
+
+
 def diagonalised(run):
     """The whole ring's C[k, t], in a truncated basis, and how far that may be off."""
     return rings.answer(run.field.V, run.n_x, run.a_x, 1, run.n_t, run.a, run.beta)
@@ -52,25 +83,25 @@ def held_against(known, part, **keys):
     shares = [
         abs(x).max() / abs(known).max() for x in (ours - known, part(C.error), resummed - known)
     ]
-    return (
-        f"off by {shares[0]:.1%} of the peak, with errors up to {shares[1]:.1%}, after "
-        f"{seconds:.0f} s; the resummed answer by {shares[2]:.1%}"
-    )
+    return Distance(*shares, seconds)
 
 
-def ring():
-    exact = diagonalised(make("thermal_field", **RING))
-    words = held_against(exact.two_point, lambda C: C, **RING, samples=16384)
-    change = exact.change.max() / abs(exact.two_point).max()
-    return f"{words}; the diagonalisation is good to {change:.1%}"
+def ring(t_max=3, samples=16384):
+    keys = RING | {"t_max": t_max, "samples": samples}
+    exact = diagonalised(make("thermal_field", **keys))
+    distance = held_against(exact.two_point, lambda C: C, **keys)
+    return distance._replace(change=exact.change.max() / abs(exact.two_point).max())
 
 
-def sheet():
-    return held_against(SHEET_AT_THE_START, lambda C: C[::2, 0].real, **SHEET, samples=16384)
+def sheet(t_max=3, samples=16384):
+    keys = SHEET | {"t_max": t_max, "samples": samples}
+    return held_against(SHEET_AT_THE_START, lambda C: C[::2, 0].real, **keys)
 
 
-def classical():
-    return held_against(HOT_AND_CLASSICAL, lambda C: C[[0, 2], ::10].real, **HOT, samples=16384)
+def classical(t_max=3, samples=16384):
+    keys = HOT | {"t_max": t_max, "samples": samples}
+    known = HOT_AND_CLASSICAL[:, : int(t_max) + 1]
+    return held_against(known, lambda C: C[[0, 2], ::10].real, **keys)
 
 
 def scatter_over_errors(values, errors):
@@ -82,20 +113,19 @@ def scatter_over_errors(values, errors):
 
     every = np.arange(len(values))
     without_one = [ratio(every != left_out) for left_out in every]
-    return f"{ratio(every):.2f} ± {np.std(without_one) * np.sqrt(every.size - 1):.2f}"
+    return ratio(every), np.std(without_one) * np.sqrt(every.size - 1)
 
 
-def seeds():
+def seeds(t_max=3, samples=2048, count=64):
     """Each seed has its own bath and pilot.
 
     The points of one C are strongly correlated, so eight seeds would fix the ratio only to 15%.
     """
-    found = [sampled(**SHEET, samples=2048, seed=seed)[1] for seed in range(1, 65)]
+    keys = SHEET | {"t_max": t_max, "samples": samples}
+    found = [sampled(**keys, seed=seed)[1] for seed in range(1, count + 1)]
     values, errors = np.array([C.value for C in found]), np.array([C.error for C in found])
-    return (
-        f"the scatter is {scatter_over_errors(values, errors)} of the errors, and at k = 0 "
-        f"{scatter_over_errors(values[:, 0], errors[:, 0])}"
-    )
+    at_rest = scatter_over_errors(values[:, 0], errors[:, 0])
+    return Scatter(scatter_over_errors(values, errors), at_rest)
 
 
 PARTS = {part.__name__: part for part in (ring, sheet, classical, seeds)}

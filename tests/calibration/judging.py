@@ -5,10 +5,12 @@ import numpy as np
 from csq.kinds.interacting import fits
 from csq.kinds.interacting.approximations import diagonal
 from csq.kinds.interacting.exact import theory_of
-from csq.stages.verdicts import agreement
-from tests.calibration import rings
+from csq.stages.verdicts import ROUND_OFF, agreement
+from tests.calibration import rings, schroedinger
 
 UNSETTLED = 0.02  # of the peak: a truncated basis that moves by more is no judge
+SIGMAS, STEPS = 4, 2  # a miss of continuous time may be so many errors, plus so many stated terms
+BUDGETS = {"two_point": "budget", "mean": "budget_mean", "square": "budget_square"}
 
 
 def reference(run):
@@ -57,3 +59,30 @@ def wrong_numbers(run, curves, exact):
             if _disagrees(run, curves.one(name), fit_to(C)(C), floor):
                 wrong.add(name)
     return wrong
+
+
+def stated_time_step(curves, name):
+    """As a share of the peak. It is 0 without a row, and NaN if the run calls it unknown."""
+    return sum(float(row.estimate.value) for row in curves.all(BUDGETS[name], "time_step"))
+
+
+def misses_of_continuous_time(run, curves):
+    """For a driven site, each moment's largest miss over what the run's own errors allow.
+
+    A moment is left out if its time step's term is unknown, and all are if the basis is too small.
+    """
+    truth, change = schroedinger.answer(run.V, run.driving, run.times, run.beta)
+    if change > schroedinger.SETTLED:
+        return {}
+    misses = {}
+    for name, exact in truth.items():
+        found, step = curves.one(name).estimate, stated_time_step(curves, name)
+        if np.isnan(step):
+            continue
+        blur = (change + ROUND_OFF) * schroedinger.scale(truth, name)
+        systematic = STEPS * step * abs(found.value).max() + blur
+        misses[name] = max(
+            np.max(abs(part(found.value - exact)) / (SIGMAS * part(found.error) + systematic))
+            for part in (np.real, np.imag)
+        )
+    return misses

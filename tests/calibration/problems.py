@@ -1,6 +1,7 @@
 """Random problems that have exact answers. Each follows from the draw's seed and its own number."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,24 @@ MAX_SAMPLES = 16 * SAMPLES  # an eighth of the default
 PRECISION = 0.05
 # A fixed frame has to be forced on lattices so small, and on a longer one it costs ten times more.
 LONGEST_FIXED = 3.0
+MOST_LINKS = 60  # forward ones, under a sharp drive
+SHARP_DRIVES = "pulse", "aliased", "pulse on a slow drive", "fast"
 
 
 class Problem(NamedTuple):
     kind: str
     keys: dict
     own_frames: bool | None  # None leaves it to the pilot
+
+
+class Size(NamedTuple):
+    """The most that is drawn. A field keeps at least four sites."""
+
+    t_max: float = math.inf
+    sites: float = math.inf
+
+
+FULL = Size()
 
 
 def log_uniform(rng, low, high):
@@ -58,14 +71,32 @@ def operator(rng):
     return str(rng.choice(["q^2", "q^2 + q", "q^3"], p=[0.6, 0.25, 0.15]))
 
 
-def draw(seed, number, links=None):
+def advised_spacing(kind, keys):
+    """The spacing that a user ends with, who follows each refusal and then `csq check`."""
+    a = keys["a"]
+    for _ in range(8):
+        try:
+            finer = make(kind, **keys | {"a": a}).finer_spacing()
+        except ValueError as refusal:
+            if not (advice := re.search(r"take a: ([\d.]+)/(\d+)", str(refusal))):
+                raise
+            a = float(advice[1]) / int(advice[2])
+        else:
+            if finer is None:
+                return a
+            a = finer
+    raise RuntimeError(f"the advice on the spacing never ends, for {keys}")
+
+
+def draw(seed, number, links=None, size=FULL):
     """One to three sites. Unless the links are given, every other problem has improved ones."""
     rng = np.random.default_rng([seed, number])
-    sites = int(rng.choice([1, 2, 3], p=[0.82, 0.13, 0.05]))
+    sites = min(int(rng.choice([1, 2, 3], p=[0.82, 0.13, 0.05])), size.sites)
     frequency, terms = potential(rng)
     # The transfer matrix of several sites is out of reach where they are hot.
     beta = log_uniform(rng, {1: 0.3, 2: 0.6, 3: 1.5}[sites], 8)
     t_max = round(SPACING * int(rng.integers(3, {1: 25, 2: 18, 3: 12}[sites], endpoint=True)), 6)
+    t_max = min(t_max, size.t_max)
     keys = {"potential": written(terms), "beta": beta, "t_max": t_max, "a": SPACING, "seed": seed}
     keys |= {"samples": SAMPLES, "precision": PRECISION, "max_samples": MAX_SAMPLES}
     keys["links"] = links or ("plain", "improved")[number % 2]
@@ -84,22 +115,25 @@ def draw(seed, number, links=None):
         keys["contour"] = str(contour)
     if rng.random() < 0.5:
         keys["operators"] = {"O": operator(rng)}
-    keys["a"] = make(kind, **keys).finer_spacing() or keys["a"]  # as `csq check` advises
+    keys["a"] = advised_spacing(kind, keys)
     if t_max <= LONGEST_FIXED and rng.random() < 0.4:
         return Problem(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
     return Problem(kind, keys, own_frames=True)
 
 
-def draw_field(seed, number):
+def draw_field(seed, number, size=FULL):
     """A ring of 4 to 8 sites, or 2 × 2. Larger ones are colder and looser, for `rings`' sake."""
     rng = np.random.default_rng([seed, number, 1])
     shapes = [(4, 1), (2, 2), (5, 1), (6, 1), (7, 1), (8, 1)]
     n_x, dimensions = shapes[rng.choice(6, p=[0.3, 0.3, 0.15, 0.13, 0.06, 0.06])]
+    if n_x**dimensions > size.sites:
+        n_x, dimensions = shapes[0]
     sites = n_x**dimensions
     mass, terms = potential(rng, two_wells=0.5 if sites <= 6 else 0.3)
     a_x = log_uniform(rng, {4: 0.5, 5: 0.7, 6: 1.2}.get(sites, 2), 5)
     beta = log_uniform(rng, {4: 0.8, 5: 1.3, 6: 2}.get(sites, 3), 5)
     t_max = round(SPACING * int(rng.integers(3, 10, endpoint=True)), 6)
+    t_max = min(t_max, size.t_max)
     keys = {"potential": written(terms), "mass": mass, "beta": beta, "t_max": t_max, "a": SPACING}
     keys |= {"n_x": n_x, "dimensions": dimensions, "a_x": a_x, "seed": seed}
     keys |= {"samples": SAMPLES // 8, "precision": PRECISION, "max_samples": MAX_SAMPLES}
@@ -123,11 +157,12 @@ def named_potential(rng):
     return " + ".join(terms)
 
 
-def draw_components(seed, number):
+def draw_components(seed, number, size=FULL):
     """One site: with O(N) symmetry and N up to 6, or in turn with two named components."""
     rng, is_named = np.random.default_rng([seed, number, 2]), number % 2
     N = 2 if is_named else int(rng.choice([2, 3, 4, 6]))
     t_max = round(SPACING * int(rng.integers(3, 16, endpoint=True)), 6)
+    t_max = min(t_max, size.t_max)
     keys = {"components": N, "t_max": t_max, "a": SPACING, "beta": log_uniform(rng, 0.5, 4)}
     keys |= {"samples": SAMPLES // 2, "precision": PRECISION, "max_samples": MAX_SAMPLES}
     keys |= {"links": str(rng.choice(["plain", "improved"])), "seed": seed}
@@ -146,5 +181,52 @@ def draw_components(seed, number):
         keys["contour"] = str(contour)
     if rng.random() < 0.5:
         keys["operators"] = {"O": str(rng.choice(["q^2", "q1*q2", "q1^2"])) if is_named else "q^2"}
-    keys["a"] = make("anharmonic", **keys).finer_spacing() or SPACING
+    keys["a"] = advised_spacing("anharmonic", keys)
     return Problem("anharmonic", keys, own_frames=None)
+
+
+def sharp_drive(rng, sort, t_max):
+    """A force, or in a quarter a change of the frequency, that links of `SPACING` may miss.
+
+    An aliased one has whole periods on each of those links, so that their ends see a constant.
+    """
+    power = int(rng.choice([1, 2], p=[0.75, 0.25]))
+    wave = rng.choice(["sin", "cos"])
+    if sort == "aliased":
+        periods = int(rng.integers(1, 4, endpoint=True))
+        ramp, height = log_uniform(rng, 0.5, 3), log_uniform(rng, 0.1, 3)
+        factor = f"{ramp}*t + {height}*{wave}({2 * periods / SPACING:g}*pi*t)"
+    elif sort == "fast":
+        factor = f"{log_uniform(rng, 1, 10)}*{wave}({log_uniform(rng, 6, 60)}*t)"
+    else:
+        width, area = log_uniform(rng, 0.03, 0.5), log_uniform(rng, 0.2, 1.5)
+        height, middle = area / (width * math.sqrt(math.pi)), rng.uniform(0.1, 0.8) * t_max
+        factor = f"{height:.3g}*exp(-((t - {middle:.3f})/{width})^2)"
+        if sort == "pulse on a slow drive":
+            factor += f" + {log_uniform(rng, 0.2, 2)}*{wave}({log_uniform(rng, 0.5, 2)}*t)"
+    return f"({factor})*q^{power}"
+
+
+def draw_drive(seed, number, size=FULL):
+    """One site, under each of the `SHARP_DRIVES` in turn, and then on the other kind of links.
+
+    It is drawn again until the advised spacing takes no more than `MOST_LINKS`.
+    """
+    rng = np.random.default_rng([seed, number, 3])
+    lap, sort = divmod(number, len(SHARP_DRIVES))
+    for _ in range(100):
+        frequency, terms = potential(rng)
+        t_max = min(round(SPACING * int(rng.integers(2, 6, endpoint=True)), 6), size.t_max)
+        keys = {"omega": frequency, "potential": written(terms), "t_max": t_max, "a": SPACING}
+        keys |= {"beta": log_uniform(rng, 0.3, 1.5), "links": ("improved", "plain")[lap % 2]}
+        keys |= {"samples": SAMPLES // 2, "precision": PRECISION, "max_samples": MAX_SAMPLES}
+        keys |= {"drive": sharp_drive(rng, SHARP_DRIVES[sort], t_max), "seed": seed}
+        try:
+            keys["a"] = advised_spacing("anharmonic", keys)
+        except ValueError as refusal:
+            if "drive" not in str(refusal):
+                raise
+            continue  # no lattice in reach would do
+        if round(t_max / keys["a"]) <= MOST_LINKS:
+            return Problem("anharmonic", keys, own_frames=None)
+    raise RuntimeError(f"no drive of the sort {SHARP_DRIVES[sort]!r} fits on {MOST_LINKS} links")

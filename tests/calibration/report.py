@@ -32,6 +32,13 @@ def summary(table):
             answered.operator_width.count(), *width(answered, "operator_width")
         ),
     ]
+    driven = table[table.answered & table.continuous_miss.notna()]
+    if len(driven):
+        lines.append(
+            f"driven sites against continuous time: {len(driven)} judged, "
+            f"{driven.failed.str.contains('continuous').sum()} wrong; the largest miss is "
+            f"{driven.continuous_miss.max():.2f} of what is allowed"
+        )
     for column in "size", "contour", "frames":
         for value, rows in table.groupby(column):
             own = answered[answered[column] == value]

@@ -20,7 +20,7 @@ from csq.kinds.interacting.exact import theory_of
 from csq.kinds.interacting.rivals import resummed_moments
 from csqlib.polynomials.convert import polynomial
 from csqlib.thermal.resummed import Undefined
-from tests.calibration.problems import draw
+from tests.calibration.problems import FULL, draw
 from tests.simulate import make
 
 FINER = 8  # improved links that are so much shorter leave 1/64 of their error
@@ -48,8 +48,8 @@ def true_distance(run):
 
 
 def attempt(task):
-    seed, number, links = task
-    problem = draw(seed, number, links)
+    seed, number, links, size = task
+    problem = draw(seed, number, links, size)
     run, known = make(problem.kind, **problem.keys), {}
     with suppress(Undefined):
         known["resummed"] = resummed_moments(run)
@@ -78,6 +78,15 @@ def summary(table):
     return "\n".join(lines)
 
 
+def run(folder, seed=7, problems=100, size=FULL, each=map):
+    """Write the table and give its summary. `each` maps a function over tasks."""
+    tasks = [(seed, n, links, size) for n in range(problems) for links in ("plain", "improved")]
+    table = pd.DataFrame(each(attempt, tasks))
+    table.to_csv(folder / "time_step.csv", index=False)
+    (folder / "time_step.txt").write_text(f"{summary(table)}\n", encoding="utf-8")
+    return summary(table)
+
+
 def main():
     parser = argparse.ArgumentParser(prog=f"python -m {__spec__.name}", description=__doc__)
     parser.add_argument("--seed", type=int, default=7, help="of the draw")
@@ -86,13 +95,8 @@ def main():
     options = parser.parse_args()
     folder = Path("results/calibration", f"seed-{options.seed}")
     folder.mkdir(parents=True, exist_ok=True)
-    numbers = range(options.problems)
     with Pool(options.cores) as pool:
-        tasks = [(options.seed, n, links) for n in numbers for links in ("plain", "improved")]
-        table = pd.DataFrame(pool.imap(attempt, tasks))
-    table.to_csv(folder / "time_step.csv", index=False)
-    (folder / "time_step.txt").write_text(f"{summary(table)}\n", encoding="utf-8")
-    print(summary(table))
+        print(run(folder, options.seed, options.problems, each=pool.imap))
 
 
 if __name__ == "__main__":

@@ -65,6 +65,10 @@ def attempt(problem, bug=None, **changes):
         judged, change = judging.is_sound(exact), exact.change.ravel()
         two_point.exact = exact.two_point.ravel()
         wrong |= judging.wrong_numbers(run, curves, exact) if judged else set()
+    misses = {}
+    if run.drive and run.space.places == run.components == 1:
+        misses = judging.misses_of_continuous_time(run, curves)
+        wrong |= {f"continuous_{name}" for name, miss in misses.items() if not miss <= 1}
     found, pulls = two_point.estimate, pulls_of(two_point, change)
     tripped = [name for name in WATCHED if name in checks and checks[name].verdict != "pass"]
     error = precision_of(run, curves)
@@ -85,6 +89,7 @@ def attempt(problem, bug=None, **changes):
         "width": np.sqrt(np.mean(pulls**2)) if pulls.size else np.nan,
         "operator_width": np.sqrt(np.mean(np.concatenate(own) ** 2)) if own else np.nan,
         "largest_pull": abs(pulls).max(initial=0),
+        "continuous_miss": max(misses.values(), default=np.nan),
         "seconds": seconds,
         "seconds_to_judge": time.process_time() - start - seconds,
     }
