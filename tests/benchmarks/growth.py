@@ -16,6 +16,7 @@ from csqlib.statistics.blocks import BATCH_NUMBERS
 from tests.benchmarks.pipeline import measured
 from tests.benchmarks.timing import ROUNDS, Contender, generator, race
 
+KINDS = "propagator", "spectrum"
 # 10,243 and 102,407 are prime.
 SIZES = [(1024, 200_000), (1024, 2_000_000), (10_240, 20_000), (10_243, 20_000)]
 SIZES += [(102_400, 2048), (102_407, 2048), (2**20, 256)]
@@ -46,11 +47,11 @@ def sampling(run, numbers):
     return Contender("", work, batches * batch * run.n_t)
 
 
-def run(_, sizes=SIZES, numbers=2**22, rounds=ROUNDS, python=sys.executable):
+def run(_, names=KINDS, sizes=SIZES, numbers=2**22, rounds=ROUNDS, python=sys.executable):
     """A round samples so many `numbers` that the cold cache of its first batch is no matter."""
     studies = [
         {"kind": kind, "n_t": n_t, "samples": samples, "chains": 1}
-        for kind in ("propagator", "spectrum")
+        for kind in names
         for n_t, samples in sizes
     ]
     # The pipelines go first, since a child's peak memory starts from its parent's.
