@@ -12,8 +12,10 @@ def draw(job: Job) -> None:
     study = config.studies[job.study]
     rows = figure.read(study, job.layout.table(job.study))
     beside = tables.read_table(job.layout.table(study.beside), [{}])[0] if study.beside else None
+    warning = figure.warning(rows, tables.read_checks(job.layout.checks(job.study)))
     with page.styled(config.style):
-        drawn = page.compose(figure.panels(study, rows, beside), study.panels, config.small_print)
+        panels = figure.panels(study, rows, beside)
+        drawn = page.compose(panels, study.panels, config.small_print, warning)
         for suffix in "pdf", "png":
             with replacing(job.layout.figure(job.study, suffix)) as file:
                 page.save(drawn, file, suffix)

@@ -31,7 +31,7 @@ def tabulate(job: Job) -> None:
     write_text(layout.short(job.study, "tex"), headlines.as_latex(short))
     fixed = {key: value for key, value in study.resolved.items() if key not in _NOT_FIXED}
     write_text(layout.keys(job.study), json.dumps(fixed, indent=2, ensure_ascii=False) + "\n")
-    checks = [(r.run, label(r.swept), list(map(vars, r.checks))) for r in results]
+    checks = [(r.run, label(r.swept), r.checks) for r in results]
     tables.write_checks(layout.checks(job.study), job.study, checks)
     rows = verdict_text.read_checks(layout.checks(job.study))
     write_text(layout.checks(job.study, "txt"), verdict_text.in_full(rows))

@@ -18,6 +18,7 @@ from csqlib.types import Array, Arrays
 _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
 _FEWEST_BLOCKS = 16  # fewer blocks give no reliable error
 _ROUND_OFF = 1e-26  # a variance under this share of the squared value is round-off
+_LEAST_ERROR = 1e-12  # as a share of the value: a smaller one is round-off, and is not written
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,14 @@ class Estimate:
 
 
 def plus_minus(value: float, error: float, digits: int = 4) -> str:
-    """Format as 1.2345(67), with two digits of the error; with no error, to `digits` digits."""
+    """Format as 1.2345(67), with two digits of the error; with no error, to `digits` digits.
+
+    An error that is round-off is left out, and so are the digits that it reaches.
+    """
     if not math.isfinite(value) or error <= 0:
         return f"{value:.{digits}g}"
+    if error < _LEAST_ERROR * abs(value):
+        return f"{value:.10g}"
     if not math.isfinite(error):
         return f"{value:.{digits}g}({error})"
     size = max(abs(value), error)

@@ -14,7 +14,7 @@ from csq import kinds
 from csq.inputs import expressions
 from csq.inputs.values import unknown
 from csq.stages.curved.measure import blocks_of, stacked
-from csq.store import archive, hdf5
+from csq.store import archive, hdf5, tables
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
@@ -34,7 +34,7 @@ def _read(results: str | Path, folder: str, study: str) -> pd.DataFrame:
         raise FileNotFoundError(f"{results}: {unknown('study', study, known)}")
     if not path.read_bytes().endswith(b"\n"):
         raise FileProblem(f"{path} is truncated or damaged; delete it and run again")
-    return pd.read_csv(path, keep_default_na=False, dtype=str)
+    return tables.read_text(path)
 
 
 def _typed(column: pd.Series) -> pd.Series:
@@ -59,9 +59,7 @@ def load(results: str | Path, study: str, observable: str | None = None) -> pd.D
     """
     table = _read(results, "tables", study)
     for name in table.columns:
-        if name in ("observable", "state"):
-            table[name] = table[name].str.removeprefix("'")
-        elif name != "flag":
+        if name not in ("observable", "state", "flag"):
             table[name] = _typed(table[name])
     for name in _COMPLEX:
         parts = [table.pop(f"re_{name}"), table.pop(f"im_{name}")]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from csq.report import limit_budget
+from csq.report import limit_budget, usable
 from csq.report.fit import Fit, propagated
 from csq.report.headlines import has_limit
 from csq.report.matching import Shared, Unmatched
@@ -20,6 +20,8 @@ from csq.store.curves import Curve, Curves
 from csq.studies.study import Limit
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
+
+Judged = Sequence[tuple[str, Sequence[Check]]]  # each run's name and checks
 
 _POOR = 1e-3  # a fit is poor if its p-value, corrected for the number of points, is under this
 
@@ -32,6 +34,10 @@ class _Sweep:
     names: list[str]  # such as "a = 0.25"
     samples: int  # the fewest of any run
     chains: int
+
+    def distinct(self, runs: int | None = None) -> int:
+        """How many different values the key has, among so many of the finest runs."""
+        return len({f"{x:.9g}" for x in self.x[:runs]})
 
 
 def extrapolate(
@@ -50,6 +56,7 @@ def extrapolate(
         min(point.run.chain_count for point in limit.points),
     )
     results = [runs[n][0] for n in order]
+    judged = [(name, list(runs[n][1])) for name, n in zip(sweep.names, order, strict=True)]
     run = limit.points[0].run
 
     curves, steeper, checks = Curves(), Curves(), []
@@ -62,41 +69,54 @@ def extrapolate(
         try:
             shared = Shared.of(own, run.is_indexed(observable))
         except Unmatched as error:
-            checks.append(_untold(f"fit_{name}", str(error)))
+            checks.append(replace(_untold(f"fit_{name}", str(error)), observables=[observable]))
             continue
         if not shared:
             continue
         quality = _quality(f"fit_{name}", sweep, shared)
-        poor = quality.verdict != "pass" and len(x) > 2
+        poor = quality.verdict != "pass" and sweep.distinct() > 2
         curve = _limit(sweep, shared)
         curves.append(curve)
         steeper.append(_limit(replace(sweep, x=sweep.x**2), shared))
-        checks.append(_flagged(curve, quality, sweep, shared) if poor else quality)
+        new = [_flagged(curve, quality, sweep, shared) if poor else quality]
         continuum = shared.column("continuum")[0]
         if run.reaches_continuum(limit.key) and np.isfinite(continuum).any():
             curve.exact = curve.reference = shared.like_a_run(continuum)
-            checks.append(_against_continuum(f"continuum_{name}", sweep, shared, poor))
+            new.append(_against_continuum(f"continuum_{name}", sweep, shared, poor))
+        checks += [replace(check, observables=[observable]) for check in new]
     if not checks:
         remedy = "take spacings that have points in common, or extrapolate a single number"
         return [], [_untold("extrapolation", f"the runs share no point (t, x); {remedy}")]
 
     checks = _with_their_momenta(curves, checks)
-    budget = limit_budget.rows(results[0], curves, steeper, limit.errors_removed)
+    budget = limit_budget.rows(results[0], curves, steeper, limit.errors_left)
     checks[0] = checks[0].with_notes(*limit_budget.words(budget))
-    doubtful = [
-        name
-        for name, n in zip(sweep.names, order, strict=True)
-        if any(check.verdict != "pass" for check in runs[n][1])
-    ]
-    return Curves(curves + budget), [_doubted(check, doubtful) for check in checks]
+    return Curves(curves + budget), [_doubted(c, judged) for c in checks] + _inherited(judged)
 
 
 def _untold(name: str, why: str, limit: float = math.nan) -> Check:
     return Check(name, "inconclusive", math.nan, limit, why)
 
 
-def _doubted(check: Check, runs: Sequence[str]) -> Check:
-    """Make a check inconclusive if these runs did not pass, or name them as a fail's cause."""
+def _inherited(judged: Judged) -> list[Check]:
+    """A tripped guard for the limit, if any of its runs is unusable."""
+    faults = [f"{fault} at {name}" for name, checks in judged for fault in usable.faults(checks)]
+    if not faults:
+        return []
+    why = f"a limit is unusable if any of its runs is: {', '.join(faults)}"
+    return [replace(_untold("runs", why), guard=True)]
+
+
+def _doubted(check: Check, judged: Judged) -> Check:
+    """Make a check inconclusive if its observable is in doubt in some runs.
+
+    A fail stays, with those runs as its likely cause.
+    """
+    runs = [
+        name
+        for name, checks in judged
+        if any(own.verdict != "pass" for own in usable.bearing_on(check.observables, checks))
+    ]
     if not runs:
         return check
     doubt = f"not every run is a pass ({', '.join(runs)})"
@@ -121,7 +141,16 @@ def _limit(sweep: _Sweep, shared: Shared) -> Curve:
     axes = "t", "x", "k", "omega", "component"
     at: dict[str, Any] = {name: shared.like_a_run(shared.column(name)[0]) for name in axes}
     first = shared.runs[0][0]
-    return Curve(first.observable, estimate, state=first.state, bias=bias, **at)
+    flags = _flaws(shared)
+    flag = flags[0] if len(set(flags)) == 1 else flags
+    return Curve(first.observable, estimate, state=first.state, bias=bias, flag=flag, **at)
+
+
+def _flaws(shared: Shared) -> list[str]:
+    """For each point, the flag of the finest run in which it is unusable."""
+    name = shared.runs[0][0].observable
+    by_point = zip(*shared.column("flag"), strict=True)
+    return [next((str(f) for f in flags if usable.flaw(name, f)), "") for flags in by_point]
 
 
 def _flagged(curve: Curve, poor: Check, sweep: _Sweep, shared: Shared) -> Check:
@@ -132,7 +161,7 @@ def _flagged(curve: Curve, poor: Check, sweep: _Sweep, shared: Shared) -> Check:
     if len(sound) in (0, len(momenta)):
         curve.flag = "poor fit"
         return poor
-    curve.flag = ["" if one in sound else "poor fit" for one in k]
+    curve.flag = np.where(np.isin(k, sound), curve.flag, "poor fit").tolist()
     return poor.noting(f"the fit holds at k = {', '.join(f'{one:.3g}' for one in sound)}")
 
 
@@ -141,7 +170,8 @@ def _with_their_momenta(curves: Curves, checks: Sequence[Check]) -> list[Check]:
 
     What is fitted to C has no limit there either, however straight its own extrapolation is.
     """
-    poor = [k for C in curves.all("two_point") for k, flag in np.broadcast(C.k, C.flag) if flag]
+    points = [point for C in curves.all("two_point") for point in np.broadcast(C.k, C.flag)]
+    poor = [k for k, flag in points if flag == "poor fit"]
     doubted = set()
     for curve in curves:
         if (own := np.isin(curve.k, poor)).any():
@@ -158,8 +188,9 @@ def _with_their_momenta(curves: Curves, checks: Sequence[Check]) -> list[Check]:
 
 def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
     x, values, errors = sweep.x, shared.parts("value"), shared.parts("error")
-    if len(x) == 2:
-        return _untold(name, "two runs cannot tell whether the fit holds; add a third", _POOR)
+    if sweep.distinct() < 3:
+        why = "runs at only two values cannot tell whether the fit holds; add a third"
+        return _untold(name, why, _POOR)
     # A point without noise can show that the fit is poor, but cannot do so by chance.
     noisy = (errors > ROUND_OFF * abs(values).max()).any(axis=0)
     trials = max(1, noisy.sum())
@@ -174,7 +205,7 @@ def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
     if found >= _POOR:
         return Check(name, "pass", found, _POOR, words)
     coarsest = f"the coarsest run, {sweep.names[-1]}"
-    if len(x) == 3 or chance_of(len(x) - 1) >= _POOR:
+    if sweep.distinct(len(x) - 1) < 3 or chance_of(len(x) - 1) >= _POOR:
         advice = f"{coarsest}, does not belong: drop it, and add a finer one"
     else:
         advice = f"no better without {coarsest}: take finer ones, or another power"

@@ -10,18 +10,21 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from csq import kinds
-from csq.report import page, trends
+from csq.report import page, trends, usable
 from csq.report.headlines import has_limit
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
 from csq.stages.model_keys import KeysWithModel
 from csq.stages.plotting import Panel, Swept
 from csq.store import tables
+from csq.store.checks import Check
 from csq.store.rows import Rows
 from csq.studies.study import Study, label
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
+
+_MOST_NAMED = 5  # items of a list in the warning
 
 
 def read(study: Study, table: str | Path) -> dict[str, Rows]:
@@ -29,6 +32,35 @@ def read(study: Study, table: str | Path) -> dict[str, Rows]:
     swept = [point.swept for point in study.points] + [limit.swept for limit in study.limits]
     parts = tables.read_table(table, swept, len(study.points))
     return dict(zip(map(label, swept), parts, strict=True))
+
+
+def warning(rows: Mapping[str, Rows], checks: Mapping[str, Sequence[Check]]) -> str:
+    """What a figure says on its face if some of its study's numbers are unusable."""
+    places: dict[str, list[str]] = {}  # by what is wrong there
+    for point, table in rows.items():
+        wrong = usable.faults(checks.get(point, ()))
+        whole = [f"all numbers ({_few(wrong)})"] if wrong else []
+        for words in whole or _flagged(table):
+            places.setdefault(words.replace("_", " "), []).append(symbols.point(point))
+    said = []
+    for words, points in places.items():
+        where = "" if len(points) == len(rows) else f" at {_few(points, ' and ')}"
+        said.append(symbols.text(words) + where)
+    return f"Unusable: {_few(said, '; ')}." if said else ""
+
+
+def _flagged(table: Rows) -> list[str]:
+    found: dict[str, list[str]] = {}  # by flag
+    for name, flag in dict.fromkeys(zip(table.observable, table.flag, strict=True)):
+        if usable.flaw(name, flag):
+            is_whole = (table.flag[table.observable == name] == flag).all()
+            found.setdefault(flag, []).append(name if is_whole else f"part of {name}")
+    return [f"{_few(names)} ({flag})" for flag, names in found.items()]
+
+
+def _few(words: Sequence[str], between: str = ", ") -> str:
+    more = [f"{len(words) - _MOST_NAMED} more"] if len(words) > _MOST_NAMED else []
+    return between.join([*words[:_MOST_NAMED], *more])
 
 
 def panels(study: Study, rows: Mapping[str, Rows], beside: Rows | None = None) -> list[Panel]:

@@ -2,23 +2,38 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from csq import kinds
+from csq.report import latex, usable
+from csq.report.numbers import EXACT_DIGITS, Quoting
 from csq.stages.budget import qualified
 from csq.stages.keys import Run
 from csq.store.checks import Check
 from csq.store.curves import Curve
+from csq.store.tables import as_text
 from csqlib.statistics.jackknife import plus_minus
 
 DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"
-_CLEAR = 4  # σ from 0, beyond which an imaginary part is written
 _VERDICTS = "fail", "inconclusive", "pass"  # the worst first
 
 Row = dict[str, str]
+
+
+class _Unusable(str):
+    """A cell whose number the CSV keeps, beside its flags, and the LaTeX table withholds."""
+
+    why: str
+
+
+def _cell(words: str, why_unusable: str) -> str:
+    if not why_unusable:
+        return words
+    cell = _Unusable(words)
+    cell.why = why_unusable
+    return cell
 
 
 def has_limit(run: Run, observable: str) -> bool:
@@ -55,25 +70,27 @@ def _single_numbers(curve: Curve, has_one_at_rest: bool) -> Iterator[tuple[str, 
             yield " ".join(filter(None, [curve.observable, curve.state, which])), index
 
 
-def short_row(run: Run, curves: Iterable[Curve], checks: Iterable[Check]) -> Row:
-    row, stated, flags = {}, {}, []
+def short_row(run: Run, curves: Sequence[Curve], checks: Iterable[Check]) -> Row:
+    """A run's single numbers, the worst verdict that bears on them, and what flags them."""
+    checks = list(checks)
+    row, stated, shown, flags = {}, {}, set(), usable.faults(checks)
     without_error = getattr(kinds.stage(run.kind, "measure"), "STATED", ())
     for curve in curves:
         for name, index in _single_numbers(curve, curve.observable in at_rest(run)):
-            found = curve.estimate
+            found, how = curve.estimate, Quoting.of(run, curves, curve)
             value, error = complex(found.value.flat[index]), complex(found.error.flat[index])
             flag = np.broadcast_to(curve.flag, found.value.shape).flat[index]
+            why = usable.why_not(curve.observable, flag, checks)
             if curve.observable.startswith(without_error):
-                stated[name] = qualified(f"{value.real:.{2 if curve.state else 6}g}", flag)
+                size = how.written(value, 0, plus_minus, 2 if curve.state else 6)
+                stated[name] = _cell(qualified(size, flag), why)
             if not (found.blocks and has_limit(run, curve.observable)):
                 continue
-            row[name] = plus_minus(value.real, error.real)
-            if abs(value.imag) > _CLEAR * error.imag:
-                sign = "-" if value.imag < 0 else "+"
-                row[name] += f" {sign} {plus_minus(abs(value.imag), error.imag)}i"
+            row[name] = _cell(how.written(value, error, plus_minus, EXACT_DIGITS), why)
+            shown.add(curve.observable)
             if flag:
                 flags.append(f"{name}: {flag}")
-    verdicts = {check.verdict for check in checks}
+    verdicts = {check.verdict for check in usable.bearing_on(shown, checks)}
     worst = next(verdict for verdict in _VERDICTS if verdict in verdicts)
     return row | stated | {"verdict": worst, "flags": "; ".join(flags)}
 
@@ -85,20 +102,14 @@ def _columns(rows: Sequence[Row]) -> list[str]:
 
 
 def as_csv(rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _columns(rows), extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    names, text = _columns(rows), io.StringIO()
+    lines = [names, *([row.get(name, "") for name in names] for row in rows)]
+    csv.writer(text, lineterminator="\n").writerows(map(as_text, cells) for cells in lines)
     return text.getvalue()
 
 
 def _in_latex(cell: str) -> str:
-    if re.fullmatch(r"-?\d[-+\d.()ei ]*", cell):
-        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", cell) + "$"
-    words = {"\\": "textbackslash", "^": "textasciicircum", "~": "textasciitilde"}
-    words |= {"<": "textless", ">": "textgreater", "|": "textbar"}
-    cell = re.sub(r"[\\^~<>|]|[&%$#_{}]", lambda m: rf"\{words.get(m[0], m[0])}{{}}", cell)
-    return f"{{{cell}}}" if cell.startswith("[") else cell  # or \\ would take it for a length
+    return latex.unusable(cell.why) if isinstance(cell, _Unusable) else latex.cell(cell)
 
 
 def as_latex(rows: Sequence[Row]) -> str:

@@ -11,7 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from csq import kinds
+from csq.report import latex, usable
 from csq.report.headlines import is_by_component, vanishes
+from csq.report.numbers import EXACT_DIGITS, Quoting
 from csq.stages.budget import qualified
 from csq.stages.keys import Run
 from csq.store.checks import Check
@@ -21,6 +23,7 @@ from csqlib.statistics.jackknife import plus_minus
 Macro = tuple[str, str]  # the words of its name, and its body
 
 _DIGITS = "Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine"
+_AS_IT_IS = Quoting(is_real=True, round_off=0.0)
 
 
 def _letters(words: str) -> str:
@@ -51,17 +54,21 @@ def _spelt(words: str) -> str:
     return re.sub(r"[^\x00-\x7f]", lambda sign: _name_of(sign[0]), words)
 
 
-def _number(value: float, error: float = 0.0, digits: int = 4) -> str:
+def _in_math(value: float, error: float, digits: int) -> str:
     size = max(abs(value), error)
     if not 0 < size < math.inf or 1e-3 <= size < 1e3:
-        return rf"\ensuremath{{{plus_minus(value, error, digits)}}}"
+        return plus_minus(value, error, digits)
     power = math.floor(math.log10(size))
     mantissa = plus_minus(value / 10.0**power, error / 10.0**power, digits)
-    return rf"\ensuremath{{{mantissa}\times10^{{{power}}}}}"
+    return rf"{mantissa}\times10^{{{power}}}"
+
+
+def _number(value: complex, error: complex = 0, digits: int = 4, how: Quoting = _AS_IT_IS) -> str:
+    return rf"\ensuremath{{{how.written(value, error, _in_math, digits)}}}"
 
 
 def of_run(
-    prefix: str, run: Run, curves: Sequence[Curve], checks: Iterable[Check]
+    prefix: str, run: Run, curves: Sequence[Curve], checks: Sequence[Check]
 ) -> Iterator[Macro]:
     """A run's macros: every single number, each point of the quoted curves, and every check."""
     quoted = getattr(kinds.stage(run.kind, "figure"), "QUOTED", ())
@@ -71,17 +78,19 @@ def of_run(
         is_single = not estimate.value.ndim or is_by_component(curve)
         if not (is_single or is_quoted) or vanishes(run, curve.observable):
             continue
+        how, digits = Quoting.of(run, curves, curve), EXACT_DIGITS if estimate.blocks else 4
         axes = {"component": curve.component, "t": curve.t, "x": curve.x}
         columns = estimate.value, estimate.error, curve.exact, curve.flag, *axes.values()
         for value, error, exact, flag, *places in np.broadcast(*map(np.atleast_1d, columns)):
             at = zip(axes, places, strict=True)
             where = "".join(f" {axis} {place:.15g}" for axis, place in at if np.isfinite(place))
             name = f"{prefix} {curve.observable} {curve.state}{where}"
-            if np.iscomplexobj(value):
-                value, error, exact = abs(value), abs(error), abs(exact)
-            yield name, qualified(_number(value, error), flag)
+            if why := usable.why_not(curve.observable, flag, checks):
+                yield name, latex.unusable(why)
+            else:
+                yield name, qualified(_number(value, error, digits, how), flag)
             if np.isfinite(exact):
-                yield f"{name} exact", _number(exact, digits=8)
+                yield f"{name} exact", _number(exact, 0, EXACT_DIGITS, how)
     for check in checks:
         name = f"{prefix} {check.check}"
         yield f"{name} verdict", check.verdict

@@ -27,7 +27,9 @@ ROOM = TALLEST / 0.9  # for panels, which stay readable when they are a tenth lo
 _DOTS_PER_INCH = 200
 _NARROW = 5  # inches, under which the frames stand in one column
 _MOST_TITLED = 12  # frames whose letters get a line above them. More have them inside
-_LETTERS = [*string.ascii_lowercase, *(2 * letter for letter in string.ascii_lowercase)]
+_RED = "#B00020"
+_BOLD = 1.15  # how much wider bold letters run
+LETTERS = [*string.ascii_lowercase, *(2 * letter for letter in string.ascii_lowercase)]
 
 
 def styled(style: str | Mapping[str, str]) -> AbstractContextManager[None]:
@@ -42,11 +44,12 @@ def height(panels: Sequence[Panel]) -> float:
 
 
 def compose(
-    panels: Sequence[Panel], chosen: Sequence[str] = (), small_print: bool = True
+    panels: Sequence[Panel], chosen: Sequence[str] = (), small_print: bool = True, warning: str = ""
 ) -> Figure:
     """Draw the panels under each other, as wide as the style's text.
 
-    If letters are `chosen`, or the style is one column wide, the frames are laid out anew.
+    If letters are `chosen`, or the style is one column wide, the frames are laid out anew. A
+    `warning` stands above all else.
     """
     from matplotlib import rcParams
     from matplotlib.figure import Figure
@@ -59,8 +62,10 @@ def compose(
         frames, inches = _stacked(figure, panels), width * height(panels)
     _letter(frames)
     inches += _legends(figure) + (_small_print(figure) if small_print else 0)
-    figure.set_size_inches(width, min(inches, TALLEST * max(width, 7)))
-    _lay_out(figure)
+    on_top = _warn(figure, warning)
+    inches = min(inches + on_top, TALLEST * max(width, 7))
+    figure.set_size_inches(width, inches)
+    _lay_out(figure, top=1 - on_top / inches)
     return figure
 
 
@@ -89,7 +94,7 @@ def _rearranged(
             titles = [symbols.point(panel.title), ax.get_title("right")]
             ax.set_title("\n".join(filter(None, titles)), loc="right", fontsize="small")
             frames.append(ax)
-    by_letter = dict(zip(_LETTERS, frames, strict=False))
+    by_letter = dict(zip(LETTERS, frames, strict=False))
     if missing := [letter for letter in chosen if letter not in by_letter]:
         last = list(by_letter)[-1]
         raise FileProblem(f"panels: the figure has no panel {missing[0]}; it has a to {last}")
@@ -101,7 +106,7 @@ def _rearranged(
 
 
 def _letter(frames: Sequence[Axes]) -> None:
-    for letter, ax in zip(_LETTERS, frames if len(frames) > 1 else [], strict=False):
+    for letter, ax in zip(LETTERS, frames if len(frames) > 1 else [], strict=False):
         if len(frames) > _MOST_TITLED:
             ax.text(0.03, 0.96, f"({letter})", transform=ax.transAxes, va="top", fontsize="small")
         else:
@@ -149,15 +154,32 @@ def _small_print(figure: Figure) -> float:
     """Put the notes of all panels and frames under the page. Gives inches."""
     notes: list[Any] = figure.findobj(lambda artist: artist.get_gid() == plotting.NOTE)
     words = " ".join(dict.fromkeys(note.get_text() for note in notes))
-    size, lines = _legend_points() - 1, [""]
-    for word in re.findall(r"(?:\$[^$]*\$|\S)+", words):
-        if _length(f"{lines[-1]} {word}") > _letters_in_a_line(size):
-            lines.append("")
-        lines[-1] += f" {word}"
     if not words:
         return 0.0
-    figure.supxlabel("\n".join(map(str.strip, lines)), x=0.01, ha="left", ma="left", fontsize=size)
+    size = _legend_points() - 1
+    lines = _wrapped(words, _letters_in_a_line(size))
+    figure.supxlabel("\n".join(lines), x=0.01, ha="left", ma="left", fontsize=size)
     return 1.3 * len(lines) * size / 72
+
+
+def _warn(figure: Figure, words: str) -> float:
+    """Write a warning at the top of the page. Gives inches."""
+    if not words:
+        return 0.0
+    size = _legend_points()
+    lines = _wrapped(words, _letters_in_a_line(size) / _BOLD)
+    look: dict[str, Any] = {"color": _RED, "fontweight": "bold", "fontsize": size}
+    figure.text(0.01, 0.995, "\n".join(lines), va="top", **look)
+    return (1.3 * len(lines) + 0.4) * size / 72
+
+
+def _wrapped(words: str, letters: float) -> list[str]:
+    lines = [""]
+    for word in re.findall(r"(?:\$[^$]*\$|\S)+", words):
+        if _length(f"{lines[-1]} {word}") > letters:
+            lines.append("")
+        lines[-1] += f" {word}"
+    return [line.strip() for line in lines]
 
 
 def _legend_points() -> float:
@@ -180,16 +202,21 @@ def _letters_in_a_line(points: float) -> float:
     return rcParams["figure.figsize"][0] * 72 / ((0.56 if is_sans else 0.44) * points)
 
 
-def _lay_out(figure: Figure) -> None:
-    """Solve the layout once, and round it: the solver's last bits depend on memory addresses."""
+def _lay_out(figure: Figure, top: float) -> None:
+    """Solve the layout once, and round it: the solver's last bits depend on memory addresses.
+
+    The page is left free above the share `top` of its height.
+    """
     from matplotlib.layout_engine import ConstrainedLayoutEngine
     from matplotlib.transforms import Bbox
 
     def rounded(fractions: Any) -> Any:
         return np.rint(np.multiply(fractions, 2**20)) / 2**20 + 0.0  # a PDF tells −0 from 0
 
-    ConstrainedLayoutEngine().execute(figure)
+    ConstrainedLayoutEngine(rect=(0, 0, 1, top)).execute(figure)
     figure.set_layout_engine(None)
+    for legend in figure.legends:  # only now, since the layout makes no room for an anchored one
+        legend.set_bbox_to_anchor((0, 0, 1, top))
     for area in figure.subfigs:
         area.bbox_relative.set_points(rounded(area.bbox_relative.get_points()))
     for owner in figure, *figure.subfigs:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from csq.store.checks import BETWEEN_NOTES
+from csq.store.tables import as_given
 
 Row = dict[str, str]
 
@@ -14,7 +15,8 @@ _MOST_SHOWN = 12
 
 def read_checks(path: str | Path) -> list[Row]:
     with Path(path).open(encoding="utf-8", newline="") as file:
-        return [{"note": ""} | row for row in csv.DictReader(file)]
+        rows = csv.DictReader(file, restval="")
+        return [{"note": ""} | {name: as_given(cell) for name, cell in r.items()} for r in rows]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

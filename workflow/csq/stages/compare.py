@@ -41,6 +41,7 @@ def agreement_of(
     correlation = float(np.mean([estimate.correlation for estimate in estimates]))
     joined = Estimate(value, error, estimates[0].blocks, correlation)
     check = verdicts.agreement(name, joined, target, samples=samples, chains=chains, **options)
+    check = replace(check, observables=list(dict.fromkeys(c.observable for c in curves)))
     bias, peak = (
         max(np.nanmax(np.abs(getattr(c, part))) for c in curves) for part in ("bias", "exact")
     )
@@ -68,7 +69,7 @@ def flow_checks(keys: ShellKeys, curves: Curves, drift_limit: float) -> list[Che
     drift, move = curves.number("energy_drift"), curves.number("settling")
     # In equilibrium, the kinetic part moves by about 0.6σ between the history's last two quarters.
     drifting = f"the kinetic energy still drifts by {move:.2g}σ"
-    settled = Check("thermalization", "pass", move, 4.0, f"{drifting}, limit 4σ")
+    settled = Check("thermalization", "pass", move, 4.0, f"{drifting}, limit 4σ", guard=True)
     if move > settled.limit:
         advice = f"{drifting}; take thermalization = {4 * keys.thermalization}"
         settled = replace(settled, verdict="inconclusive", detail=advice)
@@ -112,6 +113,7 @@ def without_exact(
     relative = float(np.median(abs(first.error)) / (abs(first.value).max() or np.nan))
     detail = f"no exact answer for {names} on the lattice: only consistency was checked"
     check = Check("errors", "pass", rho, chance(first.blocks), detail, relative, note=detail)
+    check = replace(check, observables=[curve.observable for curve in curves])
 
     reason = f"{detail}; the median error is {relative:.1%} of the peak, not under {precision:.0%}"
     check = check.unless(np.nan_to_num(relative / precision) ** 2, samples, reason, chains)

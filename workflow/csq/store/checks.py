@@ -1,7 +1,7 @@
 """The checks that the `compare` stage produces, which are the rows of the summary."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 Verdict = Literal["pass", "fail", "inconclusive"]
@@ -24,6 +24,13 @@ class Check:
     relative_error: float = math.nan
     samples_needed: float = math.nan
     note: str = ""  # what a reader should know, whatever the verdict
+    guard: bool = False  # whether all the run's numbers are unusable unless this passes
+    observables: list[str] = field(default_factory=list)  # those that it judges
+
+    @property
+    def condemns(self) -> bool:
+        """Whether this is a failed check or a tripped guard."""
+        return self.verdict == "fail" or (self.guard and self.verdict != "pass")
 
     def noting(self, remark: str) -> "Check":
         return replace(self, detail=f"{self.detail}; {remark}")

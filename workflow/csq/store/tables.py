@@ -2,14 +2,16 @@
 
 import itertools
 import os
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from csq.store.checks import Check
 from csq.store.curves import Curve
 from csq.store.files import FileProblem, replacing
 from csq.store.rows import Rows
@@ -19,11 +21,27 @@ _WORDS = "observable", "state", "flag"
 _AXES = "k", "omega", "component"  # after all other columns, where they apply
 _GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
 _NUMBERS = [f"{part}_{name}" for group in _GROUPS for part in ("re", "im") for name in group]
+_OF_A_CHECK = ["study", "run", "check", "verdict", "statistic", "limit", "detail"]
+_OF_A_CHECK += ["relative_error", "samples_needed", "point", "note", "guard"]
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
 
 
-def _as_text(name: str) -> str:
-    """Put an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
-    return f"'{name}" if name.lstrip().startswith(tuple("=+-@'")) else name
+def as_text(cell: str) -> str:
+    """Put an apostrophe before a cell that a spreadsheet would otherwise run as a formula."""
+    start = unicodedata.normalize("NFKC", cell).lstrip()
+    is_formula = start.startswith(tuple("=+-@'")) or cell.startswith(("\t", "\r"))
+    return f"'{cell}" if is_formula and not _NEGATIVE.fullmatch(cell) else cell
+
+
+def as_given(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell.removeprefix("'")
+
+
+def read_text(path: str | Path) -> pd.DataFrame:
+    """One of our CSV files, with each cell as the text that was given."""
+    frame = pd.read_csv(path, keep_default_na=False, dtype=str)
+    return frame.apply(lambda column: column.str.removeprefix("'")).rename(columns=as_given)
 
 
 def _rounded(axis: ArrayLike) -> Array:
@@ -42,11 +60,8 @@ def _column_of(axis: str, swept: Iterable[str]) -> str:
 def _frame(swept: Mapping[str, str], curve: Curve, further: Sequence[str]) -> pd.DataFrame:
     numbers = {"value": curve.estimate.value, "uncertainty": curve.estimate.error}
     numbers |= {name: getattr(curve, name) for name in ("exact", "bias", "reference")}
-    columns: dict[str, object] = {
-        **swept,
-        "observable": _as_text(curve.observable),
-        "state": _as_text(curve.state),
-    }
+    words = {**swept, "observable": curve.observable, "state": curve.state}
+    columns: dict[str, object] = {name: as_text(cell) for name, cell in words.items()}
     columns |= {"t": _rounded(curve.t), "x": _rounded(curve.x)}
     for column in _NUMBERS:
         prefix, name = column.split("_")
@@ -63,7 +78,8 @@ def _frame(swept: Mapping[str, str], curve: Curve, further: Sequence[str]) -> pd
 def _write(path: str | Path, frames: Iterable[pd.DataFrame]) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         for index, frame in enumerate(frames):
-            frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")
+            header = index == 0 and list(map(as_text, frame.columns))
+            frame.to_csv(file, header=header, index=False, lineterminator="\n")
 
 
 def write_table(
@@ -78,11 +94,14 @@ def read_table(
     path: str | Path, swept: Sequence[Mapping[str, str]], needed: int | None = None
 ) -> list[Rows]:
     """Read the rows of each of these points of a sweep. The first `needed` must have some."""
-    words = dict.fromkeys([*swept[0], *_WORDS], object)
+    words = dict.fromkeys(map(as_text, [*swept[0], *_WORDS]), object)
     axes = {axis: _column_of(axis, swept[0]) for axis in _AXES}
     blanks = {name: [""] for name in ("t", "x", *axes.values(), *_NUMBERS)}
     try:
         frame = pd.read_csv(path, dtype=words, keep_default_na=False, na_values=blanks)
+        for name in words:
+            frame[name] = frame[name].map(as_given, na_action="ignore")
+        frame = frame.rename(columns=as_given)
         parts = [frame[(frame[list(point)] == pd.Series(point)).all(axis=1)] for point in swept]
         with Path(path).open("rb") as file:
             file.seek(-1, os.SEEK_END)
@@ -96,8 +115,6 @@ def read_table(
 
 def _rows(frame: pd.DataFrame, axes: Mapping[str, str]) -> Rows:
     columns = {name: frame[name].to_numpy(object) for name in _WORDS}
-    for name in "observable", "state":
-        columns[name] = frame[name].map(lambda words: words.removeprefix("'")).to_numpy(object)
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
     for name in "omega", "component":
         is_there = axes[name] in frame
@@ -110,14 +127,27 @@ def _rows(frame: pd.DataFrame, axes: Mapping[str, str]) -> Rows:
 
 
 def write_checks(
-    path: str | Path, study: str, runs: Iterable[tuple[str, str, Sequence[dict[str, Any]]]]
+    path: str | Path, study: str, runs: Iterable[tuple[str, str, Sequence[Check]]]
 ) -> None:
     """One row for each check of each (run, label of its point, checks)."""
     rows = [
-        {"study": study, "run": run, **check, "point": label}
+        {"study": study, "run": run, **vars(check), "point": label}
         for run, label, checks in runs
         for check in checks
     ]
-    frame = pd.DataFrame(rows).astype({"samples_needed": float})
-    frame["note"] = frame.pop("note")  # the last column
+    frame = pd.DataFrame(rows, columns=_OF_A_CHECK).astype({"samples_needed": float})
+    frame["guard"] = frame["guard"].map({True: "true", False: "false"})
+    for name in "study", "check", "detail", "point", "note":
+        frame[name] = frame[name].map(as_text)
     _write(path, [frame])
+
+
+def read_checks(path: str | Path) -> dict[str, list[Check]]:
+    """The checks of a study, by the label of their point."""
+    found: dict[str, list[Check]] = {}
+    for row in read_text(path).to_dict("records"):
+        statistic, limit = (float(row[name] or "nan") for name in ("statistic", "limit"))
+        guard = row["guard"] == "true"
+        check = Check(row["check"], row["verdict"], statistic, limit, row["detail"], guard=guard)
+        found.setdefault(row["point"], []).append(check)
+    return found

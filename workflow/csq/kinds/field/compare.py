@@ -46,6 +46,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
 def _mass(keys: Keys, mass: Curve, summed: Curve) -> Check:
     signal = abs(summed.estimate.value[1]) / abs(summed.estimate.error[1])
     if signal < _SIGNAL:
+        mass.flag = "unresolved"
         unseen = Check(mass.observable, "inconclusive", signal, _SIGNAL, "")
         reason = f"the correlator stands only {signal:.2g}σ above the noise at one link"
         return unseen.unless(((_SIGNAL + 1) / signal) ** 2, keys.samples, reason)

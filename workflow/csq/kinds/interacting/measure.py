@@ -25,6 +25,7 @@ from csqlib.types import Array, Arrays
 FITTED = "gap", "thermal_mass", "frequency", "damped_frequency", "damping"
 AT_REST = FITTED[2:]  # the curves in k whose point at k = 0 is a headline number
 STATED = "budget", "bare_mass"  # prefixes of the short table's numbers that have no error
+REAL = "mean", "square"  # prefixes of the rows whose imaginary part is noise, or O(a²)
 _BRANCHES = "forward", "backward"
 
 
@@ -32,6 +33,19 @@ def vanishes(keys: InteractingKeys, name: str) -> bool:
     """Whether this is a mean that is 0 by symmetry."""
     odd = {f"mean_{own}" for own, terms in keys.polynomials.items() if parities(terms) == {1}}
     return keys.is_even and name in {"mean", *odd}
+
+
+def size_of(curves: Curves, name: str) -> float:
+    """The size against which an observable that may vanish is round-off; 0 for any other."""
+    if name == "damping":
+        sizes = [abs(curve.estimate.value).max() for curve in curves.all("frequency")]
+    elif name.startswith("mean"):
+        operator = name.removeprefix("mean")
+        pairs = [f"connected{operator}", f"cluster{operator}"] if operator else ["two_point"]
+        sizes = [abs(c.estimate.value).max() ** 0.5 for c in curves if c.observable in pairs]
+    else:
+        sizes = []
+    return float(max(sizes, default=0))
 
 
 def has_limit(keys: InteractingKeys, name: str) -> bool:

@@ -99,7 +99,7 @@ def _blocks(keys: Keys, curves: Curves) -> Check:
     summed = [curves.one(name).estimate for name in ("summed_time", "staggered_space")]
     rho = max(estimate.correlation for estimate in summed)
     limit = chance(summed[0].blocks)
-    check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}")
+    check = Check("blocks", "pass", rho, limit, f"neighbours correlate by {rho:.2f}", guard=True)
     if not all(estimate.reliable for estimate in summed):
         check = check.unless(8, keys.samples, "the blocks are too short")
     if keys.sampler == "trajectory":  # its modes trade energy too slowly for a correlation to show

@@ -55,6 +55,7 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     if clearest >= _SEEN:
         checks.append(judge(keys, "gap", [gap], order=min(keys.powers), precision=_GAP_PRECISION))
     else:
+        gap.flag = "unresolved"
         checks.append(_unseen(keys, "gap", clearest))
     return checks + energy_checks(keys, curves, flow)
 

@@ -51,6 +51,7 @@ def doubted(checks: Sequence[Check], guards: Sequence[Check]) -> list[Check]:
 
     A `fail` stays, with the guard as its likely cause.
     """
+    guards = [replace(check, guard=True) for check in guards]
     tripped = ", ".join(guard.check for guard in guards if guard.verdict != "pass")
     if not tripped:
         return [*checks, *guards]

@@ -1,0 +1,56 @@
+"""A number as the macros and the short table quote it: by its parts, and without round-off."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from csq import kinds
+from csq.stages.budget import observable_of
+from csq.stages.keys import Run
+from csq.stages.verdicts import ROUND_OFF
+from csq.store.curves import Curve, Curves
+
+EXACT_DIGITS = 8  # of an exact value, and of an estimate whose error is round-off
+
+Writer = Callable[[float, float, int], str]  # of a value, its error, and the digits without one
+
+
+class Quoting(NamedTuple):
+    """How the numbers of one curve are written."""
+
+    is_real: bool
+    round_off: float  # a value or an error up to this is 0
+
+    @classmethod
+    def of(cls, run: Run, curves: Sequence[Curve], curve: Curve) -> "Quoting":
+        real = getattr(kinds.stage(run.kind, "measure"), "REAL", ())
+        is_real = np.isrealobj(curve.estimate.value) or curve.observable.startswith(real)
+        return cls(is_real, ROUND_OFF * _size(run, Curves(curves), curve))
+
+    def written(self, value: complex, error: complex, write: Writer, digits: int) -> str:
+        """-0.4353(62), or 0.31(2) - 0.05(1)i."""
+        real, real_error, imaginary, imaginary_error = (
+            0.0 if abs(part) <= self.round_off else float(part)
+            for part in (value.real, error.real, value.imag, error.imag)
+        )
+        words = write(real, real_error, digits)
+        if self.is_real or not (imaginary or imaginary_error):
+            return words
+        sign = "-" if imaginary < 0 else "+"
+        return f"{words} {sign} {write(abs(imaginary), imaginary_error, digits)}i"
+
+
+def _size(run: Run, curves: Curves, curve: Curve) -> float:
+    """The size of the numbers that a curve is computed from, which sets its round-off."""
+    if curve.observable == "budget":
+        return 1.0  # its terms are shares of a peak
+    name = curve.observable
+    own = [curve]
+    if name.startswith("budget_"):
+        name = observable_of(name)
+        own += curves.all(name)
+    sizes = [np.nanmax(abs(one.estimate.value), initial=0) for one in own]
+    if size_of := getattr(kinds.stage(run.kind, "measure"), "size_of", None):
+        sizes.append(size_of(curves, name))
+    return max((float(size) for size in sizes if np.isfinite(size)), default=0.0)
