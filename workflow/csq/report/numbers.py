@@ -43,14 +43,13 @@ class Quoting(NamedTuple):
 
 def _size(run: Run, curves: Curves, curve: Curve) -> float:
     """The size of the numbers that a curve is computed from, which sets its round-off."""
-    if curve.observable == "budget":
-        return 1.0  # its terms are shares of a peak
-    name = curve.observable
-    own = [curve]
-    if name.startswith("budget_"):
+    name, own = curve.observable, [curve]
+    if name.startswith("budget"):
         name = observable_of(name)
         own += curves.all(name)
-    sizes = [np.nanmax(abs(one.estimate.value), initial=0) for one in own]
+        if any(np.isfinite(one.t).any() for one in own):
+            return 1.0  # the budget of a curve is in shares of its peak
+    sizes = [np.nan_to_num(abs(one.estimate.value), posinf=0).max(initial=0) for one in own]
     if size_of := getattr(kinds.stage(run.kind, "measure"), "size_of", None):
         sizes.append(size_of(curves, name))
     return max((float(size) for size in sizes if np.isfinite(size)), default=0.0)
