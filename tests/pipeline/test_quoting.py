@@ -81,7 +81,7 @@ def test_a_complex_quantity_gives_both_parts():
     assert named["two_point"] == r"\ensuremath{-0.310(21) - 0.002(13)i}"
     assert named["two_point  exact"] == r"\ensuremath{-0.3 + 0.01i}"
     assert "$-0.310(21) - 0.002(13)i$ & $-0.4353(62)$" in headlines.as_latex([row])
-    assert "'-0.310(21) - 0.002(13)i,'-0.4353(62)," in headlines.as_csv([row])
+    assert "\n-0.310(21) - 0.002(13)i,-0.4353(62)," in headlines.as_csv([row])
 
 
 @pytest.mark.xdist_group("curved")

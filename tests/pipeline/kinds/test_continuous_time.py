@@ -108,7 +108,7 @@ def test_an_unknown_term_and_a_lower_bound_stay_so_wherever_they_are_quoted():
     named = dict(macros.of_run("s", run, curves, []))
     assert short["budget volume"] == named["s budget volume"] == "unknown"
     assert short["budget time_step"][:9] == named["s budget time_step"][:9] == "at least "
-    kept = limit_budget.rows(curves, curves, curves, removed=set())
+    kept = limit_budget.rows(curves, curves, curves, left={})
     assert re.search("time step at least .*%, volume unknown", limit_budget.words(kept)[0])
 
 
@@ -164,7 +164,7 @@ BOX = {"n_x": [2, 3, 4], "a_x": ["1/2", "1/3", "1/4"]}
     [
         ("a_x^1", BOX | {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),
         ("a^1", BOX | {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),
-        ("a^1", {"a": ["1/5", "2/15", "1/10"]}, {"volume"}),
+        ("a^1", {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),  # a line leaves some a²
         ("n_x^-1", {"n_x": [2, 3, 4]}, {"time_step"}),
     ],
 )
@@ -186,7 +186,9 @@ def test_a_limit_keeps_the_errors_that_it_does_not_remove(key, together, kept):
     assert curves[0].estimate.value[0] == pytest.approx(1) and curves[0].flag == ["", "poor fit"]
     assert check.verdict == "inconclusive" and "the fit holds at k = 0" in check.detail
     found = terms(curves)
-    assert found.keys() == {"statistics", "power", *kept} and {found[s] for s in kept} == {1 / 4}
+    assert found.keys() == {"statistics", "power", *kept}
+    assert all(found[s] == pytest.approx(limit.errors_left.get(s, 1) / 4) for s in kept)
+    assert limit.errors_left["time_step"] > 0.99
     steeper = np.polyfit(np.array([1 / 2, 1 / 3, 1 / 4]) ** 2, [1 / 2, 1 / 3, 1 / 4], 1)[1]
     assert found["power"] == pytest.approx(steeper) and "power 17." in check.note
 

@@ -23,7 +23,8 @@ _GROUPS = ("value", "uncertainty"), ("exact",), ("bias",), ("reference",)
 _NUMBERS = [f"{part}_{name}" for group in _GROUPS for part in ("re", "im") for name in group]
 _OF_A_CHECK = ["study", "run", "check", "verdict", "statistic", "limit", "detail"]
 _OF_A_CHECK += ["relative_error", "samples_needed", "point", "note", "guard"]
-_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
+_NUMBER = r"\d+(\.\d+)?(\(\d+\))?(e[-+]?\d+)?"  # with any error in brackets
+_NEGATIVE = re.compile(rf"-{_NUMBER}( [-+] {_NUMBER}i)?", re.ASCII)
 
 
 def as_text(cell: str) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from types import GenericAlias
 from typing import Any, NamedTuple
 
+import numpy as np
 import pydantic
 
 from csq import kinds
@@ -55,9 +56,10 @@ class Limit(NamedTuple):
         return finest.why_no_limit(coarser)
 
     @property
-    def errors_removed(self) -> set[str]:
+    def errors_left(self) -> dict[str, float]:
         finest, *coarser = self._finest_first
-        return finest.errors_removed(coarser)
+        x = sorted(float(point.swept[self.key]) ** self.power for point in self.points)
+        return finest.errors_left(coarser, lambda values: np.polyfit(x, values, 1)[-1])
 
     def diverges(self, observable: str) -> bool:
         finest, *coarser = self._finest_first

@@ -162,8 +162,12 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def beforehand(keys: InteractingKeys) -> list[str]:
-    """The budget of a run that has not been sampled yet, and the fits that it will lack.
+def beforehand(keys: InteractingKeys) -> Budget:
+    return Budget.of(keys, known_beforehand(keys))
+
+
+def known_beforehand(keys: InteractingKeys) -> dict[str, Arrays]:
+    """The answers that a run has before it is sampled, the best first.
 
     An embedded run is refused if it has no resummed answer.
     """
@@ -172,6 +176,4 @@ def beforehand(keys: InteractingKeys) -> list[str]:
         known["exact"] = systematics.exact_moments(keys)
     with needing_the_resummed_answer() if keys.cluster else suppress(Undefined):
         known["resummed"] = resummed_moments(keys)
-    best = list(systematics.with_hartree(keys, known).values())[:1]
-    missing = [words for moments in best for words in fits.forecast(keys, moments)]
-    return Budget.of(keys, known).words() + missing
+    return known

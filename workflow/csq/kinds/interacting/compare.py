@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from csq.kinds.interacting import budget, exact, fits, identities, rivals
+from csq.kinds.interacting import budget, exact, fits, identities, rivals, systematics
 from csq.kinds.interacting.embedded import compare as embedded
 from csq.kinds.interacting.field import FieldKeys
 from csq.kinds.interacting.keys import InteractingKeys
@@ -111,4 +111,8 @@ def forecast(keys: InteractingKeys) -> list[str]:
     said = [*_components(keys), _bare_mass(keys, Curves())]
     if keys.cluster:
         said = [*embedded.notes(keys), *said]
-    return list(filter(None, [*said, *budget.beforehand(keys)]))
+    known = budget.known_beforehand(keys)
+    said += budget.Budget.of(keys, known).words()
+    for best in list(systematics.with_hartree(keys, known).values())[:1]:
+        said += fits.forecast(keys, best)
+    return list(filter(None, said))
