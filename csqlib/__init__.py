@@ -4,15 +4,18 @@ The names in `__all__`, and in `exact.__all__`, are the public interface. All el
 """
 
 from csqlib import exact
-from csqlib.actions.action import Action
-from csqlib.actions.fields import free_field, thermal_field
-from csqlib.actions.oscillator import Oscillator
+from csqlib.computing import simulate, solve
 from csqlib.expectation import expectation
 from csqlib.flat.flow import Flow
 from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Sampler
+from csqlib.model.action import Action
+from csqlib.model.fields import free_field, thermal_field
+from csqlib.model.oscillator import Oscillator
+from csqlib.model.problem import Problem
 from csqlib.real.flow import RealFlow
+from csqlib.result import Result
 from csqlib.statistics.blocks import blocks, thermalize
 from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import State
@@ -23,7 +26,9 @@ __all__ = [
     "Flow",
     "Manifold",
     "Oscillator",
+    "Problem",
     "RealFlow",
+    "Result",
     "Sampler",
     "State",
     "blocks",
@@ -33,6 +38,8 @@ __all__ = [
     "hamiltonian",
     "jackknife",
     "literal_leapfrog",
+    "simulate",
+    "solve",
     "stable_manifold",
     "thermal_field",
     "thermalize",

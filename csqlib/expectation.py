@@ -8,14 +8,14 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from csqlib.actions.action import Action, choose_hbar, snapshot
-from csqlib.checks import whole
+from csqlib.arguments import whole
 from csqlib.curved.guards import GUARDS
 from csqlib.curved.run import run
 from csqlib.curved.weight import Weight
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Canonical
+from csqlib.model.action import Action, choose_hbar, snapshot
 from csqlib.statistics.blocks import blocks, thermalize
 from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.statistics.observables import Summed, holomorphy, rows

@@ -12,7 +12,7 @@ from csq.studies import growth
 def compare(job: Job) -> None:
     run, retunes = job.run, growth.last_round(job.layout, job.run)
     if growth.grows(run):
-        run = run.model_copy(update={"chains": len(retunes)})
+        run = run.changed(chains=len(retunes))
     about = job.about | {"round": labels.of_round(retunes)}
     curves, _ = read_curves(job.layout.estimates(job.name, about["round"] + run.analysis))
     checks = kinds.stage(run.kind, "compare").compare(run, job.modes(), curves)

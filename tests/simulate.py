@@ -8,7 +8,7 @@ import numpy as np
 
 from csq import kinds
 from csq.stages import rounds
-from csq.store.curves import Curves
+from csqlib.records.curves import Curves
 from csq.studies import identity, sampling
 
 

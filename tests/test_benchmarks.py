@@ -13,7 +13,7 @@ import pytest
 from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
-from csq.store.curves import Curve, Curves
+from csqlib.records.curves import Curve, Curves
 from csqlib.curved.settings import SETTINGS, Range
 from csqlib.statistics.jackknife import Estimate
 from tests import warm

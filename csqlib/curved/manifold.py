@@ -25,8 +25,7 @@ from csqlib.curved.circuit import Circuit, circuit_of, rows_of
 from csqlib.curved.gaussian import Gaussian
 from csqlib.curved.tiles.lanes import TILE
 from csqlib.curved.tiles.layout import Blocks, Sparse, Tiling
-from csqlib.polynomials.convert import degree_of
-from csqlib.polynomials.site import SitePolynomial
+from csqlib.polynomials.site import SitePolynomial, degree_of
 from csqlib.types import Array
 
 # `WALL` and the c are empirical, and neither enters the weight. A stage starts to overshoot at 2,

@@ -24,13 +24,13 @@ if TYPE_CHECKING:  # it loads numba, which the planning of a pipeline can do wit
 Weighted = Callable[[Array, Array], Arrays]  # from points z and their weights u to named sums Σ u·O
 
 
-class Result(NamedTuple):
+class Sampled(NamedTuple):
     blocks: Arrays  # of each observable. Their plain mean is the estimate
     figures: dict[str, float]  # the figure that each guard tests
     points: Array  # a few z from the last chain
 
 
-def run(weight: Weight, samples: int, rng: Generator, sums: Callable[[Chain], Weighted]) -> Result:
+def run(weight: Weight, samples: int, rng: Generator, sums: Callable[[Chain], Weighted]) -> Sampled:
     """Run the pilot and a chain of `samples` samples on each manifold, and combine the two."""
     choices, pair = piloted(weight, samples, rng), []
     for side in range(2):
@@ -40,7 +40,7 @@ def run(weight: Weight, samples: int, rng: Generator, sums: Callable[[Chain], We
         own = {name: np.array([block.means[name] for block in found]) for name in found[0].means}
         pair.append(own | {"_samples": np.array([block.size for block in found])})
     points = chain.advance(state, 16, rng).x["z"]
-    return Result(
+    return Sampled(
         estimate.combined(pair), guards.figures(pair, weight), points[:: len(points) // 4]
     )
 

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from csqlib.actions.action import Action, damps, for_each_component, snapshot, warn_of_divergence
-from csqlib.actions.potential import in_components
 from csqlib.curved.space import Space, find_space
+from csqlib.model.action import Action, damps, for_each_component, snapshot, warn_of_divergence
+from csqlib.model.contours import MAX_CONTOUR
 from csqlib.polynomials.minima import directions
 from csqlib.polynomials.multinomial import Multinomial
 from csqlib.polynomials.site import SitePolynomial
+from csqlib.polynomials.terms import in_components
 from csqlib.types import Array, Matrix
 
 MAX_SITES = 6000
-MAX_CONTOUR = 500
 _DAMPING = 0.02  # the least share of Σ|g| in imaginary time, for the weight to count as damped
 
 

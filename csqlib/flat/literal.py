@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from csqlib.actions.action import Action
-from csqlib.checks import whole
+from csqlib.arguments import whole
 from csqlib.flat.manifold import Manifold
+from csqlib.model.action import Action
 from csqlib.types import Array, State
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from csqlib.actions.action import (
+from csqlib.model.action import (
     Action,
     Diagonalized,
     damps,

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from csqlib.actions.action import choose_hbar
-from csqlib.checks import whole
+from csqlib.arguments import whole
 from csqlib.flat.flow import Flow
+from csqlib.model.action import choose_hbar
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, Arrays, State
 

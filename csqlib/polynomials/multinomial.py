@@ -5,10 +5,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from csqlib.polynomials.site import SitePolynomial
 from csqlib.types import Array
@@ -47,11 +46,7 @@ def odd_power(power: int) -> str:
 
 
 class Multinomial(SitePolynomial):
-    """P = Σ c·q₁^n₁ q₂^n₂ …, with the terms {(n₁, n₂, …): c}.
-
-    It has the arithmetic of NumPy's `Polynomial`. An operand of that class is read as O(N)
-    symmetric.
-    """
+    """P = Σ c·q₁^n₁ q₂^n₂ …, with the terms {(n₁, n₂, …): c}."""
 
     @classmethod
     def variables(cls, components: int) -> list[Self]:
@@ -63,12 +58,10 @@ class Multinomial(SitePolynomial):
     def distinct(self) -> int:
         return self.components
 
-    def degree(self) -> int:
-        return max(map(sum, self.terms), default=0)
-
-    def trim(self) -> Self:
-        """A copy without the terms that are zero."""
-        return replace(self, terms={n: c for n, c in self.terms.items() if np.any(c)})
+    def terms_of(self, other: Any) -> Mapping[Powers, Any]:
+        if isinstance(other, SitePolynomial):
+            return expanded(other.terms, self.components)
+        return {self.components * (0,): other}
 
     @cached_property
     def derivatives(self) -> list[Self]:
@@ -110,45 +103,3 @@ class Multinomial(SitePolynomial):
         for powers, coefficient in self.terms.items():
             coefficients[sum(powers)] += coefficient * np.prod(direction ** np.array(powers))
         return coefficients
-
-    def _terms_of(self, other: Any) -> Mapping[Powers, Any]:
-        if isinstance(other, Multinomial):
-            return other.terms
-        if not isinstance(other, Polynomial):
-            return {self.components * (0,): other}
-        return expanded({n: c for n, c in enumerate(other.coef) if c}, self.components)
-
-    def __add__(self, other: Any) -> Self:
-        return self.plus(self._terms_of(other))
-
-    def __mul__(self, other: Any) -> Self:
-        terms: dict[Powers, Any] = {}
-        for (n, c), (m, d) in itertools.product(self.terms.items(), self._terms_of(other).items()):
-            powers = tuple(map(sum, zip(n, m, strict=True)))
-            terms[powers] = terms.get(powers, 0) + c * d
-        return replace(self, terms=terms)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __pos__(self) -> Self:
-        return self
-
-    def __neg__(self) -> Self:
-        return self.scaled(-1)
-
-    def __sub__(self, other: Any) -> Self:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Self:
-        return -self + other
-
-    def __truediv__(self, divisor: float) -> Self:
-        return replace(self, terms={n: c / divisor for n, c in self.terms.items()})
-
-    def __pow__(self, power: int) -> Self:
-        return math.prod(power * [self], start=replace(self, terms={}) + 1.0)
-
-    def __array__(self, *_: Any, **__: Any) -> NoReturn:
-        """Refuse to become an array, so that NumPy's `Polynomial` leaves arithmetic to us."""
-        raise TypeError("a polynomial is no array")

@@ -1,7 +1,8 @@
 """A polynomial in one variable, or an O(N) symmetric one in q² = Σ q_a²."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,8 +17,8 @@ class Radial(SitePolynomial):
     def distinct(self) -> int:
         return 1
 
-    def degree(self) -> int:
-        return max(self.terms, default=0)
+    def terms_of(self, other: Any) -> Mapping[int, Any]:
+        return other.terms if isinstance(other, Radial) else {0: other}
 
     def __call__(self, q: Array) -> Array:
         """Evaluate by Horner's rule, in place: a large lattice spends much of its time here."""

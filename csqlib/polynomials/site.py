@@ -1,5 +1,7 @@
-"""The interface of a polynomial in a site's components, for the sampler and the approximations."""
+"""The type that holds every potential and operator: a polynomial in a site's components."""
 
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,6 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from csqlib.types import Array
+
+_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
+
+
+def degree_of(power: int | tuple[int, ...]) -> int:
+    return sum(power) if isinstance(power, tuple) else power
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +38,16 @@ class SitePolynomial(ABC):
         """The number of components that no symmetry relates."""
 
     @abstractmethod
-    def degree(self) -> int: ...
+    def terms_of(self, other: Any) -> Mapping[Any, Any]:
+        """The terms of a number or of another polynomial, in this one's notation for powers."""
+
+    def degree(self) -> int:
+        return max(map(degree_of, self.terms), default=0)
+
+    @property
+    def parities(self) -> set[int]:
+        """Those of its terms under q → −q: {0} if it is even, and {1} if it is odd."""
+        return {degree_of(power) % 2 for power in self.trim().terms}
 
     @abstractmethod
     def __call__(self, q: Array) -> Array:
@@ -68,6 +85,41 @@ class SitePolynomial(ABC):
 
     def scaled(self, factor: Any) -> Self:
         return replace(self, terms={power: factor * c for power, c in self.terms.items()})
+
+    def trim(self) -> Self:
+        """A copy without the terms that are zero."""
+        return replace(self, terms={n: c for n, c in self.terms.items() if np.any(c)})
+
+    def added(self, other: "SitePolynomial") -> Self:
+        """The sum with another polynomial, without the terms that cancel."""
+        total = self + other
+        own = total.terms_of(self)
+        kept = {n: c for n, c in total.terms.items() if abs(c) > _CANCELLED * abs(own.get(n, 0))}
+        return replace(total, terms=kept)
+
+    def __add__(self, other: Any) -> Self:
+        if isinstance(other, SitePolynomial) and other.distinct > self.distinct:
+            return other + self
+        return self.plus(self.terms_of(other))
+
+    def __mul__(self, other: Any) -> Self:
+        terms: dict[Any, Any] = {}
+        for (n, c), (m, d) in itertools.product(self.terms.items(), self.terms_of(other).items()):
+            power = tuple(map(sum, zip(n, m, strict=True))) if isinstance(n, tuple) else n + m
+            terms[power] = terms.get(power, 0) + c * d
+        return replace(self, terms=terms)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Any) -> Self:
+        return self + -1 * other
+
+    def __truediv__(self, divisor: Any) -> Self:
+        return replace(self, terms={n: c / divisor for n, c in self.terms.items()})
+
+    def __pow__(self, power: int) -> Self:
+        return math.prod(power * [self], start=replace(self, terms={}) + 1.0)
 
     def __abs__(self) -> Self:
         """The polynomial with the modulus of each coefficient."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from csqlib.checks import require_positive, whole
+from csqlib.arguments import require_positive, whole
 from csqlib.flat.sampler import Method, require_method
 from csqlib.statistics.blocks import Readings
 from csqlib.types import Array, State

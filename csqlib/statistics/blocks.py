@@ -1,16 +1,28 @@
 """A chain's two stages, for any sampler: thermalise, then average over blocks."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
-from csqlib.checks import precise, whole
+from csqlib.arguments import precise, whole
 from csqlib.types import Array, Arrays, Progress, State
 
 BLOCKS = 64
 BATCH_NUMBERS = 2**17  # small enough to stay in cache, large enough to hide Python's share
+# Measurements; a mode keeps at most 0.61 of its energy over a trajectory segment.
+SHORTEST_BLOCK = 16
+_BATCH_SECONDS = 5.0  # a chain can only be saved between two batches; this allows for a slow core
+
+
+def batch_for(seconds: float) -> int:
+    """The most readings in a batch, if each takes about so long.
+
+    It is rounded to a power of two, since the random streams depend on it.
+    """
+    return 2 ** max(0, math.floor(math.log2(_BATCH_SECONDS / seconds)))
 
 
 class Readings(NamedTuple):

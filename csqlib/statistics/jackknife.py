@@ -7,12 +7,12 @@ have no such trouble if they are long enough, which the correlation of neighbour
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csqlib.checks import precise
+from csqlib.arguments import precise
 from csqlib.types import Array, Arrays
 
 _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
@@ -54,6 +54,28 @@ class Estimate:
         if np.iscomplexobj(rows):
             rows = np.hstack([rows.real, rows.imag])
         return rows.T @ rows
+
+    @property
+    def pseudo_values(self) -> Array:
+        """Blocks whose mean is the value, and whose scatter gives its error.
+
+        Those of a plain mean are its own blocks. A value without noise has a single one.
+        """
+        if self._deviations is None:
+            return self.value[None]
+
+        def scaled(deviations: Array, error: Array) -> Array:  # the error may have been widened
+            own = np.sqrt(np.sum(deviations**2, axis=0))
+            return deviations * np.divide(error, own, out=np.zeros_like(own), where=own > 0)
+
+        spread = math.sqrt(self.blocks * (self.blocks - 1))
+        return self.value - spread * _by_part(scaled, self._deviations, self.error)
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Estimate":
+        """The estimate with its entries picked, rearranged or scaled by a positive number."""
+        value, error = (np.asarray(change(part)) for part in (self.value, self.error))
+        rows = None if self._deviations is None else np.array(list(map(change, self._deviations)))
+        return replace(self, value=value, error=error, _deviations=rows)
 
     def __str__(self) -> str:
         """The estimate as 0.3140(12), or 0.3140(12) - 0.002(1)j, in the value's shape."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csqlib.checks import precise
+from csqlib.arguments import precise
 from csqlib.types import Array, Arrays
 
 _NUMBERS = 2**18  # the most numbers in the results that are held at once

@@ -1,1 +1,1 @@
-"""A thermal field, its links and counterterms, and approximations cheaper than the flow."""
+"""A field's Hamiltonian, its links and counterterms, and its Gaussian states."""

@@ -11,14 +11,14 @@ coupling stays bare.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import scipy
 
-from csqlib.polynomials.convert import AnyPolynomial, degree_of, on_a_site, polynomial, terms_in
 from csqlib.polynomials.multinomial import Multinomial
+from csqlib.polynomials.site import SitePolynomial
 
 _BOX = 16  # the box's side in units of 1/m: the periodic images of G then change I by under 10⁻⁷
 _LIGHTEST = 0.01  # the least m·a_x. Under it, that box has millions of sites
@@ -69,7 +69,6 @@ class Counterterms:
     a_x: float
     dimensions: int
     hbar: float
-    components: int = 1
 
     def __post_init__(self) -> None:
         if not self.mass > 0:
@@ -78,7 +77,7 @@ class Counterterms:
                 "that mass; for two wells, add a term such as -phi^2 to the potential"
             )
 
-    def bare(self, U: AnyPolynomial) -> AnyPolynomial:
+    def bare(self, U: SitePolynomial) -> SitePolynomial:
         """The bare potential for a renormalised U, without the constant that counterterms add."""
         U = U.trim()
         if self.dimensions > 1 and U.degree() > 4:
@@ -88,15 +87,20 @@ class Counterterms:
             )
         whole = U
         if self.dimensions == 2 and U.degree() > 2:
-            whole = U + self.hbar**2 * sunset(self.mass, self.a_x) / 12 * self._third_squared(U)
-        site = on_a_site(terms_in(whole), self.components)
-        vacuum = self.hbar * tadpole(self.mass, self.a_x, self.dimensions) * np.eye(site.distinct)
-        terms = {n: c for n, c in terms_in(site.smeared(-vacuum)).items() if degree_of(n)}
-        return polynomial(terms | {n: c for n, c in terms_in(U).items() if not degree_of(n)})
+            whole = U + self.hbar**2 * sunset(self.mass, self.a_x) / 12 * _third_squared(U)
+        vacuum = self.hbar * tadpole(self.mass, self.a_x, self.dimensions) * np.eye(U.distinct)
+        ordered, origin = whole.smeared(-vacuum), np.zeros(U.components)
+        return (ordered - ordered(origin).item() + U(origin).item()).trim()
 
-    def _third_squared(self, U: AnyPolynomial) -> AnyPolynomial:
-        """Σ_abc (∂_a∂_b∂_c U)², for a U of at most the fourth degree."""
-        if not isinstance(U, Multinomial):
-            return (self.components + 2) / 3 * U.deriv(3) ** 2
+    def bare_change(self, U: SitePolynomial, change: SitePolynomial) -> SitePolynomial:
+        """What the bare potential gains by a quench, or by a drive at one time."""
+        return self.bare(U.added(change)).added(-1 * self.bare(U))
+
+
+def _third_squared(U: SitePolynomial) -> SitePolynomial:
+    """Σ_abc (∂_a∂_b∂_c U)², for a U of at most the fourth degree."""
+    if isinstance(U, Multinomial):
         thirds = [c for a in U.derivatives for b in a.derivatives for c in b.derivatives]
         return sum((third**2 for third in thirds), start=0 * U)
+    third = {n - 3: n * (n - 1) * (n - 2) * c for n, c in U.terms.items() if n > 2}
+    return (U.components + 2) / 3 * replace(U, terms=third) ** 2

@@ -7,8 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from csqlib.checks import require_positive, whole
-from csqlib.polynomials.convert import AnyPolynomial, polynomial, terms_in
+from csqlib.arguments import require_positive, whole
 from csqlib.polynomials.minima import minima
 from csqlib.polynomials.multinomial import Multinomial
 from csqlib.polynomials.radial import Radial
@@ -17,13 +16,12 @@ from csqlib.types import Array
 
 Links = Literal["plain", "improved"]
 
-# A number, or where the components differ, a vector or a symmetric matrix over them.
-ByComponent = Any
 
-_CANCELLED = 1e-12  # terms that cancel to this relative precision count as zero
+class Undefined(ValueError):
+    """A method has no answer to this problem. The message says why."""
 
 
-class Runaway(ValueError):
+class Runaway(Undefined):
     """An evolution has diverged, because its time step is too long."""
 
 
@@ -35,19 +33,18 @@ class Field:
     oscillator. A correlator is C(t,k) = a_x^d Σ_x e^{−ikx}⟨φ(t,x) φ(0,0)⟩, for the k ≥ 0 along one
     axis, and averaged over the axes. `links` says how time is discretised: see `thermal.links`.
 
-    With several `components`, a `Polynomial` V is O(N) symmetric and C is the mean over them. With
-    a `Multinomial` they are *distinct*. Then a mean has a first axis for them, and C has a row for
-    each pair (a, b) and k, with k running fastest.
+    With several components, a `Radial` V is O(N) symmetric and C is the mean over them. With a
+    `Multinomial` they are *distinct*. Arrays always have their axes for the distinct components,
+    even if there is only one.
     """
 
-    V: Any  # a Polynomial or a Multinomial
+    V: SitePolynomial
     n_x: int = 1
     a_x: float = 1.0
     dimensions: int = 1
     inertia: float = 1.0
     hbar: float = 1.0
     links: Links = "plain"
-    components: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "V", self.V.trim())
@@ -55,61 +52,59 @@ class Field:
         object.__setattr__(self, "dimensions", whole("dimensions", self.dimensions, 1))
         require_positive(a_x=self.a_x, inertia=self.inertia, hbar=self.hbar)
         require_links(self.links)
-        if isinstance(self.V, Multinomial):  # its growth is checked where the action is built
-            object.__setattr__(self, "components", self.V.components)
-            return
-        degree = self.V.degree()
-        if degree < 2 or degree % 2 or self.V.coef[-1] < 0:
-            raise ValueError("the potential is not bounded below, or is flat")
+
+    @property
+    def components(self) -> int:
+        return self.V.components
 
     @property
     def distinct(self) -> int:
         """The number of components that no symmetry relates."""
-        return self.components if isinstance(self.V, Multinomial) else 1
+        return self.V.distinct
 
     @property
     def copies(self) -> int:
         """The N of an O(N) symmetry, or 1."""
         return self.components // self.distinct
 
-    def plus(self, added: AnyPolynomial) -> "Field":
-        """The field with the potential V + added, without the round-off of terms that cancel."""
-        total, own = terms_in(self.V + added), terms_in(self.V + 0 * added)
-        kept = {n: c for n, c in total.items() if abs(c) > _CANCELLED * abs(own.get(n, 0))}
-        return replace(self, V=polynomial(kept))
-
-    def on_a_site(self, f: AnyPolynomial) -> SitePolynomial:
-        """The polynomial f as a `SitePolynomial` in this field's components, of V's kind."""
-        if self.distinct > 1:
-            return Multinomial({}, self.components) + f
-        return Radial(terms_in(f), self.components)
+    def plus(self, more: SitePolynomial) -> "Field":
+        return replace(self, V=self.V.added(more))
 
     def quadratic(
-        self, curvature: ByComponent, slope: ByComponent = 0.0, center: ByComponent = 0.0
-    ) -> Any:
+        self, curvature: Array, slope: Array | float = 0.0, center: Array | float = 0.0
+    ) -> SitePolynomial:
         """The polynomial that vanishes at the `center`, and has this slope and curvature there."""
         n = self.distinct
-        variables = Multinomial.variables(n) if n > 1 else [Polynomial([0, 1])]
+        variables = Multinomial.variables(n) if n > 1 else [Radial({1: 1.0}, self.components)]
         offsets = [q - c for q, c in zip(variables, np.broadcast_to(center, n), strict=True)]
-        total = sum(g * q for g, q in zip(np.broadcast_to(slope, n), offsets, strict=True))
-        for (a, b), entry in np.ndenumerate(np.reshape(curvature, (n, n))):
+        total: Any = sum(g * q for g, q in zip(np.broadcast_to(slope, n), offsets, strict=True))
+        for (a, b), entry in np.ndenumerate(curvature):
             total = total + entry / 2 * offsets[a] * offsets[b]
-        return total
-
-    def by_component(self, values: Array, axis: int = 0) -> Array:
-        """The values without their axis of components, if there is only one distinct component."""
-        return values if self.distinct > 1 else values.squeeze(axis)
+        return total.trim()
 
     @property
     def wells(self) -> Array:
-        """The minima of V as [well, component]. Under O(N), those on the first component's axis."""
-        if self.distinct > 1:
+        """The minima of V as [well, component], the deepest first.
+
+        Under O(N) they are those on the first component's axis.
+        """
+        if isinstance(self.V, Multinomial):
             return minima(self.V)
-        return np.outer(wells(self.V), np.eye(self.components)[0])
+        V = Polynomial(self.V.along(np.ones(1)))
+        flat = np.unique(V.deriv().roots().real)
+        # Between neighbours V is monotonic. This also finds a minimum at which V″ vanishes.
+        heights = np.r_[np.inf, V(flat), np.inf]
+        lowest = flat[(heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:])]
+        return np.outer(lowest[np.argsort(V(lowest))], np.eye(self.components)[0])
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.dimensions * (self.n_x,)
+
+    @property
+    def places(self) -> int:
+        """The number of sites in space."""
+        return math.prod(self.shape)
 
     @property
     def cell(self) -> float:
@@ -118,7 +113,7 @@ class Field:
 
     @property
     def volume(self) -> float:
-        return self.cell * math.prod(self.shape)
+        return self.cell * self.places
 
     @property
     def momenta(self) -> int:
@@ -144,11 +139,10 @@ class Field:
         return self.cell / math.sqrt(self.volume) * np.fft.rfft(np.stack(profiles, axis=-2))
 
     def pairs(self, left: Array, right: Array) -> Array:
-        """The mean of Re left_a·right_b* as [row, pair and k], for `waves` [row, a, …, k]."""
+        """The mean of Re left_a·right_b* as [row, a, b, k], for `waves` [row, a, …, k]."""
         shape = len(left), self.distinct, -1, self.momenta
         left, right = left.reshape(shape), right.reshape(shape)
-        products = np.einsum("raik,rbik->rabk", left, right.conj()).real
-        return products.reshape(len(left), -1) / left.shape[2]
+        return np.einsum("raik,rbik->rabk", left, right.conj()).real / left.shape[2]
 
 
 def require_links(links: str) -> None:
@@ -156,22 +150,8 @@ def require_links(links: str) -> None:
         raise ValueError(f"links is 'plain' or 'improved', not {links!r}")
 
 
-def normal_axes(mass: ByComponent) -> tuple[Array, Array]:
-    """The eigenvalues of a mass matrix, and its eigenvectors (the *normal axes*) as columns."""
-    return np.linalg.eigh(np.atleast_2d(mass))
-
-
 def rotated(rotation: Array, values: Array, axis: int) -> Array:
     """The values with a rotation applied to their components, which lie along `axis`."""
     if len(rotation) == 1:
         return values
     return np.moveaxis(np.tensordot(rotation, values, (1, axis)), 0, axis)
-
-
-def wells(V: Polynomial) -> Array:
-    """The local minima of a V that is bounded below, deepest first."""
-    flat = np.unique(V.deriv().roots().real)
-    # Between neighbours V is monotonic. This also finds a minimum at which V″ vanishes.
-    heights = np.r_[np.inf, V(flat), np.inf]
-    minima = flat[(heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:])]
-    return minima[np.argsort(V(minima))]

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.polynomial.polynomial import polyder, polyval
 
-from csqlib.polynomials.convert import parities, polynomial, terms_in
+from csqlib.polynomials.terms import polynomial
 from csqlib.thermal.field import Field
 from csqlib.thermal.modes import thermal_modes
 from csqlib.types import Array
@@ -34,15 +34,15 @@ def solutions(field: Field, a: float, beta: float) -> list[Solution]:
     """The solution with the least free energy, and any others that a symmetry makes degenerate."""
     if field.distinct > 1:
         lattice = tuple((name, value) for name, value in vars(field).items() if name != "V")
-        return _by_descent(tuple(terms_in(field.V).items()), lattice, a, beta)
+        return _by_descent(tuple(field.V.terms.items()), lattice, a, beta)
     best = _by_search(field, a, beta)
-    mirrored = parities(field.V) == {0} and best.mean.any()
+    mirrored = field.V.parities == {0} and best.mean.any()
     return [best, best._replace(mean=-best.mean)] if mirrored else [best]
 
 
 def _by_search(field: Field, a: float, beta: float) -> Solution:
     """The best solution for a single M², by bracketing all roots. Under O(N) the mean is 0."""
-    N, bare = field.components, field.on_a_site(field.V)
+    N, bare = field.components, field.V
 
     def trial(curvature: Array) -> tuple[Array, Array, Array, Array]:
         """The free energy, the best mean, the variance and M² − ⟨V″⟩, at each of these M²."""

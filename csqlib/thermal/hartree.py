@@ -11,26 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csqlib.checks import require_positive, whole
-from csqlib.polynomials.convert import AnyPolynomial, terms_in
+from csqlib.arguments import require_positive, whole
+from csqlib.polynomials.site import SitePolynomial
 from csqlib.thermal import gap
-from csqlib.thermal.field import ByComponent, Field, Runaway, rotated
+from csqlib.thermal.field import Field, Runaway, Undefined, rotated
 from csqlib.thermal.links import Link
 from csqlib.thermal.modes import thermal_modes
 from csqlib.thermal.wick import Motion
+from csqlib.types import Array
+
+_COVERED = 2  # every well has to lie within this many widths of Hartree's mean
 
 
 class Thermal(NamedTuple):
-    mean: ByComponent
-    mass: ByComponent  # √⟨V″⟩. The lowest mode's frequency is this over √inertia
-    variance: ByComponent  # ⟨δφ²⟩ at a site
+    """A Gaussian thermal state, as a vector and two matrices over the distinct components."""
+
+    mean: Array
+    mass: Array  # √⟨V″⟩. The lowest mode's frequency is this over √inertia
+    variance: Array  # ⟨δφ²⟩ at a site
 
 
 class LinkMasses(NamedTuple):
     """The M of improved links: Hartree's thermal mass in continuous time."""
 
-    motion: ByComponent  # of V, for the links in real time
-    state: ByComponent  # of V + quench, for the others
+    motion: Array  # of V, for the links in real time
+    state: Array  # of V + quench, for the others
 
 
 def thermal(field: Field, a: float, beta: float) -> Thermal:
@@ -42,26 +47,35 @@ def thermal(field: Field, a: float, beta: float) -> Thermal:
     require_positive(a=a, beta=beta)
     means, curvatures, covariances = zip(*gap.solutions(field, a, beta), strict=True)
     squares, axes = np.linalg.eigh(np.mean(curvatures, axis=0))
-    state = means[0], axes * np.sqrt(squares) @ axes.T, np.mean(covariances, axis=0)
-    return Thermal(*(part if field.distinct > 1 else part.item() for part in state))
+    return Thermal(means[0], axes * np.sqrt(squares) @ axes.T, np.mean(covariances, axis=0))
 
 
-def link_masses(field: Field, quench: AnyPolynomial, beta: float) -> LinkMasses:
-    def mass_of(theory: Field) -> ByComponent:
+def covering(field: Field, a: float, beta: float) -> Thermal:
+    """Hartree's thermal state, or `Undefined` if that Gaussian does not reach into every well."""
+    state = thermal(field, a, beta)
+    offsets = (field.wells - state.mean).reshape(-1, field.distinct)
+    spread = field.copies * state.variance
+    if np.sum(offsets * np.linalg.solve(spread, offsets.T).T, axis=1).max() > _COVERED**2:
+        raise Undefined("V has wells that no one Gaussian covers")
+    return state
+
+
+def link_masses(field: Field, quench: SitePolynomial, beta: float) -> LinkMasses:
+    def mass_of(theory: Field) -> Array:
         # The spacing only sets the scale of the search, and the links must not depend on it.
         return thermal(replace(theory, links="improved"), beta * field.hbar, beta).mass
 
     motion = mass_of(field)
-    return LinkMasses(motion, mass_of(field.plus(quench)) if terms_in(quench) else motion)
+    return LinkMasses(motion, mass_of(field.plus(quench)) if quench.terms else motion)
 
 
 def motions(
     field: Field,
-    quench: AnyPolynomial,
+    quench: SitePolynomial,
     n_t: int,
     a: float,
     beta: float,
-    drive: Sequence[AnyPolynomial] = (),
+    drive: Sequence[SitePolynomial] = (),
 ) -> list[Motion]:
     """Hartree's evolution from the thermal state of V + quench, at the times 0…n_t·a.
 
@@ -82,7 +96,7 @@ def motions(
 def _evolve(
     field: Field,
     state: gap.Solution,
-    potentials: Sequence[AnyPolynomial],
+    potentials: Sequence[SitePolynomial],
     link: Link,
     a: float,
     beta: float,
@@ -108,7 +122,7 @@ def _evolve(
         variances.append(variance)
         propagators.append(np.einsum("cak,bc->abk", with_the_start, axes))
 
-        smeared = field.on_a_site(V).smeared(variance)
+        smeared = V.smeared(variance)
         force = np.zeros_like(q)
         force[:-1] = -np.einsum("ab,cb...->ca...", smeared.curvature(mean), q[:-1])
         force[:-1] -= field.k_squared * q[:-1]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csqlib.thermal.field import ByComponent, Field, normal_axes
+from csqlib.thermal.field import Field
 from csqlib.types import Array
 
 
@@ -32,9 +32,9 @@ class Link(NamedTuple):
     axes: Array  # the normal axes of M, as columns
 
     @classmethod
-    def of(cls, field: Field, h: complex, mass: ByComponent) -> "Link":
-        """The link of length h. `mass` is Hartree's M, on which a plain link does not depend."""
-        masses, axes = normal_axes(mass)
+    def of(cls, field: Field, h: complex, mass: Array) -> "Link":
+        """The link of length h. `mass` is Hartree's matrix M, which a plain link ignores."""
+        masses, axes = np.linalg.eigh(mass)
         turning = np.add.outer(masses**2, field.k_squared) * (field.links == "improved")
         angle = h * np.sqrt(turning / field.inertia)
         if not h.imag and abs(angle).max() >= np.pi:

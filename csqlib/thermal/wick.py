@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from csqlib.polynomials.convert import AnyPolynomial
 from csqlib.polynomials.multinomial import Multinomial, Powers
 from csqlib.polynomials.radial import Radial
+from csqlib.polynomials.site import SitePolynomial
 from csqlib.thermal.field import Field
 from csqlib.types import Array, Arrays
 
@@ -23,27 +23,26 @@ class Motion(NamedTuple):
 
 
 def of_the_field(field: Field, motions: Sequence[Motion]) -> Arrays:
-    """The field's mean, square and full (not connected) C, in an equal mixture of these states."""
+    """The field's mean, square and whole (not connected) C, in an equal mixture of these states."""
     mean, variance, propagator = (np.array(part) for part in zip(*motions, strict=True))
     pairs = propagator[..., : field.momenta, :].mean(axis=0)
     pairs[:, :, 0] += field.volume * np.mean(mean[:, :, None] * mean[:, None, :, :1], axis=0)
     square = mean**2 + np.einsum("maat->mat", variance)
-    return {
-        "two_point": pairs.reshape(-1, pairs.shape[-1]),
-        "mean": field.by_component(mean.mean(axis=0)),
-        "square": field.by_component(square.mean(axis=0)),
-    }
+    return {"two_point": pairs, "mean": mean.mean(axis=0), "square": square.mean(axis=0)}
 
 
 def moments(
-    field: Field, operator: AnyPolynomial, motions: Sequence[Motion]
+    field: Field, operator: SitePolynomial, motions: Sequence[Motion]
 ) -> tuple[Array, Array]:
-    """An operator's ⟨O(t)⟩ and full ⟨O(t) O(0)⟩ as [k, t], in an equal mixture of these states."""
+    """An operator's ⟨O(t)⟩, and its whole ⟨O(t) O(0)⟩ as [k, t] for all k in the FFT's order.
+
+    They are those of an equal mixture of these states.
+    """
     space, means, pairs = tuple(range(-1 - field.dimensions, -1)), [], []
     for mean, variance, propagator in motions:
         by_momentum = propagator.reshape(*variance.shape[:2], *field.shape, -1)
         G = np.fft.ifftn(by_momentum, axes=space) / field.cell
-        later, first = (field.on_a_site(operator).smeared(v) for v in (variance, variance[..., 0]))
+        later, first = (operator.smeared(v) for v in (variance, variance[..., 0]))
         if isinstance(later, Radial):
             total = _in_one_variable(later, first.along(np.ones(1)), mean[0], G[0, 0])
         else:
@@ -51,7 +50,7 @@ def moments(
             total = _in_components(later, first.terms, mean, G)
         means.append(later(mean))
         by_momentum = field.cell * np.fft.fftn(total + np.zeros_like(G[0, 0]), axes=space)
-        pairs.append(by_momentum.reshape(-1, mean.shape[-1])[: field.momenta])
+        pairs.append(by_momentum.reshape(-1, mean.shape[-1]))
     return np.mean(means, axis=0), np.mean(pairs, axis=0)
 
 

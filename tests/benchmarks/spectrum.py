@@ -5,7 +5,7 @@ import scipy.fft
 
 import csqlib
 from csq.kinds.spectrum.sample import Keys, observer, sampler_of
-from csq.stages.verdicts import agreement
+from csqlib.analysis.verdicts import agreement
 from tests.benchmarks.timing import Contender, best, generator, require
 
 SAMPLES = 2048

@@ -5,7 +5,7 @@ import numpy as np
 from csq.kinds.interacting import fits
 from csq.kinds.interacting.approximations import diagonal
 from csq.kinds.interacting.exact import theory_of
-from csq.stages.verdicts import ROUND_OFF, agreement
+from csqlib.analysis.verdicts import ROUND_OFF, agreement
 from tests.calibration import rings, schroedinger
 
 UNSETTLED = 0.02  # of the peak: a truncated basis that moves by more is no judge

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csq.inputs.expressions import written
+from csqlib.expressions.evaluation import written
 from csqlib.thermal import hartree
 from tests.simulate import make
 

@@ -19,7 +19,7 @@ from csq.kinds.interacting import systematics
 from csq.kinds.interacting.exact import theory_of
 from csq.kinds.interacting.rivals import resummed_moments
 from csqlib.polynomials.convert import polynomial
-from csqlib.thermal.resummed import Undefined
+from csqlib.dyson.resummed import Undefined
 from tests.calibration.problems import FULL, draw
 from tests.simulate import make
 

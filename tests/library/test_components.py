@@ -6,8 +6,8 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 from csqlib import Action, Oscillator, expectation, thermal_field
-from csqlib.actions.contours import thermal_links
-from csqlib.actions.potential import in_components, require_confining
+from csqlib.model.contours import thermal_links
+from csqlib.polynomials.terms import in_components, require_confining
 from csqlib.curved import composites
 from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import best_gaussian

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csqlib.actions.contours import thermal_links
-from csqlib.embedding.lattice import Embedding
+from csqlib.model.contours import thermal_links
+from csqlib.dyson.embedding import Embedding
 from csqlib.polynomials.convert import polynomial
 from csqlib.thermal import euclidean
-from csqlib.thermal.classes import Classes
+from csqlib.dyson.classes import Classes
 from csqlib.thermal.field import Field
-from csqlib.thermal.resummed import Equations
+from csqlib.dyson.resummed import Equations
 
 N_T, A, BETA = 8, 0.15, 1.0
 SHEET = {4: 2, 2: -2}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from csqlib import Action, Oscillator, stable_manifold, thermal_field
-from csqlib.actions.action import snapshot
+from csqlib.model.action import snapshot
 
 QUENCHES = {
     "a force": ({4: 0.25}, {1: -3.0}),

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import csqlib
-from csqlib.actions.contours import thermal_links
+from csqlib.model.contours import thermal_links
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight

@@ -3,7 +3,7 @@ import pytest
 import scipy.signal
 from numpy.testing import assert_allclose
 
-from csq.stages.verdicts import agreement
+from csqlib.analysis.verdicts import agreement
 from csqlib import Estimate, jackknife
 from tests.simulate import simulate
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from csq.report.extrapolation import extrapolate
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csq.studies import config
 from csqlib import Estimate, exact
 from tests.commands import snakemake

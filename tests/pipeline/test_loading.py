@@ -5,7 +5,7 @@ import pytest
 
 import csq
 from csq.store import tables
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csq.inputs import expressions
-from csq.inputs.intervals import Interval
+from csqlib import expressions
+from csqlib.expressions.intervals import Interval
 from csq.inputs.text import ConfigError
 from csq.studies import config
 

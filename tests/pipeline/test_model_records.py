@@ -13,7 +13,7 @@ from csq.store.layout import Layout
 from csq.studies import config, identity
 from csq.studies.model_folders import find_runs
 from csq.studies.model_records import ModelRecords, differences
-from csqlib.actions import fields
+from csqlib.model import fields
 
 RESULTS = Layout("results")
 STAGES = "sample", "measure", "compare"
@@ -118,7 +118,7 @@ def test_an_edit_counts_from_the_first_stage_whose_numbers_it_changes(file, old,
 
 def test_a_change_to_one_of_our_own_actions_counts(monkeypatch):
     Path("m.py").write_text(
-        "from csqlib.actions import fields\n"
+        "from csqlib.model import fields\n"
         "def action(): return fields.free_field(4, 4, 0.5, 1.0, 0.1)\n"
         "def observe(q): return {'square': q**2}\n"
     )

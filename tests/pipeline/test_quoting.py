@@ -13,10 +13,10 @@ import csq
 from csq.report import figure, headlines, latex, macros, page, verdict_text
 from csq.report.extrapolation import extrapolate
 from csq.stages import plotting
-from csq.stages.curved.compare import doubted
+from csqlib.analysis.guards import doubted
 from csq.store import tables
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csq.studies import config
 from csq.studies.study import label
 from csqlib import Estimate

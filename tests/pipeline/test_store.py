@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 from csq.engine import job, tasks
 from csq.report import macros
 from csq.store import hdf5, tables
-from csq.store.checks import Check
-from csq.store.curves import Curve
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve
 from csq.store.estimates import read_curves, write_curves
 from csq.store.files import FileProblem
 from csqlib import Estimate

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from csq.inputs import expressions
+from csqlib import expressions
 from csq.inputs.text import ConfigError
 from csq.studies import config, identity
 from tests.simulate import verdicts

@@ -18,13 +18,13 @@ from csq.inputs.text import ConfigError
 from csq.report import verdict_text
 from csq.report.drawable import require_drawable
 from csq.stages.keys import PrecisionKeys, Run
-from csq.store.checks import MOST_CHAINS
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
 from csq.studies import identity
 from csq.studies.config import load
 from csq.studies.model_folders import find_runs
 from csq.studies.study import label
+from csqlib.records.checks import MOST_CHAINS
 
 _PROFILES = WORKFLOW / "workflow" / "profiles"
 _RESULTS = ".pdf", ".png", ".csv", ".h5", ".tex"
@@ -39,7 +39,7 @@ def _time(run: Run) -> str:
     if not (isinstance(run, PrecisionKeys) and run.precision and run.max_samples):
         return first
     chains = min(run.max_samples // run.samples, MOST_CHAINS)
-    return f"{first}, at most {roughly(whole_run(run.model_copy(update={'chains': chains})))}"
+    return f"{first}, at most {roughly(whole_run(run.changed(chains=chains)))}"
 
 
 def _forecast(run: Run) -> list[str]:

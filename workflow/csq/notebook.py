@@ -11,14 +11,17 @@ import numpy as np
 import pandas as pd
 
 from csq import kinds
-from csq.inputs import expressions
 from csq.inputs.values import unknown
-from csq.stages.curved.measure import blocks_of, stacked
+from csq.kinds.interacting.keys import FieldKeys
+from csq.stages.keys import Run
+from csq.stages.measure import in_memory
 from csq.store import archive, hdf5, tables
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
 from csq.studies.study import Swept, label
+from csqlib import expressions
+from csqlib.sampling.chains import blocks_of, joined
 from csqlib.types import Array, Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
@@ -95,13 +98,13 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     point, run = _chosen_run(results, study, swept)
     folder = Path(results, "runs", run)
     files = _chain_files(Layout(str(results)), study, point, folder)
-    chains = [archive.read_chain(file) for file in files]
+    chains = in_memory([archive.read_chain(file) for file in files])
     if not chains:
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
-    if "blocks/_weight" in chains[0]:  # the curved flow, whose chains come in pairs
-        pairs = len(chains) // 2
-        return blocks_of(chains[: 2 * pairs])
-    found = stacked(chains)
+    if "_weight" in chains[0]:  # the curved flow, whose chains come in pairs
+        found = blocks_of(chains[: len(chains) - len(chains) % 2])
+        return _of_the_lattice(folder, found) if "moments" in found else found
+    found = {name: rows for name, rows in joined(chains).items() if name != "_samples"}
     if run.startswith("propagator") and "squares" in found:
         found["two_point"] = _periodic_two_point(folder, found["squares"])
     return found
@@ -133,10 +136,21 @@ def _points(table: pd.DataFrame) -> list[Swept]:
     return [dict(row) for _, row in swept.drop_duplicates().iterrows()]
 
 
+def _run_in(folder: Path) -> Run:
+    return identity.restore(json.loads(hdf5.attributes(folder / "chain-0.h5")["parameters"]))
+
+
+def _of_the_lattice(folder: Path, of_the_cluster: Arrays) -> Arrays:
+    """An embedded run's blocks as its table has them, without the axes of its one component."""
+    run = _run_in(folder)
+    assert isinstance(run, FieldKeys)
+    found, _ = run.simulation.sampling.reduce(hdf5.read_arrays(folder / "modes.h5"), of_the_cluster)
+    return found | {"two_point": found["two_point"][:, 0, 0]}
+
+
 def _periodic_two_point(folder: Path, squares: Array) -> Array:
     """The blocks of the periodic propagator C(t), from the blocks of each mode's x²."""
-    parameters = hdf5.attributes(folder / "chain-0.h5")["parameters"]
-    run = identity.restore(json.loads(parameters))
+    run = _run_in(folder)
     manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold
     return np.fft.ifft([manifold.propagator(row) for row in squares])
 

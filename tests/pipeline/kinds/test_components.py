@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from csq import cli
-from csq.inputs import expressions
+from csqlib import expressions
 from csq.kinds.interacting.exact import theory_of
 from csq.report.headlines import short_row
 from csq.studies import identity

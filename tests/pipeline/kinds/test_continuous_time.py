@@ -14,8 +14,8 @@ from csq.inputs.text import ConfigError
 from csq.kinds.interacting import approximations, budget, rivals, systematics
 from csq.report import headlines, limit_budget, macros
 from csq.report.extrapolation import extrapolate
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csq.studies import config, identity
 from csqlib import Estimate, jackknife
 from tests.calibration.time_step import true_distance

@@ -10,7 +10,7 @@ from csq.kinds.interacting.compare import forecast
 from csq.kinds.interacting.embedded import compare
 from csq.kinds.interacting.rivals import resummed_moments
 from csq.report.clusters import add_next_size, flag_limit
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csq.studies import identity, sampling
 from csq.studies.study import Point
 from tests.calibration.embedding import (

@@ -14,9 +14,9 @@ from csq.kinds.interacting import keys as thermal
 from csq.kinds.interacting.exact import theory_of
 from csq.kinds.interacting.fits import frequency_fit
 from csq.kinds.interacting.identities import beyond_hartree
-from csq.store.curves import Curves
+from csqlib.records.curves import Curves
 from csq.studies import identity, sampling
-from csqlib.actions import fields
+from csqlib.model import fields
 from csqlib.curved import guards
 from csqlib.curved.correlator import gaussian_two_point
 from csqlib.curved.gaussian import best_gaussian

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from csq.kinds.interacting.measure import review
 from csq.stages.curved.measure import by_manifold
-from csq.stages.rounds import Review, first_round, next_round
+from csqlib.sampling.rounds import Review, first_round, next_round
 from csq.studies import sampling
 from tests.calibration import report
 from tests.calibration.bugs import BUGS

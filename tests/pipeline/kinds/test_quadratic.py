@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from csq.kinds.constraint import sample as constraint
 from csqlib import Flow, Oscillator, Sampler, State, exact
-from csqlib.actions import fields
+from csqlib.model import fields
 from csqlib.flat import manifold
 from tests.simulate import simulate, verdicts
 

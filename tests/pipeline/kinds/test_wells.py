@@ -8,11 +8,11 @@ from numpy.polynomial import Polynomial
 from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
-from csq.inputs.expressions import written
+from csqlib.expressions.evaluation import written
 from csq.kinds.interacting.exact import theory_of
 from csq.kinds.interacting.fits import fitted_part, frequency_fit, gap_fit, other_lines, why_no_gap
 from csq.stages.compare import agreement_of
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csq.studies import identity, sampling
 from csqlib import Estimate
 from csqlib.curved import chain

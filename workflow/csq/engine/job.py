@@ -22,6 +22,7 @@ from csq.store.layout import LIBRARY, PACKAGE, Layout, unfinished_of
 from csq.store.unfinished import Unfinished, remove_saves
 from csq.studies import identity, sampling
 from csq.studies.model_records import ModelRecords
+from csqlib.sampling.streams import canonical
 from csqlib.types import Arrays
 
 SOURCE_VARIABLE = "CSQ_SOURCE"  # the verbatim hash of the source from which the task was planned
@@ -64,7 +65,7 @@ class Job:
     @property
     def about(self) -> dict[str, Any]:
         """The attributes with which a result describes itself."""
-        parameters = identity.canonical(self.task["run"] | self.run.as_recorded())
+        parameters = canonical(self.task["run"] | self.run.as_recorded())
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
         for key in "given", "round", "retunes":
             if self.task.get(key):

@@ -20,10 +20,10 @@ from csq.engine.tasks import Task
 from csq.report.drawable import require_drawable
 from csq.stages.journal import SAVE_SECONDS, SAVE_VARIABLE
 from csq.stages.keys import Run
-from csq.stages.rounds import Retunes, Review
 from csq.store import code, labels
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
 from csq.studies import growth, identity, sampling
+from csqlib.sampling.rounds import Retunes, Review
 
 Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or neither
 
@@ -124,7 +124,7 @@ class Plan:
         if not w.chains.isdigit():
             stop(f"no study of this config has the run {w.run} with the goal {w.chains}")
         run = self.runs[w.run].with_analysis("")  # a number of chains, asked for by its file
-        return run.model_copy(update={"precision": None}) if growth.grows(run) else run
+        return run.changed(precision=None) if growth.grows(run) else run
 
     def _result(self, stage: str, w: Wildcards) -> str:
         """The path of a job's first output file."""

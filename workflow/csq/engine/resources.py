@@ -8,6 +8,7 @@ from pathlib import Path
 from csq.engine import slurm
 from csq.engine.job import OUT_OF_MEMORY, SLURM_JOB
 from csq.stages.keys import Run
+from csq.stages.sample import UPDATE
 from csq.studies import sampling
 from csqlib.statistics.blocks import BLOCKS
 
@@ -26,7 +27,6 @@ _MOST_DRAWN_RUNS = 24
 # Seconds on a current core.
 _START = 2  # to start a job
 _SETUP = 4e-5  # for each site, and each number of a block
-_UPDATE = 8e-9  # the unit of a `Cost`
 _CALL = 4e-5  # Python's share of a sample that is taken alone, as in thermalising
 _MEASURING = 4e-7  # to measure one stored number
 _BLOCK_OVERHEAD = 10_000  # the cost of opening a block, in stored numbers
@@ -57,7 +57,7 @@ def seconds(stage: str, run: Run, chains: int) -> float:
     """The rough run time of one job on a current core, in seconds."""
     cost = sampling.cost(run)
     slowdown = max(1, math.log2(cost.sites) - _CACHED_DOUBLINGS)
-    sample = _UPDATE * cost.reading * slowdown
+    sample = UPDATE * cost.reading * slowdown
     measuring = _MEASURING * BLOCKS * chains * (cost.block_numbers + _BLOCK_OVERHEAD)
     work = {
         "decompose": cost.preparation,

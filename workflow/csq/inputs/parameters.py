@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from csq.inputs.reader import Unquoted
-from csq.inputs.syntax import Ambiguous
 from csq.inputs.values import read_number, read_whole, refuse_thousands
+from csqlib.expressions.syntax import Ambiguous
 
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from csq.inputs import expressions
+from csqlib import expressions
 
 MAX_SITES = 2**22
 MAX_LEVEL = 30
@@ -104,17 +104,6 @@ def _of_space(value: Any) -> Any:
     if "+" in words:
         raise ValueError(f"{value} is not space + time; write 1, 2 or 3, or 2+1 for two of space")
     return value
-
-
-def links_in(t_max: float, a: float) -> int:
-    links = round(t_max / a)
-    if not links or abs(t_max / a - links) > 1e-9 * links:
-        below = int(t_max / a)
-        near = " or ".join(f"{n * a:.12g}" for n in (below, below + 1) if n)
-        raise ValueError(
-            f"t_max = {t_max:.12g} is not a multiple of a = {a:.12g}; take t_max = {near}"
-        )
-    return links
 
 
 def _listed(value: Any) -> Any:

@@ -1,15 +1,14 @@
-"""Embedded runs in a study: what the next size of a cluster adds to a budget, and their limits."""
+"""What the next size of a cluster in a sweep adds to an embedded run's budget."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from csq.stages.budget import observable_of
-from csq.stages.keys import Run
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csq.studies.study import Point
+from csqlib.records.budget import observable_of
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 
 _EFFORT = "n_cluster", "seed", "samples", "chains", "thermalization", "precision", "max_samples"
 
@@ -37,12 +36,6 @@ def add_next_size(runs: Sequence[Found]) -> None:
         if larger:
             _, theirs, _ = min(larger, key=lambda found: _side(found[0]))
             checks[0] = checks[0].with_notes(_raise_terms(curves, theirs))
-
-
-def flag_limit(run: Run, curves: Sequence[Curve]) -> None:
-    """Flag the curves of a limit as embedded if its runs are."""
-    for curve in curves if getattr(run, "n_cluster", None) else ():
-        curve.flag_the_rest("embedded")
 
 
 def _raise_terms(ours: Curves, theirs: Curves) -> str:

@@ -14,16 +14,18 @@ from csq.report import limit_budget, usable
 from csq.report.fit import Fit, propagated
 from csq.report.headlines import has_limit
 from csq.report.matching import Shared, Unmatched
-from csq.stages.verdicts import ROUND_OFF, agreement
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csq.studies.study import Limit
+from csqlib.analysis.verdicts import ROUND_OFF, agreement
+from csqlib.records.checks import Check
+from csqlib.records.curves import SOURCES, Curve, Curves
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
 
 Judged = Sequence[tuple[str, Sequence[Check]]]  # each run's name and checks
 
 _POOR = 1e-3  # a fit is poor if its p-value, corrected for the number of points, is under this
+_STRAIGHT = 3e-4  # of the peak: what stands for the error of a solver's value, in judging a fit
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def extrapolate(
         steeper.append(_limit(replace(sweep, x=sweep.x**2), shared))
         new = [_flagged(curve, quality, sweep, shared) if poor else quality]
         continuum = shared.column("continuum")[0]
-        if run.reaches_continuum(limit.key) and np.isfinite(continuum).any():
+        if run.reaches_continuum(limit.key) and np.isfinite(continuum).any() and _has_noise(shared):
             curve.exact = curve.reference = shared.like_a_run(continuum)
             new.append(_against_continuum(f"continuum_{name}", sweep, shared, poor))
         checks += [replace(check, observables=[observable]) for check in new]
@@ -89,6 +91,9 @@ def extrapolate(
         return [], [_untold("extrapolation", f"the runs share no point (t, x); {remedy}")]
 
     checks = _with_their_momenta(curves, checks)
+    for curve in curves:  # a limit rests on what its runs rest on
+        flags = np.ravel(results[0].all(curve.observable, curve.state)[0].flag)
+        curve.flag_the_rest(next((flag for flag in flags if flag in SOURCES), ""))
     budget = limit_budget.rows(results[0], curves, steeper, limit.errors_left)
     checks[0] = checks[0].with_notes(*limit_budget.words(budget))
     return Curves(curves + budget), [_doubted(c, judged) for c in checks] + _inherited(judged)
@@ -131,6 +136,11 @@ def _joined(parts: Array) -> Array:
 
 def _blocks(shared: Shared) -> int:
     return min(curves[0].estimate.blocks for curves in shared.runs)
+
+
+def _has_noise(shared: Shared) -> bool:
+    """Whether the values were sampled. A solver without noise gives a single block."""
+    return _blocks(shared) > 1
 
 
 def _limit(sweep: _Sweep, shared: Shared) -> Curve:
@@ -191,13 +201,16 @@ def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
     if sweep.distinct() < 3:
         why = "runs at only two values cannot tell whether the fit holds; add a third"
         return _untold(name, why, _POOR)
+    blocks = _blocks(shared)
+    if not _has_noise(shared):
+        errors, blocks = np.full(values.shape, _STRAIGHT * abs(values).max()), BLOCKS
     # A point without noise can show that the fit is poor, but cannot do so by chance.
     noisy = (errors > ROUND_OFF * abs(values).max()).any(axis=0)
     trials = max(1, noisy.sum())
 
     def chance_of(runs: int) -> float:
         fit = Fit.of(x[:runs], values[:runs], errors[:runs])
-        return float(np.minimum(1, trials * fit.chance(_blocks(shared)).min()))
+        return float(np.minimum(1, trials * fit.chance(blocks).min()))
 
     chi2 = Fit.of(x, values, errors).chi2.sum() / trials / (len(x) - 2)
     found = chance_of(len(x))

@@ -17,9 +17,9 @@ from csq.stages.keys import Run
 from csq.stages.model_keys import KeysWithModel
 from csq.stages.plotting import Panel, Swept
 from csq.store import tables
-from csq.store.checks import Check
 from csq.store.rows import Rows
 from csq.studies.study import Study, label
+from csqlib.records.checks import Check
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

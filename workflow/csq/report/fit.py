@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from csq.stages.verdicts import ROUND_OFF
+from csqlib.analysis.verdicts import ROUND_OFF
 from csqlib.types import Array
 
 _TINY = 1e-150  # a least error, whose square does not underflow

@@ -9,11 +9,11 @@ import numpy as np
 from csq import kinds
 from csq.report import latex, usable
 from csq.report.numbers import EXACT_DIGITS, Quoting
-from csq.stages.budget import qualified
 from csq.stages.keys import Run
-from csq.store.checks import Check
-from csq.store.curves import Curve
 from csq.store.tables import as_text
+from csqlib.records.budget import qualified
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import plus_minus
 
 DIAGNOSTICS = "sign", "acceptance", "unsolved", "identity"

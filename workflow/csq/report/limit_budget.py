@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csq.stages.budget import IN_SHARES, observable_of, qualified
-from csq.store.curves import Curve, Curves
+from csqlib.records.budget import IN_SHARES, observable_of, qualified
+from csqlib.records.curves import Curve, Curves
 
 _REMOVED = 1e-6  # the share of a term that round-off may leave
 

@@ -14,10 +14,10 @@ from csq import kinds
 from csq.report import latex, usable
 from csq.report.headlines import is_by_component, vanishes
 from csq.report.numbers import EXACT_DIGITS, Quoting
-from csq.stages.budget import qualified
 from csq.stages.keys import Run
-from csq.store.checks import Check
-from csq.store.curves import Curve
+from csqlib.records.budget import qualified
+from csqlib.records.checks import Check
+from csqlib.records.curves import SOURCES, Curve
 from csqlib.statistics.jackknife import plus_minus
 
 Macro = tuple[str, str]  # the words of its name, and its body
@@ -91,6 +91,9 @@ def of_run(
                 yield name, qualified(_number(value, error, digits, how), flag)
             if np.isfinite(exact):
                 yield f"{name} exact", _number(exact, 0, EXACT_DIGITS, how)
+    if method := getattr(run, "method", None):
+        flags = (flag for flag in np.ravel(curves[0].flag) if flag in SOURCES) if curves else ()
+        yield f"{prefix} method", next(iter(flags), method)
     for check in checks:
         name = f"{prefix} {check.check}"
         yield f"{name} verdict", check.verdict

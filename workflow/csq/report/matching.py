@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.types import Array
 
 Place = tuple[str, str, int]  # t and x to ten digits, and how often they have come before

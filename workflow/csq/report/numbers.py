@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from csq import kinds
-from csq.stages.budget import observable_of
 from csq.stages.keys import Run
-from csq.stages.verdicts import ROUND_OFF
-from csq.store.curves import Curve, Curves
+from csqlib.analysis.verdicts import ROUND_OFF
+from csqlib.records.budget import observable_of
+from csqlib.records.curves import Curve, Curves
 
 EXACT_DIGITS = 8  # of an exact value, and of an estimate whose error is round-off
 

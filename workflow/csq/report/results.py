@@ -6,12 +6,12 @@ from typing import NamedTuple
 from csq.report import clusters
 from csq.report.extrapolation import extrapolate
 from csq.stages.keys import Run
-from csq.store.checks import Check
-from csq.store.curves import Curve
 from csq.store.estimates import read_curves
 from csq.store.layout import Layout
 from csq.studies import growth, identity
 from csq.studies.study import Study, Swept
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve
 
 
 class Result(NamedTuple):
@@ -33,5 +33,4 @@ def results_of(study: Study, layout: Layout) -> list[Result]:
     for limit in study.limits:
         runs = [found[id(point)] for point in limit.points]
         results.append(Result("", limit.points[0].run, limit.swept, *extrapolate(limit, runs)))
-        clusters.flag_limit(results[-1].keys, results[-1].curves)
     return results

@@ -111,7 +111,7 @@ def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None
     for index, (state, part) in enumerate(series):
         own = rows.state == state
         words = state if parts == ["real"] else f"{state} {PART_NAMES[part]}".strip()
-        label = symbols.text(words) or "flow"
+        label = symbols.text(words) or rows.source
         plotting.points(ax, x[own], rows[own], part, label=label, **plotting.neutral(index))
         if np.isfinite(rows[own].exact).any():
             exact = getattr(rows[own].exact, part)

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from csq.store.checks import Check
+from csqlib.records.checks import Check
+from csqlib.records.curves import SOURCES
 
 
 def faults(checks: Iterable[Check]) -> list[str]:
@@ -16,7 +17,7 @@ def faults(checks: Iterable[Check]) -> list[str]:
 
 def flaw(observable: str, flag: str) -> str:
     """A row's flag if that makes its number unusable. The flag of a budget names its source."""
-    return "" if flag == "embedded" or observable.startswith("budget") else str(flag)
+    return "" if flag in SOURCES or observable.startswith("budget") else str(flag)
 
 
 def why_not(observable: str, flag: str, checks: Iterable[Check]) -> str:

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from csq.store.checks import BETWEEN_NOTES
 from csq.store.tables import as_given
+from csqlib.records.checks import BETWEEN_NOTES
 
 Row = dict[str, str]
 

@@ -7,13 +7,13 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, Field, model_validator
 
 from csq.inputs.values import Frequency, Positive, Samples, Seed, Whole, Word
-from csq.store.checks import MOST_CHAINS
-from csqlib.actions.oscillator import Oscillator
 from csqlib.flat.flow import Integrator
 from csqlib.flat.sampler import Method, Start
+from csqlib.model.oscillator import Oscillator
+from csqlib.records.checks import MOST_CHAINS
+from csqlib.sampling.rounds import Goal
 from csqlib.types import Array
 
-_MOST_ROUNDS = 64  # the default `max_samples`, in units of the first round's samples
 # Observables that test a sampler or show one sample, and so have no limit to extrapolate to.
 _NO_LIMIT = "infidelity", "path"
 
@@ -52,6 +52,10 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
 
     def fill(self, **values: object) -> None:
         vars(self).update(values)
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with these keys, which is validated anew."""
+        return self.model_validate(self.model_dump() | keys)
 
     def idle_keys(self) -> dict[str, str]:
         """Keys that have no effect on this run, and why."""
@@ -130,15 +134,14 @@ class PrecisionKeys(BlockKeys):
 
     @model_validator(mode="after")
     def _settle_max_samples(self) -> Self:
-        first = self.samples * self.chains
-        if self.precision and self.max_samples is None:
-            self.fill(max_samples=_MOST_ROUNDS * first)
-        if self.precision and self.max_samples and self.max_samples < first:
-            raise ValueError(
-                f"max_samples = {self.max_samples} is under the first round's {first}, which is "
-                "samples × chains; raise it"
-            )
+        if self.precision:
+            self.fill(max_samples=self.goal.max_samples)
         return self
+
+    @property
+    def goal(self) -> Goal:
+        most = self.max_samples if self.precision else None
+        return Goal(self.samples, self.chains, self.precision, most).settled()
 
     def idle_keys(self) -> dict[str, str]:
         if self.precision:

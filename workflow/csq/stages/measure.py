@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.types import Arrays
 
-# Measurements; a mode keeps at most 0.61 of its energy over a trajectory segment.
-SHORTEST_BLOCK = 16
-
 Stored = Mapping[str, Any]  # what `sample` yielded, each name's rows stacked
+
+
+def in_memory(chains: Sequence[Stored]) -> list[Arrays]:
+    """Each chain's blocks by name, with their lengths as `_samples`."""
+    found = []
+    for chain in chains:
+        names = [name for name in chain if name.startswith("blocks/")]
+        blocks = {name.removeprefix("blocks/"): chain[name][...] for name in names}
+        found.append(blocks | {"_samples": chain["block_size"][...]})
+    return found
 
 
 class Blocks(Sequence[Arrays]):

@@ -238,7 +238,7 @@ def compared(
     `exact` is that curve's name in the legend; with None it is left for the caller to draw. Points
     that are `in_ink` leave the colours to the runs of a sweep.
     """
-    series = [Series(PART_NAMES[p] if len(parts) > 1 else "flow", x, rows, p) for p in parts]
+    series = [Series(PART_NAMES[p] if len(parts) > 1 else rows.source, x, rows, p) for p in parts]
     ax = _frame(panel, cell, series, labels, in_ink)
     for index, one in enumerate(series):
         if exact and np.isfinite(rows.exact).any():

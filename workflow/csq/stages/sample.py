@@ -1,6 +1,5 @@
 """Sampling: what a kind's `sample.py` is given, and the parts that most are made of."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -13,13 +12,21 @@ from csq.stages.keys import BlockKeys, FlatKeys
 from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.manifold import DenseManifold, Manifold, require_dense
 from csqlib.flat.sampler import Sampler
-from csqlib.statistics.blocks import BLOCKS, Block, Dynamics, Position, batches, thermalize
+from csqlib.statistics.blocks import (
+    BLOCKS,
+    Block,
+    Dynamics,
+    Position,
+    batch_for,
+    batches,
+    thermalize,
+)
 from csqlib.types import Array, Arrays, Progress, State
 
 S = TypeVar("S", bound=Dynamics)
 Observer = Callable[[Array], Arrays]
 
-_STEP_SECONDS = 5.0  # a job can only be saved between two steps; this allows for a slow core
+UPDATE = 8e-9  # seconds: the unit of a `Cost`
 _MOST_STRETCHES = 4096  # trajectory segments in a step of thermalisation; each has an overhead
 
 
@@ -47,11 +54,7 @@ class Cost:
 
     @property
     def batch(self) -> int:
-        """The number of measurements that take a few seconds.
-
-        It is rounded to a power of two, since the random streams depend on it.
-        """
-        return 2 ** max(0, math.floor(math.log2(_STEP_SECONDS / (8e-9 * self.reading))))
+        return batch_for(UPDATE * self.reading)
 
     @property
     def preparation(self) -> float:

@@ -34,6 +34,7 @@ _OF_NO_STAGE = ["csq/engine/*"]
 # of its model, which is known by what it gives, nor the way in which it is stored and resumed.
 _NOT_OF_SAMPLING = [
     "csq/inputs/*",
+    "csqlib/expressions/*",
     "csq/kinds/custom/old_hash.py",
     "csq/kinds/custom/model.py",
     "csq/kinds/custom/probes.py",

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from csq.store.curves import Curve, Curves
 from csq.store.hdf5 import open_file, write_arrays
+from csqlib.records.curves import Curve, Curves
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Arrays
 
@@ -25,8 +25,10 @@ def write_curves(
     arrays: Arrays = {}
     for number, curve in enumerate(curves):
         estimate = curve.estimate
-        words = {"observable": curve.observable, "state": curve.state}
+        words: dict[str, Any] = {"observable": curve.observable, "state": curve.state}
         words["flag"] = np.asarray(curve.flag).tolist()
+        if curve.axes:
+            words["axes"] = {name: places.tolist() for name, places in curve.axes.items()}
         index.append(words | {"blocks": estimate.blocks, "correlation": estimate.correlation})
         columns = {name: getattr(curve, name) for name in _COLUMNS}
         columns |= {"value": estimate.value, "error": estimate.error}
@@ -45,5 +47,6 @@ def read_curves(path: str | Path) -> tuple[Curves, list[dict[str, Any]]]:
                 columns[name.removeprefix(prefix)] = rows[...]
         value, error = columns.pop("value"), columns.pop("error")
         estimate = Estimate(value, error, words.pop("blocks"), words.pop("correlation"))
-        curves.append(Curve(estimate=estimate, **words, **columns))
+        axes = {name: np.array(places) for name, places in words.pop("axes", {}).items()}
+        curves.append(Curve(estimate=estimate, axes=axes, **words, **columns))
     return curves, json.loads(attributes["checks"])

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from csqlib.records.curves import SOURCES
 from csqlib.types import Array
 
 Part = Literal["real", "imag"]
@@ -55,6 +56,11 @@ class Rows:
     def is_first(self) -> Array:
         """Whether a row is of the first component, or of no particular one."""
         return np.isnan(self.component) | np.isin(self.component, (1, 11))
+
+    @property
+    def source(self) -> str:
+        """What has computed these rows, as a legend calls it."""
+        return next((SOURCES[flag] for flag in self.flag if flag in SOURCES), "flow")
 
     def thinned(self) -> Rows:
         """A subset that is small enough to draw: evenly spaced rows, and the largest values."""

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from csq.store.checks import Check
-from csq.store.curves import Curve
 from csq.store.files import FileProblem, replacing
 from csq.store.rows import Rows
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve
 from csqlib.types import Array
 
 _WORDS = "observable", "state", "flag"

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from csq.stages.keys import PrecisionKeys, Run
-from csq.stages.rounds import Retunes, Review, first_round, next_round
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import identity
+from csqlib.sampling.rounds import Retunes, Review
 
 
 def grows(run: Run) -> bool:
@@ -36,9 +36,10 @@ def stored_review(layout: Layout, run: Run, retunes: Retunes) -> Review:
 
 
 def rounds_of(run: Run, review_of: Callable[[Retunes], Review]) -> list[Retunes]:
-    rounds = [first_round(run)]
-    while grows(run) and (following := next_round(run, rounds[-1], review_of(rounds[-1]))):
-        rounds.append(following)
+    rounds = [run.chain_count * (0,)]
+    if isinstance(run, PrecisionKeys) and run.precision:
+        while following := run.goal.next_round(rounds[-1], review_of(rounds[-1])):
+            rounds.append(following)
     return rounds
 
 
@@ -48,7 +49,7 @@ def last_round(layout: Layout, run: Run) -> Retunes:
 
 def compared_chains(layout: Layout, run: Run) -> list[str]:
     """The files of the chains behind a run's comparison."""
-    name, retunes = identity.name(run), first_round(run)
+    name, retunes = identity.name(run), run.chain_count * (0,)
     if grows(run):
         about = hdf5.attributes(layout.comparison(name, goal_of(run)))
         retunes = labels.retunes(about["round"])

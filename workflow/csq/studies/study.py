@@ -16,10 +16,11 @@ from csq import kinds
 from csq.inputs import errors, parameters
 from csq.inputs.reader import Document, Key
 from csq.inputs.text import ConfigError
-from csq.inputs.values import Positive, Real, links_in, suggestion
+from csq.inputs.values import Positive, Real, suggestion
 from csq.stages.keys import Run
 from csq.studies import identity, sweeps
 from csq.studies.overlay import with_folded_sweep
+from csqlib.model.contours import links_in
 
 Swept = dict[str, str]  # as in the table's columns
 

@@ -11,7 +11,7 @@ import numpy as np
 from csq.inputs.reader import Document, Key
 from csq.inputs.text import ConfigError
 from csq.inputs.values import Real, Whole
-from csq.studies import identity
+from csqlib.sampling.streams import canonical
 
 MAX_RUNS = 500
 _ZERO = 1e-14  # a value under this share of a range's largest was meant to be 0
@@ -126,7 +126,7 @@ def _as_typed(value: float) -> str:
 
 
 def _distinct(axis: Axis) -> Axis:
-    return list({identity.canonical(step): step for step in axis}.values())
+    return list({canonical(step): step for step in axis}.values())
 
 
 def written(found: Sequence[Axis]) -> dict[str, Any]:

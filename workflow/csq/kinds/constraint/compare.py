@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from csq.kinds.constraint.sample import TRACES, Keys
-from csq.stages import verdicts
 from csq.stages.compare import theory_of
-from csq.stages.verdicts import ROUND_OFF
-from csq.store.checks import Check
-from csq.store.curves import Curves
+from csqlib.analysis import verdicts
+from csqlib.analysis.verdicts import ROUND_OFF
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.types import Arrays
 
 _RATE_MISS = 0.01  # slower modes and uneven seeds cost at most an e-fold of the 150 that are fitted

@@ -6,7 +6,7 @@ import numpy as np
 
 from csq.kinds.constraint.sample import FLOWS, TRACES, Keys
 from csq.stages.measure import Stored
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.types import Arrays
 
 

@@ -11,11 +11,11 @@ from csq.inputs.values import Links
 from csq.stages.journal import Step
 from csq.stages.keys import OscillatorKeys
 from csq.stages.sample import Cost, Walk
-from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, require_stable
 from csqlib.flat.literal import hamiltonian, literal_leapfrog, to_sites
 from csqlib.flat.manifold import stable_manifold
 from csqlib.flat.sampler import Sampler
+from csqlib.model.oscillator import require_regular
 from csqlib.types import Array, Arrays, State
 
 _GROWTH = 300  # e-folds of the runaway: long enough to fix its rate, and its square is still finite

@@ -4,10 +4,10 @@ import numpy as np
 
 from csq.kinds.custom.measure import largest_error
 from csq.kinds.custom.sample import Keys
-from csq.stages.compare import without_exact
-from csq.stages.curved.compare import doubted, guard_checks, judged, with_precision
-from csq.store.checks import Check
-from csq.store.curves import Curves
+from csqlib.analysis.guards import doubted, guard_checks, judged, with_precision
+from csqlib.analysis.verdicts import without_exact
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.types import Arrays
 
 
@@ -18,11 +18,11 @@ def compare(keys: Keys, modes: Arrays, curves: Curves) -> list[Check]:
     if not keys.action.potential:
         identity = curves.one("identity")
         identity.exact = 1.0
-        checks.append(judged(keys, curves, "schwinger_dyson", [identity]))
-    guards = _meaning(modes, curves) + guard_checks(keys, curves)
+        checks.append(judged(keys.goal, curves, "schwinger_dyson", [identity]))
+    guards = _meaning(modes, curves) + guard_checks(keys.goal, curves)
     error = largest_error(curves.one(name).estimate for name in keys.shapes)
     checks[0] = checks[0].with_notes(*keys.slips())
-    return with_precision(keys, doubted(checks, guards), curves, error)
+    return with_precision(keys.goal, doubted(checks, guards), curves, error)
 
 
 def _against_exact(keys: Keys, curves: Curves) -> list[Check]:
@@ -38,7 +38,7 @@ def _against_exact(keys: Keys, curves: Curves) -> list[Check]:
         peak = abs(np.ravel(curve.exact)[known]).max()
         if peak < 1e-6 * abs(curve.estimate.error).max():
             peak = 0.0  # then no error is too large
-        checks.append(judged(keys, curves, name, [curve], where=known, peak=peak))
+        checks.append(judged(keys.goal, curves, name, [curve], where=known, peak=peak))
     if unknown:
         checks.append(without_exact(unknown, keys.samples, keys.chains))
     return checks

@@ -17,7 +17,7 @@ from csq.kinds.custom import old_hash, probes, validation
 from csq.kinds.custom.model import Model, ModelError, is_count
 from csq.stages.keys import PrecisionKeys
 from csq.stages.model_keys import KeysWithModel, Need, source_of
-from csqlib.actions.action import Action
+from csqlib.model.action import Action
 from csqlib.statistics.observables import holomorphy
 from csqlib.types import Array, Arrays
 

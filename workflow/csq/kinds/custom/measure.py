@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from csq.kinds.custom.sample import Keys, weight_of
-from csq.stages.curved import measure as curved
-from csq.stages.measure import SHORTEST_BLOCK, Stored
-from csq.stages.rounds import Review
-from csq.store.curves import Curve
+from csq.stages.measure import Stored, in_memory
 from csqlib.curved.estimate import combined, merged
+from csqlib.records.curves import Curve
+from csqlib.sampling import chains as curved
+from csqlib.sampling.rounds import Review
+from csqlib.statistics.blocks import SHORTEST_BLOCK
 from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
 
@@ -24,22 +25,24 @@ def largest_error(estimates: Iterable[Estimate]) -> float:
 
 
 def review(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> Review:
+    read = in_memory(chains)
     if keys.action.potential:
-        pair = curved.by_manifold(chains)
+        pair = curved.by_manifold(read)
         error = largest_error(map(jackknife, combined(pair).values()))
-        return curved.reviewed(chains, pair, weight_of(keys), error)
-    blocks = merged(curved.with_lengths(chains))
+        return curved.reviewed(read, pair, weight_of(keys), error)
+    blocks = merged(curved.joined(read))
     estimates = [jackknife(blocks[name]) for name in keys.shapes]
     short = blocks["_samples"].mean() < SHORTEST_BLOCK or not all(e.reliable for e in estimates)
     return Review(largest_error(estimates), bool(short))
 
 
 def measure(keys: Keys, modes: Arrays, chains: Sequence[Stored]) -> list[Curve]:
+    read = in_memory(chains)
     if keys.action.potential:
-        pair = curved.by_manifold(chains)
-        blocks, health = combined(pair), curved.health(chains, pair, weight_of(keys))
+        pair = curved.by_manifold(read)
+        blocks, health = combined(pair), curved.health(read, pair, weight_of(keys))
     else:
-        blocks = merged(curved.with_lengths(chains))
+        blocks = merged(curved.joined(read))
         health = [Curve("identity", jackknife(blocks["identity"]))]
     holomorphic = np.all([chain["holomorphic"][0] for chain in chains], axis=0)
     curves = []

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from csqlib.actions.action import Action, Diagonalized
+from csqlib.model.action import Action, Diagonalized
 from csqlib.types import Array, Arrays
 
 _SIZES = 0.1, 0.5, 1.0, 3.0  # so that low powers show, and high ones too

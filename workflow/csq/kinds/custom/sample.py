@@ -11,14 +11,16 @@ import numpy as np
 from numpy.random import Generator
 
 from csq.kinds.custom.keys import ModelKeys
-from csq.stages.curved.sample import curved_cost, require_even
+from csq.stages.curved_cost import curved_cost
 from csq.stages.sample import Cost, Observer, Walk, block_rows, packed, unpacked
-from csqlib.actions.action import Diagonalized, DivergenceWarning, choose_hbar
+from csqlib.curved.cost import typical
 from csqlib.curved.run import chain_on, piloted
 from csqlib.curved.weight import Weight
 from csqlib.flat.flow import Flow
 from csqlib.flat.manifold import DenseManifold, require_dense, stable_manifold
 from csqlib.flat.sampler import Canonical
+from csqlib.model.action import Diagonalized, DivergenceWarning, choose_hbar
+from csqlib.sampling.rounds import require_even
 from csqlib.statistics.observables import Summed
 from csqlib.types import Array, Arrays, Progress
 
@@ -67,7 +69,8 @@ def cost(keys: Keys) -> Cost:
     if keys.action.potential:
         with warnings.catch_warnings(action="ignore"):  # `decompose` takes note of them
             weight = weight_of(keys)
-        return curved_cost(keys, weight.block_size, weight.space, numbers)
+        expected = typical(weight.block_size, weight.space)
+        return curved_cost(keys, expected, weight.sites.size, numbers)
     if not sites:
         raise keys.file.error("action", "pins every site, so there is nothing to sample")
     if _is_fast(keys):

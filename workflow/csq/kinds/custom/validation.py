@@ -9,7 +9,7 @@ import numpy as np
 
 from csq.inputs.values import unknown
 from csq.kinds.custom.model import Model
-from csqlib.actions.action import Action
+from csqlib.model.action import Action
 from csqlib.types import Array, Arrays
 
 Shapes = dict[str, tuple[int, ...]]  # the shape of one measurement of each observable

@@ -8,8 +8,8 @@ import scipy
 
 from csq.kinds.density.sample import Keys, bin_widths, cuts_of, sampler_of, smear_of
 from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csqlib.types import Arrays
 
 _PRECISION = 0.05  # the largest median error for a pass, as a share of a histogram's peak

@@ -7,7 +7,7 @@ import numpy as np
 
 from csq.kinds.density.sample import Keys, bin_widths, cuts_of, sampler_of
 from csq.stages.measure import Blocks, Stored, flow_curves
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Arrays
 

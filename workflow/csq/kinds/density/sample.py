@@ -19,11 +19,11 @@ from csq.stages.sample import (
     require_runnable,
     unpacked,
 )
-from csqlib.actions import states
-from csqlib.actions.action import Action
-from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import DenseManifold, takagi
 from csqlib.flat.sampler import Sampler
+from csqlib.model import states
+from csqlib.model.action import Action
+from csqlib.model.oscillator import require_regular
 from csqlib.types import Array, Arrays, Progress
 
 _BINS_PER_WIDTH = 5  # where a width is the rms over √(2n + 1): fine enough for the nodes

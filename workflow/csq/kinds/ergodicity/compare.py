@@ -13,12 +13,12 @@ from csq.kinds.ergodicity.sample import (
     sampler_of,
     small_shell,
 )
-from csq.stages import verdicts
-from csq.stages.compare import agreement_of
-from csq.store.checks import Check
-from csq.store.curves import Curves
 from csqlib import exact
+from csqlib.analysis import verdicts
+from csqlib.analysis.verdicts import agreement_of
 from csqlib.flat.flow import Flow
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.types import Array, Arrays
 
 _SCATTER = 9  # over √N: about six standard deviations of the rms error of N energies

@@ -6,7 +6,7 @@ import numpy as np
 
 from csq.kinds.ergodicity.sample import ORDERS, SHELL_ORDERS, SHELL_SIZES, WAYS, Keys
 from csq.stages.measure import Blocks, Stored
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Arrays
 

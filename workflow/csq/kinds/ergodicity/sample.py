@@ -11,10 +11,10 @@ from csq.inputs.values import Links, Samples, Word
 from csq.stages.journal import Step
 from csq.stages.keys import OscillatorKeys
 from csq.stages.sample import Cost, Walk, by_block
-from csqlib.actions.oscillator import require_regular
 from csqlib.flat.flow import Flow, Integrator, require_stable
 from csqlib.flat.manifold import DenseManifold, stable_manifold
 from csqlib.flat.sampler import Sampler
+from csqlib.model.oscillator import require_regular
 from csqlib.statistics.blocks import Block, thermalize
 from csqlib.types import Array, Arrays, State
 

@@ -7,10 +7,10 @@ import numpy as np
 from csq.kinds.field.measure import correlators
 from csq.kinds.field.sample import Keys, action_of, sampler_of
 from csq.stages.compare import energy_checks, excess, judge
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csqlib.types import Arrays
 
 _SIGNAL = 20.0  # σ that the correlator needs at one link, or the fit describes the noise

@@ -9,10 +9,10 @@ import pydantic
 from csq.inputs.values import NonNegative, Positive, Samples, Side
 from csq.stages.keys import FlatKeys
 from csq.stages.sample import Cost, Walk, block_rows, flat_sampler, require_runnable
-from csqlib.actions.action import Action
-from csqlib.actions.fields import field_eigenvalues, free_field
 from csqlib.flat.manifold import stable_manifold
 from csqlib.flat.sampler import Sampler, square_sums
+from csqlib.model.action import Action
+from csqlib.model.fields import field_eigenvalues, free_field
 from csqlib.types import Arrays
 
 Sites = Annotated[Side, pydantic.Field(ge=4, le=2048)]

@@ -11,12 +11,14 @@ import numpy as np
 
 from csq.kinds.interacting import frames
 from csq.kinds.interacting.keys import InteractingKeys
-from csq.kinds.interacting.measure import FITTED, vanishes
-from csq.kinds.interacting.observables import DERIVED, derived
+from csq.kinds.interacting.measure import vanishes
 from csq.stages import plotting
 from csq.stages.plotting import Panel, Series, Swept
 from csq.stages.symbols import Names
 from csq.store.rows import PARTS, Part, Rows
+from csqlib.analysis.fits import FITTED
+from csqlib.analysis.observables import DERIVED, derived
+from csqlib.solvers import SOLVERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -44,14 +46,18 @@ Line = Callable[[InteractingKeys, "SubFigure", "SubplotSpec", Rows], None]  # dr
 
 def names(keys: InteractingKeys) -> Names:
     symbols = {observable.name: observable.symbol for observable in DERIVED}
-    for name in keys.polynomials:
+    for name in keys.problem.operators:
         word = r"\mathrm{" + name.replace("_", r"\ ") + "}"
-        mean, pairs = keys.rows_of(name)
-        symbols |= {mean: rf"\langle {word}()\rangle", pairs: f"C_{{{word}}}"}
-    letter = r"\phi" if keys.is_field else "q"
-    if keys.distinct > 1:  # a frame shows the first component, unless it says otherwise
+        symbols[f"mean_{name}"] = rf"\langle {word}()\rangle"
+        symbols[_correlator_of(keys, name)] = f"C_{{{word}}}"
+    letter = r"\phi" if keys.problem.is_field else "q"
+    if keys.problem.distinct > 1:  # a frame shows the first component, unless it says otherwise
         symbols |= {"two_point": "C_{11}", "spectral": r"\rho_{11}"}
-    return Names(letter + "_1" * (keys.distinct > 1), own=symbols)
+    return Names(letter + "_1" * (keys.problem.distinct > 1), own=symbols)
+
+
+def _correlator_of(keys: InteractingKeys, operator: str) -> str:
+    return f"{keys.simulation.sampling.pairs if keys.method == 'flow' else 'connected'}_{operator}"
 
 
 def has_rivals(name: str) -> bool:
@@ -61,28 +67,37 @@ def has_rivals(name: str) -> bool:
 
 def _further(keys: InteractingKeys) -> list[Frame]:
     found: list[Frame] = []
-    for name in keys.polynomials:
-        _, correlator = keys.rows_of(name)
-        if keys.in_equilibrium:
+    for name in keys.problem.operators:
+        correlator = _correlator_of(keys, name)
+        if keys.problem.in_equilibrium:
             found += [(correlator, "real"), (correlator, "imag")]
         else:
             found += [(f"mean_{name}", "real"), (correlator, "real")]
     if len(found) > _MOST_FURTHER:
         found = found[::2]
-    return found + [(one.name, "real") for one in derived(keys) if one.has_frame]
+    return found + [(one.name, "real") for one in derived(keys.problem) if one.has_frame]
 
 
-def _lines(keys: InteractingKeys) -> list[Line]:
-    """The most telling first, since a page may have no room for the last."""
-    lines: list[Line] = []
-    if keys.in_equilibrium:
-        lines += [frames.correlator] + [frames.beyond_hartree] * keys.interacts
+def _lines(keys: InteractingKeys) -> list[tuple[Line, str]]:
+    """Each line, with the row that it needs. The most telling come first, for a crowded page."""
+    problem, lines = keys.problem, list[tuple[Line, str]]()
+    if problem.in_equilibrium:
+        lines.append((frames.correlator, "spectral"))
+        if problem.interacts and keys.method == "flow":
+            lines.append((frames.beyond_hartree, "best_gaussian"))
     else:
-        lines += [_at_a_site, partial(_in_time, [("two_point", "real"), ("two_point", "imag")])]
-    lines += [frames.further_pairs] * (keys.distinct > 1) + [_spectrum] * keys.in_equilibrium
+        lines.append((_at_a_site, "square"))
+        lines.append((partial(_in_time, [("two_point", part) for part in PARTS]), "two_point"))
+    if problem.distinct > 1:
+        lines.append((frames.further_pairs, "two_point"))
+    if problem.in_equilibrium:
+        lines.append((_spectrum, "spectral_omega"))
     further = _further(keys)
-    lines += [partial(_in_time, further[n : n + 2]) for n in range(0, len(further), 2)]
-    return lines + [_maps] * (keys.in_equilibrium and keys.momenta.size >= _FEWEST_MAPPED)
+    for n in range(0, len(further), 2):
+        lines.append((partial(_in_time, further[n : n + 2]), further[n][0]))
+    if problem.in_equilibrium and problem.momenta.size >= _FEWEST_MAPPED:
+        lines.append((_maps, "spectral_omega"))
+    return lines
 
 
 def aspect(keys: InteractingKeys) -> float:
@@ -91,8 +106,8 @@ def aspect(keys: InteractingKeys) -> float:
 
 def most_frames(keys: InteractingKeys) -> int:
     lines = _lines(keys)[:_MOST_LINES]
-    of_the_spectrum = 3 if keys.is_field else 1
-    return sum(of_the_spectrum if line is _spectrum else 2 for line in lines)
+    of_the_spectrum = 3 if keys.problem.is_field else 1
+    return sum(of_the_spectrum if line is _spectrum else 2 for line, _ in lines)
 
 
 def _label(keys: InteractingKeys, rows: Rows, part: Part) -> str:
@@ -138,7 +153,7 @@ def _at_a_site(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table
 def _spectrum(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows) -> None:
     """ρ(ω), and beside it a field's fits."""
     drawn = [frames.spectrum]
-    if keys.is_field:
+    if keys.problem.is_field:
         drawn += [frames.dispersion] if table.of("frequency") else []
         drawn += [frames.damping] if table.of("damping") else []
     cells = line.subgridspec(1, len(drawn), width_ratios=[1.3, 1, 1][: len(drawn)])
@@ -149,11 +164,12 @@ def _spectrum(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table:
 def _maps(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Rows) -> None:
     cells = line.subgridspec(1, 2)
     frames.spectral_map(keys, panel.add_subplot(cells[0]), table)
-    frames.light_cone(keys, panel.add_subplot(cells[1]), table)
+    if table.of("two_point_x"):
+        frames.light_cone(keys, panel.add_subplot(cells[1]), table)
 
 
 def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
-    lines = _lines(keys)
+    lines = [line for line, needed in _lines(keys) if table.of(needed)]
     grid = panel.add_gridspec(len(lines[:_MOST_LINES]))
     for index, line in enumerate(lines[:_MOST_LINES]):
         line(keys, panel, grid[index], table)
@@ -165,8 +181,8 @@ def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
 
 def _parameters(keys: InteractingKeys) -> list[str]:
     values = {r"\beta": keys.beta, "a": keys.a}
-    if keys.is_field:
-        values |= {"a_x": keys.field.a_x, "n_x": keys.field.n_x}
+    if keys.problem.is_field:
+        values |= {"a_x": keys.problem.a_x, "n_x": keys.problem.n_x}
     if keys.components > 1:
         values["N"] = keys.components
     return [f"${symbol} = {value:.4g}$" for symbol, value in values.items()]
@@ -178,9 +194,12 @@ def _notes(panel: SubFigure, runs: Sequence[Swept[InteractingKeys]]) -> None:
         plotting.note(panel, f"Parameters: {', '.join(shared)}.")
     if any(np.isfinite(run.table.of("two_point").exact).any() for run in runs):
         plotting.note(panel, "“Exact” is the exact answer on the same lattice.")
-    if clusters := dict.fromkeys(run.keys.embedding for run in runs if run.keys.cluster):
-        plotting.note(panel, f"The result is embedded: the flow samples {'; or '.join(clusters)}.")
-    if any(run.keys.field.copies > 1 for run in runs):
+    for run in runs:
+        if run.keys.method != "flow":
+            plotting.note(panel, f"This is {SOLVERS[run.keys.method].title}, without the flow.")
+        elif said := run.keys.simulation.sampling.notes:
+            plotting.note(panel, f"T{said[0][1:]}.")
+    if any(run.keys.problem.theory.copies > 1 for run in runs):
         plotting.note(panel, "For $N > 1$ the resummed answer is the $1/N$ expansion at NLO.")
     frames.budget(panel, [run.table for run in runs])
 
@@ -188,18 +207,17 @@ def _notes(panel: SubFigure, runs: Sequence[Swept[InteractingKeys]]) -> None:
 def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
     """A sweep at its lowest momentum, unless only some of its runs are in equilibrium."""
     keys = runs[0].keys
-    if any(run.keys.in_equilibrium != keys.in_equilibrium for run in runs):
+    if any(run.keys.problem.in_equilibrium != keys.problem.in_equilibrium for run in runs):
         return None
     shown: list[Frame] = [("two_point", "real"), ("spectral", "real")]
-    if not keys.in_equilibrium:
+    if not keys.problem.in_equilibrium:
         shown = [("square", "real"), ("two_point", "real")]
         if all(_has_mean(run.keys) for run in runs):
             shown = [("mean", "real"), ("square", "real")]
-    shared = [frame for frame in _further(keys) if all(run.table.of(frame[0]) for run in runs)]
-    shown += shared[:2]
+    shown = [one for one in shown + _further(keys) if all(run.table.of(one[0]) for run in runs)][:4]
     # Runs of one theory on several lattices are there for their limit, and not for a rival.
-    is_one_theory = len({(run.keys.a, run.keys.field.a_x) for run in runs}) == len(runs)
-    has_rival = all(run.keys.interacts and run.table.of("resummed") for run in runs)
+    is_one_theory = len({(run.keys.a, run.keys.problem.a_x) for run in runs}) == len(runs)
+    has_rival = all(run.keys.problem.interacts and run.table.of("resummed") for run in runs)
     lines = math.ceil(len(shown) / 2) + (has_rival and not is_one_theory)
 
     def series(run: Swept[InteractingKeys], name: str, part: Part) -> Series:

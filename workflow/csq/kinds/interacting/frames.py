@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csq.kinds.interacting.keys import InteractingKeys
-from csq.kinds.interacting.observables import resolution
 from csq.stages import plotting
-from csq.stages.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, qualified
 from csq.stages.plotting import CLASSICAL, CONTINUUM, HARTREE, RESUMMED, Swept
 from csq.stages.symbols import PART_NAMES, in_pi
 from csq.store.rows import Part, Rows
-from csqlib.actions.contours import momentum_squared
+from csqlib.analysis.observables import resolution
+from csqlib.model.contours import momentum_squared
+from csqlib.records.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, qualified
 from csqlib.types import Array
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def at(rows: Rows, k: float) -> Rows:
 
 def _pair(keys: InteractingKeys) -> str:
     """The subscript that says which of distinct components a frame shows."""
-    return "_{11}" if keys.distinct > 1 else ""
+    return "_{11}" if keys.problem.distinct > 1 else ""
 
 
 def approximation(ax: Axes, t: Array, y: Array, style: dict[str, Any]) -> None:
@@ -72,34 +72,34 @@ def in_time(
 
 
 def _arguments(keys: InteractingKeys) -> str:
-    return _pair(keys) + (r"(t,\ k=0)" if keys.is_field else "(t)")
+    return _pair(keys) + (r"(t,\ k=0)" if keys.problem.is_field else "(t)")
 
 
 def _rivals(keys: InteractingKeys, table: Rows) -> list[tuple[Array, Array | None, dict[str, Any]]]:
     """At the lowest momentum: ρ(t), any Re C(t), and the style of each cheaper answer."""
     found: list[tuple[Array, Array | None, dict[str, Any]]] = []
     for name, style in ("best_gaussian", HARTREE), ("resummed", RESUMMED):
-        if rows := at(table.of(name), keys.momenta[0]):
+        if rows := at(table.of(name), keys.problem.momenta[0]):
             found.append((-2 / keys.hbar * rows.value.imag, rows.value.real, style))
-    if rows := at(table.of("classical"), keys.momenta[0]):
+    if rows := at(table.of("classical"), keys.problem.momenta[0]):
         found.append((rows.value.real, None, CLASSICAL))
     return found
 
 
 def correlator(keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, table: Rows) -> None:
     """Re C and ρ at the lowest momentum."""
-    cells, labels = (
-        cell.subgridspec(1, 2),
-        [rf"Re$\,C{_arguments(keys)}$", rf"$\rho{_arguments(keys)}$"],
-    )
-    left, right = (
-        in_time(panel, cells[index], at(table.of(name), keys.momenta[0]), "real", labels[index])
-        for index, name in enumerate(["two_point", "spectral"])
-    )
-    for rho, C, style in _rivals(keys, table):
-        approximation(right, keys.times, rho, style)
+    cells, k = cell.subgridspec(1, 2), keys.problem.momenta[0]
+    rho = at(table.of("spectral"), k)
+    if not table.of("two_point"):  # the classical answer
+        note_momenta(keys, in_time(panel, cell, rho, "real", rf"$\rho{_arguments(keys)}$"))
+        return
+    label = rf"Re$\,C{_arguments(keys)}$"
+    left = in_time(panel, cells[0], at(table.of("two_point"), k), "real", label)
+    right = in_time(panel, cells[1], rho, "real", rf"$\rho{_arguments(keys)}$")
+    for its_rho, C, style in _rivals(keys, table):
+        approximation(right, keys.problem.times, its_rho, style)
         if C is not None:
-            approximation(left, keys.times, C, style)
+            approximation(left, keys.problem.times, C, style)
     if continuum := table.of("continuum"):
         plotting.line(left, continuum.t, continuum.value.real, **CONTINUUM)
         plotting.line(right, continuum.t, -2 / keys.hbar * continuum.value.imag, **CONTINUUM)
@@ -108,10 +108,9 @@ def correlator(keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, table
 
 
 def note_momenta(keys: InteractingKeys, ax: Axes) -> None:
-    if keys.momenta.size > 1:
-        words = (
-            f"Curves in $t$ are drawn at $k=0$ alone; the table has {keys.momenta.size} momenta."
-        )
+    if keys.problem.momenta.size > 1:
+        count = keys.problem.momenta.size
+        words = f"Curves in $t$ are drawn at $k=0$ alone; the table has {count} momenta."
         plotting.note(ax, words)
 
 
@@ -137,20 +136,24 @@ def beyond_hartree(keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, t
         (left, "two_point", C_0, r"Re$\,C"),
         (right, "spectral", rho_0, r"$\rho"),
     ):
-        difference(ax, less(at(table.of(name), keys.momenta[0]), zero), f"{symbol}{_pair(keys)}$")
+        difference(
+            ax, less(at(table.of(name), keys.problem.momenta[0]), zero), f"{symbol}{_pair(keys)}$"
+        )
     for rho, C, style in others:
         if C is None:  # its own lattice has another Hartree answer, which the bias holds
-            rho = rho - at(table.of("classical"), keys.momenta[0]).bias.real
+            rho = rho - at(table.of("classical"), keys.problem.momenta[0]).bias.real
         else:
-            plotting.line(left, keys.times, C - C_0, **style)
-        plotting.line(right, keys.times, rho - rho_0, **style)
+            plotting.line(left, keys.problem.times, C - C_0, **style)
+        plotting.line(right, keys.problem.times, rho - rho_0, **style)
 
 
 def beyond_the_resummed(ax: Axes, runs: Sequence[Swept[InteractingKeys]], part: Part) -> None:
     """One part of each run's C at the lowest momentum, less the resummed answer."""
     ax.axhline(0, zorder=1, **RESUMMED)
     for index, (label, keys, table) in enumerate((run.label, run.keys, run.table) for run in runs):
-        ours, theirs = (at(table.of(name), keys.momenta[0]) for name in ("two_point", "resummed"))
+        ours, theirs = (
+            at(table.of(name), keys.problem.momenta[0]) for name in ("two_point", "resummed")
+        )
         rows = less(ours, theirs.value)
         plotting.line(ax, rows.t, getattr(rows.exact, part), color=plotting.colour(index))
         plotting.points(ax, rows.t, rows, part, index, label=label)
@@ -159,7 +162,7 @@ def beyond_the_resummed(ax: Axes, runs: Sequence[Swept[InteractingKeys]], part: 
 
 def further_pairs(keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, table: Rows) -> None:
     """Re C of the second component, and between the first two, at the lowest momentum."""
-    cells, k = cell.subgridspec(1, 2), keys.momenta[0]
+    cells, k = cell.subgridspec(1, 2), keys.problem.momenta[0]
     for index, pair in enumerate([22, 12]):
         rows, gaussian = (
             at(table[(table.observable == name) & (table.component == pair)], k)
@@ -179,10 +182,10 @@ def spectrum(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     """ρ(ω) at some momenta, with the width that the window gives to a sharp line."""
     everywhere = table.of("spectral_omega")
     everywhere = everywhere[everywhere.omega <= _highest_shown(everywhere)]
-    for index, k in enumerate(plotting.some(list(keys.momenta), _MOST_CUTS)):
+    for index, k in enumerate(plotting.some(list(keys.problem.momenta), _MOST_CUTS)):
         rows = at(everywhere, k)
         value, error = rows.value.real, rows.uncertainty.real
-        colour, label = plotting.colour(index), f"$k={in_pi(k)}$" if keys.is_field else None
+        colour, label = plotting.colour(index), f"$k={in_pi(k)}$" if keys.problem.is_field else None
         ax.fill_between(rows.omega, value - error, value + error, alpha=0.4, color=colour, lw=0)
         ax.plot(rows.omega, value, color=colour, lw=1.2, label=label)
         plotting.line(ax, rows.omega, rows.exact.real)
@@ -191,20 +194,27 @@ def spectrum(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
             for name, style in ("classical_omega", CLASSICAL), ("resummed_omega", RESUMMED):
                 rival = at(table.of(name), k)[: len(rows)]
                 plotting.line(ax, rival.omega, rival.value.real, **style | {"label": None})
-    width, top = resolution(keys), ax.get_ylim()[1]
-    middle = at(everywhere, keys.momenta[0]).omega[at(everywhere, keys.momenta[0]).value.argmax()]
+    width, top = resolution(keys.problem), ax.get_ylim()[1]
+    middle = at(everywhere, keys.problem.momenta[0]).omega[
+        at(everywhere, keys.problem.momenta[0]).value.argmax()
+    ]
     ax.errorbar(middle, 1.04 * top, xerr=width / 2, color="0.3", capsize=2, elinewidth=0.8)
-    ax.set(xlabel=r"$\omega$", ylabel=rf"$\rho{_pair(keys)}(\omega{', k' * keys.is_field})$")
+    ax.set(
+        xlabel=r"$\omega$", ylabel=rf"$\rho{_pair(keys)}(\omega{', k' * keys.problem.is_field})$"
+    )
     ax.set(xlim=(0, everywhere.omega.max()), ylim=(None, 1.12 * top))
     plotting.note(
         ax,
         rf"The bar over $\rho(\omega)$ is the resolution of the Hann window ({width:.2g} at half "
         "height), and not a damping rate.",
     )
-    if keys.is_field:
+    if keys.problem.is_field:
         ax.legend(loc="upper right", fontsize="x-small", handlelength=1)
         plotting.omitted(
-            ax, min(_MOST_CUTS, keys.momenta.size), keys.momenta.size, r"momenta of $\rho(\omega)$"
+            ax,
+            min(_MOST_CUTS, keys.problem.momenta.size),
+            keys.problem.momenta.size,
+            r"momenta of $\rho(\omega)$",
         )
 
 
@@ -218,8 +228,8 @@ def _map(ax: Axes, x: Array, y: Array, z: Array, label: str) -> None:
 def spectral_map(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     rows = table.of("spectral_omega")
     rows = rows[rows.omega <= _highest_shown(rows)]
-    rho = rows.value.real.reshape(keys.momenta.size, -1)
-    _map(ax, keys.momenta, np.unique(rows.omega), rho, r"$\rho(\omega, k)$")
+    rho = rows.value.real.reshape(keys.problem.momenta.size, -1)
+    _map(ax, keys.problem.momenta, np.unique(rows.omega), rho, r"$\rho(\omega, k)$")
     ax.set(xlabel="$k$", ylabel=r"$\omega$")
     plotting.ticks_in_pi(ax.xaxis)
 
@@ -227,18 +237,18 @@ def spectral_map(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
 def light_cone(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     """Im C(t,x) is half the commutator, which in the continuum vanishes where |x| > t."""
     rows = table.of("two_point_x")
-    x, values = np.unique(rows.x), rows.value.imag.reshape(keys.momenta.size, -1)
+    x, values = np.unique(rows.x), rows.value.imag.reshape(keys.problem.momenta.size, -1)
     x, values = np.r_[-x[:0:-1], x], np.r_[values[:0:-1], values]
-    _map(ax, x, keys.times, values, r"Im$\,C(t, x)$, and the light cone")
-    edge = min(x[-1] + keys.field.a_x / 2, keys.t_max)
+    _map(ax, x, keys.problem.times, values, r"Im$\,C(t, x)$, and the light cone")
+    edge = min(x[-1] + keys.problem.a_x / 2, keys.t_max)
     ax.plot([-edge, 0, edge], [edge, 0, edge], color="0.15", lw=0.8, scalex=False, scaley=False)
     ax.set(xlabel="$x$", ylabel="$t$")
-    if x[-1] > (reach := 2 * keys.t_max + keys.field.a_x):  # further out there is nothing to see
+    if x[-1] > (reach := 2 * keys.t_max + keys.problem.a_x):  # further out there is nothing to see
         ax.set_xlim(-reach, reach)
 
 
 def dispersion(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
-    rows, a_x = table.of("frequency"), keys.field.a_x
+    rows, a_x = table.of("frequency"), keys.problem.a_x
     k = np.linspace(0, np.pi / a_x, 100)
 
     def omega(mass: float) -> Array:
@@ -248,7 +258,8 @@ def dispersion(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
         return 2 / keys.a * np.arcsin(np.minimum(1, keys.a * energy / 2))
 
     if mass := table.of("thermal_mass"):
-        plotting.line(ax, k, omega(mass.reference[0].real), **HARTREE)
+        if np.isfinite(mass.reference[0]):
+            plotting.line(ax, k, omega(mass.reference[0].real), **HARTREE)
         plotting.line(ax, k, omega(mass.value[0].real), color=plotting.colour(0))
         ax.set_title(rf"$m_\mathrm{{th}} = {plotting.quote(mass)}$", loc="right", fontsize="small")
         words = r"The curve through $\omega(k)$ is the lattice's dispersion for the thermal mass."
@@ -262,17 +273,19 @@ def damping(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     rows = table.of("damping")
     # One point makes no line, so it is drawn as a dash.
     dash: dict[str, Any] = {"marker": "_", "ms": 12, "mew": 1} if len(rows.x) == 1 else {}
-    plotting.line(ax, rows.x, rows.reference.real, **HARTREE, **dash)
+    if np.isfinite(rows.reference).all():
+        plotting.line(ax, rows.x, rows.reference.real, **HARTREE, **dash)
     for name, style in ("classical_damping", CLASSICAL), ("resummed_damping", RESUMMED):
-        plotting.line(ax, table.of(name).x, table.of(name).value.real, **style, **dash)
+        if rival := table.of(name):
+            plotting.line(ax, rival.x, rival.value.real, **style, **dash)
     plotting.line(ax, rows.x, rows.exact.real, **dash)
     plotting.points(ax, rows.x, rows)
     if table.of("classical_damping"):
         plotting.note(ax, plotting.CLASSICAL_FIT)
-    ends = np.pi / keys.field.a_x * np.array([-0.05, 1.05])
+    ends = np.pi / keys.problem.a_x * np.array([-0.05, 1.05])
     ax.set(xlabel="$k$", ylabel=r"$\gamma(k)$", xlim=ends)
     plotting.ticks_in_pi(ax.xaxis)
-    if len(rows) < keys.momenta.size:
+    if len(rows) < keys.problem.momenta.size:
         plotting.note(ax, r"$\gamma$ is fitted only at momenta whose period fits into the window.")
 
 
@@ -288,7 +301,8 @@ def _largest(rows: Rows, term: str, form: str) -> str:
 def budget(panel: SubFigure, tables: Sequence[Rows]) -> None:
     """Put the error budget into the small print. For several runs it has each term's largest."""
     rows = Rows.joined(tables)
-    plotting.note(panel, "Error bars are statistical.")
+    if rows.uncertainty.any():
+        plotting.note(panel, "Error bars are statistical.")
     for name, symbol in _BUDGETS.items():
         own, form = rows.of(name), ".1%" if name in IN_SHARES else ".2g"
         if terms := [_largest(own, term, form) for term in dict.fromkeys(own.state)]:

@@ -5,8 +5,8 @@ import numpy as np
 from csq.kinds.density import compare as density
 from csq.kinds.paths.sample import Keys
 from csq.stages.compare import judge, theory_of
-from csq.store.checks import Check
-from csq.store.curves import Curves
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.types import Arrays
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from csq.kinds.density import measure as density
 from csq.kinds.paths.sample import REPEATS, Keys
 from csq.stages.measure import Stored
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Arrays
 

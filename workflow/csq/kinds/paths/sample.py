@@ -8,9 +8,9 @@ from numpy.random import Generator
 from csq.inputs.values import Levels, Samples
 from csq.kinds.density import sample as density
 from csq.stages.sample import Walk, packed
-from csqlib.actions import states
 from csqlib.flat.manifold import takagi
 from csqlib.flat.sampler import Sampler
+from csqlib.model import states
 from csqlib.types import Arrays, Progress
 
 _FAN = 16  # paths kept for each level

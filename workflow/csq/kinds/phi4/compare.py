@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from csq.kinds.phi4.sample import Keys
-from csq.stages import verdicts
 from csq.stages.compare import advised, flow_checks, judge
-from csq.store.checks import Check
-from csq.store.curves import Curves
+from csqlib.analysis import verdicts
 from csqlib.exact.fields import real_flow_correlator
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import chance
 from csqlib.types import Arrays

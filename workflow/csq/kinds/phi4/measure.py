@@ -8,8 +8,8 @@ import numpy as np
 
 from csq.kinds.phi4.sample import Keys, correlators
 from csq.stages.measure import Blocks, Stored, flow_curves
-from csq.store.curves import Curve
 from csqlib.real.flow import stagger
+from csqlib.records.curves import Curve
 from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays

@@ -7,10 +7,10 @@ import numpy as np
 from csq.kinds.propagator.measure import periodic
 from csq.kinds.propagator.sample import Keys, sampler_of
 from csq.stages.compare import energy_checks, excess, judge, theory_of
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csqlib import exact
 from csqlib.flat.manifold import HartleyManifold
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csqlib.types import Arrays
 
 _FINER = 2**30

@@ -6,8 +6,8 @@ import numpy as np
 
 from csq.kinds.propagator.sample import Keys, sampler_of
 from csq.stages.measure import Blocks, Stored, flow_curves
-from csq.store.curves import Curve
 from csqlib.flat.manifold import HartleyManifold
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays
 

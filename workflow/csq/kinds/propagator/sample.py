@@ -17,11 +17,11 @@ from csq.stages.sample import (
     require_runnable,
     unpacked,
 )
-from csqlib.actions.action import Action
-from csqlib.actions.contours import thermal_branches
-from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import DenseManifold, stable_manifold, takagi
 from csqlib.flat.sampler import Sampler, square_sums
+from csqlib.model.action import Action
+from csqlib.model.contours import thermal_branches
+from csqlib.model.oscillator import require_regular
 from csqlib.types import Array, Arrays, Progress
 
 _SINGULAR = 1e-11  # the kernel's least eigenvalue, as a share of its largest

@@ -7,10 +7,10 @@ import numpy as np
 from csq.kinds.spectrum.measure import fit_lines, noise_of
 from csq.kinds.spectrum.sample import Keys, sampler_of
 from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.store.checks import Check
-from csq.store.curves import Curves
 from csqlib import exact
 from csqlib.flat.manifold import SineManifold
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curves
 from csqlib.statistics import fits
 from csqlib.types import Array, Arrays
 

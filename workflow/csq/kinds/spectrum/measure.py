@@ -6,7 +6,7 @@ import numpy as np
 
 from csq.kinds.spectrum.sample import Keys
 from csq.stages.measure import Blocks, Stored, flow_curves
-from csq.store.curves import Curve
+from csqlib.records.curves import Curve
 from csqlib.statistics import fits
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays

@@ -9,9 +9,9 @@ import pydantic
 from csq.inputs.values import Links, Listed, Real, Samples, Sorted, Whole
 from csq.stages.keys import FlatKeys, OscillatorKeys
 from csq.stages.sample import Cost, Observer, Walk, block_rows, flat_sampler, require_runnable
-from csqlib.actions.oscillator import require_regular
 from csqlib.flat.manifold import Manifold, stable_manifold
 from csqlib.flat.sampler import Sampler, power_sums
+from csqlib.model.oscillator import require_regular
 from csqlib.types import Arrays
 
 Power = Annotated[Whole, pydantic.Field(ge=1, le=32)]

@@ -8,9 +8,9 @@ import numpy as np
 from csq.kinds.wavefunction.measure import waves_of
 from csq.kinds.wavefunction.sample import Keys, sampler_of
 from csq.stages.compare import energy_checks, excess, judge, shell_modes, theory_of
-from csq.store.checks import Check
-from csq.store.curves import Curve, Curves
 from csqlib import exact
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csqlib.types import Array, Arrays
 
 _INFIDELITY = 1e-3  # the largest infidelity for a pass

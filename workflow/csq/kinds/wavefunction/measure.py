@@ -7,8 +7,8 @@ import numpy as np
 
 from csq.kinds.wavefunction.sample import Keys
 from csq.stages.measure import Blocks, Stored, flow_curves
-from csq.store.curves import Curve
-from csqlib.actions import states
+from csqlib.model import states
+from csqlib.records.curves import Curve
 from csqlib.statistics.jackknife import jackknife_named
 from csqlib.types import Array, Arrays
 

@@ -1,1 +1,0 @@
-"""Actions: contours, boundaries, states and fields become a kernel, a source and a potential."""

@@ -1,0 +1,1 @@
+"""From moments to observables, fits, rivals, the error budget and the checks."""

@@ -1,0 +1,174 @@
+"""A result's error budget: its systematic errors, beside its statistical one."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from csqlib.analysis import fits, systematics
+from csqlib.analysis.systematics import Known, Shift
+from csqlib.model import resolution
+from csqlib.model.keys import FEWEST_LINKS
+from csqlib.model.problem import Problem
+from csqlib.records.budget import LOWER_BOUND, UNKNOWN, qualified
+from csqlib.records.curves import Curve, Curves
+from csqlib.sampling.chains import largest_error
+from csqlib.solvers import SOLVERS
+from csqlib.statistics.jackknife import plus_minus
+from csqlib.thermal.field import Undefined
+from csqlib.types import Array
+
+_SOURCES = {"euclidean": "the Euclidean check", "range": "the self-energy beyond it"}
+_SOURCES |= {"bath": "its mismatch"}
+_WHY_UNKNOWN = {
+    "time_step": "no approximation can estimate it, so sweep a",
+    "method": "only the flow or an exact answer can tell how good this approximation is",
+}
+_SHORTER = 2 / 3  # the length of two trial windows, as a share of the fit's window
+_ROUND_OFF = 1e-9  # of a fit's frequency
+
+
+class Budget(NamedTuple):
+    """The systematic errors by name. A term that is unknown is None."""
+
+    problem: Problem
+    terms: dict[str, Shift | None]
+
+    @classmethod
+    def of(cls, problem: Problem, known: Known) -> "Budget":
+        """The errors from the time step and, for a field, from the volume.
+
+        In equilibrium Hartree's answer is exact on improved links, and so can say nothing of them.
+        """
+        if (box := systematics.in_a_small_box(problem)) is not problem:
+            methods, known = list(known), {}
+            for method in methods:
+                with suppress(Undefined):
+                    known = {**known, method: systematics.roughly(box, method)}
+        blind = "hartree" if problem.in_equilibrium and problem.links == "improved" else ""
+        seeing = {method: found for method, found in known.items() if method != blind}
+        terms = {"time_step": systematics.time_step(box, seeing)}
+        if problem.is_field:
+            terms["volume"] = systematics.volume(box, known)
+        return cls(problem, terms)
+
+    def plus(self, terms: dict[str, Shift | None]) -> "Budget":
+        return self._replace(terms=self.terms | terms)
+
+    @property
+    def _moving(self) -> list[str]:
+        """The moments at a site that change in time, and so have a budget of their own."""
+        if self.problem.in_equilibrium:
+            return []
+        return ["square"] if self.problem.is_even else ["mean", "square"]
+
+    def _shares(self, moment: str) -> dict[str, float]:
+        terms = self.terms.items()
+        return {term: shift.share(moment) if shift else math.nan for term, shift in terms}
+
+    def _flag(self, name: str) -> str:
+        """A term's flag in the table: its source, or that it is unknown or a lower bound.
+
+        Hartree's answer gives only a lower bound on the error of improved links, since it has no
+        collisions, which are most of that error.
+        """
+        if (shift := self.terms[name]) is None:
+            return UNKNOWN
+        bounded = (name, shift.source, self.problem.links) == ("time_step", "hartree", "improved")
+        return LOWER_BOUND if bounded else shift.source
+
+    def words(self, precision: float | None = None, statistics: float = 0.0) -> list[str]:
+        """The budget of C in one sentence, those of other moments, and any advice."""
+        parts = [f"statistics {_percent(statistics)}"] if statistics else []
+        parts += map(self._term, self.terms)
+        said = [f"the error budget of C, in shares of its peak: {', '.join(parts)}"]
+        for moment in self._moving:
+            terms = [
+                f"{term.replace('_', ' ')} {qualified(_percent(share), self._flag(term))}"
+                for term, share in self._shares(moment).items()
+            ]
+            said.append(f"that of the {moment}: {', '.join(terms)}")
+        return said + self._advice(precision)
+
+    def _term(self, name: str) -> str:
+        shift, words = self.terms[name], name.replace("_", " ")
+        if shift is None:
+            return f"{words} unknown ({_WHY_UNKNOWN.get(name, 'no approximation can estimate it')})"
+        how = f"from {_SOURCES.get(shift.source) or SOLVERS[shift.source].title}"
+        if name == "volume":
+            box = systematics.in_a_small_box(self.problem)
+            how += "" if box is self.problem else f", for the smaller n_x = {box.n_x}"
+            how += f", against a box {systematics.box_factor(box)} times as long"
+        return f"{words} {qualified(_percent(shift.share()), self._flag(name))} ({how})"
+
+    def _advice(self, precision: float | None) -> list[str]:
+        problem, shift = self.problem, self.terms["time_step"]
+        if not (precision and shift and shift.share() > precision):
+            return []
+        finer = resolution.spacing_under(problem, problem.a * math.sqrt(precision / shift.share()))
+        other = ", and links: improved would need fewer links" if problem.links == "plain" else ""
+        return [
+            f"the time step's error is larger than the precision of {_percent(precision)} "
+            f"that is asked for, for which {finer} would do{other}"
+        ]
+
+    def add_to(self, curves: Curves, precision: float | None = None) -> list[str]:
+        """Add the budget's rows to the curves, and return them as notes."""
+        C = curves.one("two_point").estimate
+        if C.blocks > 1:
+            curves.append(Curve.plain("budget", largest_error(C), state="statistics", flag="flow"))
+        rows = {"budget": "two_point"} | {f"budget_{moment}": moment for moment in self._moving}
+        for row, moment in rows.items():
+            for term, share in self._shares(moment).items():
+                curves.append(Curve.plain(row, share, state=term, flag=self._flag(term)))
+        said = self.words(precision, largest_error(C))
+        line = (
+            "thermal_mass" if self.problem.is_field else "gap" if curves.all("gap") else "frequency"
+        )
+        for name in line, "damping":
+            said += [self._add_fit(curves, fit) for fit in curves.all(name) if _is_at_rest(fit)]
+        return said
+
+    def _add_fit(self, curves: Curves, fit: Curve) -> str:
+        problem, name, terms = self.problem, fit.observable, []
+        for term, shift in self.terms.items():
+            if shift and not (name == "damping" and shift.source == "hartree"):
+                here = fits.at_rest(problem, name, fits.fitted_part(problem, shift.here))
+                there = fits.at_rest(shift.problem, name, fits.fitted_part(problem, shift.there))
+                terms.append((term, abs(there - here), self._flag(term)))
+            else:
+                terms.append((term, math.nan, UNKNOWN))
+        C = fits.fitted_part(problem, curves.values)
+        if (size := by_the_window(problem, name, C)) is not None:
+            terms.append(("window", size, "flow"))
+        least = _ROUND_OFF * curves.one("frequency").value[0, 0]
+        terms = [(term, 0.0 if size < least else size, flag) for term, size, flag in terms]
+        curves += [Curve.plain(f"budget_{name}", v, state=s, flag=f) for s, v, f in terms]
+        value, error = (float(np.ravel(x)[0]) for x in (fit.value, fit.error))
+        parts = ", ".join(f"{s.replace('_', ' ')} {qualified(f'{v:.2g}', f)}" for s, v, f in terms)
+        whose = "the first component's" if problem.distinct > 1 else "the"
+        subject = f"{whose} {name.replace('_', ' ')} {plus_minus(value, error * (error > least))}"
+        return f"{subject} has the systematic errors: {parts}" if abs(value) > least else ""
+
+
+def by_the_window(problem: Problem, name: str, C: Array) -> float | None:
+    """The most that a fit moves if it takes only the first or the last two thirds of its window."""
+    links = round(_SHORTER * problem.fitted_links)
+    if links < FEWEST_LINKS:
+        return None
+    first, last = problem.window.start, problem.window.stop - 1
+    windows = problem.a * np.array([[first, first + links], [last - links, last]])
+    moved = [fits.at_rest(replace(problem, fit_window=tuple(one)), name, C) for one in windows]
+    return float(abs(np.array(moved) - fits.at_rest(problem, name, C)).max())
+
+
+def _is_at_rest(fit: Curve) -> bool:
+    return not ("k" in fit.axes and fit.axes["k"][0] > 0)
+
+
+def _percent(share: float) -> str:
+    if share < 1e-4:
+        return "under 0.01%"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

@@ -1,0 +1,91 @@
+"""What is derived from the moments. An entry of `DERIVED` is all that a new observable needs.
+
+One function gives an observable from the flow's moments under the jackknife, and from each
+solver's. `records.moments` has their names and axes.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from csqlib.model.problem import Problem
+from csqlib.records.moments import PAIR, coordinates
+from csqlib.types import Array, Arrays
+
+
+class Observable(NamedTuple):
+    name: str
+    symbol: str  # in TeX, with @ for the field's letter
+    value: Callable[[Problem, Arrays], Array]
+    axes: tuple[str, ...] = ()  # of the value, by their names in `coordinates`
+    applies: Callable[[Problem], bool] = lambda problem: True
+    has_limit: bool = True  # whether it is extrapolated, and if a single number, a headline
+    has_frame: bool = False  # whether the figure gives a curve in t a frame of its own
+
+
+def spectral(problem: Problem, moments: Arrays) -> Array:
+    """The spectral function ρ(t,k) = −2 Im C/ħ. The classical answer has nothing else."""
+    if "spectral" in moments:
+        return moments["spectral"]
+    return -2 / problem.hbar * moments["two_point"].imag
+
+
+def in_space(problem: Problem, C: Array) -> Array:
+    """C(t,x) = Σ_k e^{ikx} C(t,k)/volume. In more dimensions it is the mean over the other axes."""
+    k = np.arange(problem.n_x)
+    waves = np.cos(2 * np.pi / problem.n_x * np.outer(k[: problem.momenta.size], k))
+    return waves @ C[..., np.minimum(k, problem.n_x - k), :] / problem.theory.volume
+
+
+def resolution(problem: Problem) -> float:
+    """The full width at half height of a sharp line in `spectral_omega`."""
+    return 2 * np.pi / (problem.t_max + problem.a)
+
+
+def in_frequency(problem: Problem, rho: Array) -> Array:
+    """ρ(ω) = 2a Σ_t w(t) sin(ωt) ρ(t), under Hann's window w = cos²(πt/2T) with T = t_max + a.
+
+    A free mode has π δ(ω − ω₀)/mω₀ without the window. The sum rule is ∫dω ω ρ(ω)/π = 1/m.
+    """
+    t, omega = coordinates(problem, "t", "omega").values()
+    window = np.cos(resolution(problem) * t / 4) ** 2
+    return 2 * problem.a * (window * rho) @ np.sin(np.outer(t, omega))
+
+
+def _has_a_spectrum(problem: Problem) -> bool:
+    return problem.in_equilibrium and problem.n_t > 0
+
+
+DERIVED = [
+    Observable("spectral", r"\rho", spectral, (*PAIR, "k", "t"), _has_a_spectrum, has_limit=False),
+    Observable(
+        "spectral_omega",
+        r"\rho",
+        lambda problem, moments: in_frequency(problem, spectral(problem, moments)),
+        axes=(*PAIR, "k", "omega"),
+        applies=_has_a_spectrum,
+        has_limit=False,
+    ),
+    Observable(
+        "two_point_x",
+        "C",
+        lambda problem, moments: in_space(problem, moments["two_point"]),
+        axes=(*PAIR, "x", "t"),
+        applies=lambda problem: problem.is_field,
+    ),
+]
+
+
+def derived(problem: Problem) -> list[Observable]:
+    return [observable for observable in DERIVED if observable.applies(problem)]
+
+
+def values(problem: Problem, moments: Arrays) -> Arrays:
+    """Each derived observable, unless it needs a moment that is not among these."""
+    found = {}
+    for observable in derived(problem):
+        with suppress(KeyError):
+            found[observable.name] = np.asarray(observable.value(problem, moments))
+    return found

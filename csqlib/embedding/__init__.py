@@ -1,1 +1,0 @@
-"""A large lattice from a small cluster, which the curved flow samples in the bath of the rest."""

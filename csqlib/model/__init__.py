@@ -1,0 +1,1 @@
+"""What is to be computed: a `Problem`, its contour, and actions of any kind."""

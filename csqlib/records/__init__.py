@@ -1,0 +1,1 @@
+"""What a computation leaves behind: curves on named axes, and checks."""

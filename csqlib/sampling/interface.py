@@ -1,0 +1,77 @@
+"""What it takes to sample a problem, whether that is its whole lattice or a cluster of it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from numpy.random import Generator
+
+from csqlib.curved.guards import Guard
+from csqlib.curved.run import Weighted
+from csqlib.curved.space import Space
+from csqlib.curved.weight import Weight
+from csqlib.model.problem import Problem
+from csqlib.records.curves import Curve, Curves
+from csqlib.types import Array, Arrays
+
+if TYPE_CHECKING:
+    from csqlib.curved.chain import Chain
+
+
+@dataclass(frozen=True)
+class Sampling(ABC):
+    """It prepares, says what a chain samples and sums, and reduces the sums to moments.
+
+    An approximation also declares how far to trust it. The defaults are those of an exact method.
+    """
+
+    problem: Problem
+
+    flag: ClassVar[str] = ""  # on the rows that rest on the approximation
+    pairs: ClassVar[str] = "connected"  # the first word of the row of an operator's correlator
+    allowance: ClassVar[float] = 0.0  # the share of C's peak by which it may miss a check
+    guards: ClassVar[Mapping[str, Guard]] = {}  # of its own, whose figures `reduce` gives
+    pilots: ClassVar[int] = 1  # the work of preparing, in units of one pilot's
+
+    @property
+    @abstractmethod
+    def space(self) -> Space:
+        """The spatial lattice that is sampled."""
+
+    @property
+    def memory(self) -> float:
+        """The bytes that it needs beyond the flow's."""
+        return 0.0
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its results should know."""
+        return []
+
+    @abstractmethod
+    def require_in_reach(self) -> None:
+        """Refuse quickly what it cannot sample."""
+
+    def require_sound(self) -> None:  # noqa: B027
+        """Refuse what takes seconds to find out."""
+
+    def prepare(self, samples: int, rng: Generator) -> Arrays:
+        """Whatever `weight` needs. With the pilot's choices, these arrays are the run's *modes*."""
+        return {}
+
+    @abstractmethod
+    def weight(self, modes: Arrays) -> Weight: ...
+
+    @abstractmethod
+    def sums(self, modes: Arrays, chain: Chain) -> Weighted: ...
+
+    @abstractmethod
+    def reduce(self, modes: Arrays, blocks: Arrays) -> tuple[Arrays, list[Curve]]:
+        """Blocks of the problem's moments, from those of the sums; and curves for the checks."""
+
+    def shifts(self, curves: Curves) -> dict[str, tuple[str, Array]]:
+        """Its own terms of the budget: the source of each, and what C would be without it."""
+        return {}

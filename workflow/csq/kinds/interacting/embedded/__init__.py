@@ -1,1 +1,0 @@
-"""What `n_cluster` changes in each stage: only a cluster is sampled, in the bath of the rest."""

@@ -1,1 +1,0 @@
-"""What the kinds on the curved flow share, by stage."""
