@@ -7,9 +7,8 @@ from collections import defaultdict
 import numpy as np
 
 from csq import kinds
-from csq.stages import rounds
+from csq.studies import growth, identity, sampling
 from csqlib.records.curves import Curves
-from csq.studies import identity, sampling
 
 
 def quiet(_):
@@ -42,18 +41,18 @@ def grown(run, modes, state=None, deadline=math.inf):
 
     No round after the first starts past the `deadline`, in the process's CPU time.
     """
-    chains, retunes = [], rounds.first_round(run)
+    chains, retunes = [], run.chain_count * (0,)
     while retunes:
         for index in range(len(chains), len(retunes)):
             retuned = {"retunes": np.array(retunes[index])} if retunes[index] else {}
             chains.append(sampled(run, modes | retuned, index, state))
-        if not getattr(run, "precision", None):
+        if not growth.grows(run):
             return run, chains
         if time.process_time() > deadline:
             break
         review = kinds.stage(run.kind, "measure").review(run, modes, chains)
-        retunes = rounds.next_round(run, retunes, review)
-    return run.model_copy(update={"chains": len(chains)}), chains
+        retunes = run.goal.next_round(retunes, review)
+    return (run.changed(chains=len(chains)) if chains else run), chains
 
 
 def simulate(kind, *, judged_as=None, state=None, **keys):
