@@ -13,14 +13,15 @@ import pytest
 from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
-from csqlib.records.curves import Curve, Curves
+from csqlib import Problem
 from csqlib.curved.settings import SETTINGS, Range
+from csqlib.records.curves import Curve, Curves
 from csqlib.statistics.jackknife import Estimate
 from tests import warm
 from tests.benchmarks.__main__ import PARTS
 from tests.calibration import __main__ as calibration
 from tests.calibration import embedding, judging, problems, schroedinger, time_step
-from tests.simulate import make
+from tests.calibration.running import problem_of
 
 pytestmark = pytest.mark.xdist_group("curved")
 TINY = problems.Size(t_max=0.4, sites=1)
@@ -178,9 +179,9 @@ def test_the_calibration_of_the_embeddings_errors(short_pilot):
 
 @pytest.mark.parametrize("number", range(len(problems.SHARP_DRIVES)))
 def test_a_sharp_drive_is_drawn_on_a_short_lattice_that_is_not_refused(number):
-    problem = problems.draw_drive(10, number)
-    run = make(problem.kind, **problem.keys)
-    assert run.t_max <= 1.2 and run.n_t <= problems.MOST_LINKS
+    drawn = problems.draw_drive(10, number)
+    problem = problem_of(drawn.kind, **drawn.keys)
+    assert problem.t_max <= 1.2 and problem.n_t <= problems.MOST_LINKS
 
 
 def test_schroedingers_equation_gives_a_free_oscillator_under_a_pulse():
@@ -204,10 +205,10 @@ def test_schroedingers_equation_gives_a_free_oscillator_under_a_pulse():
 @pytest.mark.parametrize("name", judging.BUDGETS)
 @pytest.mark.parametrize(("stated", "is_wrong"), [(0.001, True), (0.01, False)])
 def test_a_miss_of_continuous_time_is_wrong_unless_the_budget_states_it(name, stated, is_wrong):
-    run = make("anharmonic", drive="t*q", t_max=0.4)
-    truth, _ = schroedinger.answer(run.V, run.driving, run.times, run.beta)
+    problem = Problem.oscillator(drive="t*q", t_max=0.4, links="plain")
+    truth, _ = judging.in_continuous_time(problem)
     curves = Curves([Curve.plain(judging.BUDGETS[name], stated, state="time_step")])
     for own, value in (truth | {name: 1.01 * truth[name]}).items():
         curves.append(Curve(own, Estimate(value, np.full(value.shape, 1e-6), 64, 0.0)))
-    misses = judging.misses_of_continuous_time(run, curves)
+    misses = judging.misses_of_continuous_time(problem, curves)
     assert [own for own in judging.BUDGETS if misses[own] > 1] == is_wrong * [name]

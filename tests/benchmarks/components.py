@@ -7,11 +7,9 @@ and of a given statistical error of C, which the mean over the components lowers
 import numpy as np
 import pandas as pd
 
-from csq.kinds.interacting.measure import precision_of
-from csq.kinds.interacting.sample import sampler_of
-from csq.studies import sampling
+from csqlib.analysis.measure import measure, precision_of
 from tests.benchmarks.timing import Contender, generator, race
-from tests.simulate import grown, make, measured, quiet
+from tests.calibration.running import grown, prepared, simulation_of
 
 COMMON = {"links": "improved", "t_max": 3, "potential": "q^4"}
 CASES = {f"O({N})": {"components": N, "coupling": 0.5 / N} for N in (1, 2, 4, 8, 16)}
@@ -21,18 +19,18 @@ CASES["O(2), named"] = CASES["O(2)"] | {"potential": "(q1^2 + q2^2)^2"}
 def case(keys, samples):
     """Its row, and a contender that takes a few samples on each manifold."""
     samples //= keys["components"]
-    run = make("anharmonic", **COMMON | keys, samples=samples)
-    modes = sampling.decompose(run, quiet)
-    curves = measured(run, modes, grown(run, modes)[1])
-    chains, rng = [sampler_of(run, modes, side) for side in range(2)], generator()
+    simulation = simulation_of("anharmonic", **COMMON | keys, samples=samples)
+    modes = prepared(simulation)
+    curves = measure(simulation, modes, grown(simulation, modes)[1])
+    chains, rng = [simulation.chain(modes, side) for side in range(2)], generator()
     count = max(2, samples // 64 // keys["components"])
 
     def work():
         for chain in chains:
             chain.advance(chain.start(rng), count, rng)
 
-    row = {"sign": float(curves.one("guard", "sign").estimate.value)}
-    row["variance"] = 2 * samples * precision_of(run, curves) ** 2
+    row = {"sign": curves.number("guard", "sign")}
+    row["variance"] = 2 * samples * precision_of(simulation.problem, curves) ** 2
     return row, Contender("", work, 2 * count)
 
 

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from numpy.polynomial import Polynomial
 
 import csqlib
-from csq.stages.curved.measure import blocks_of
 from csq.store.layout import style_sheets
 from csqlib.curved import pilot
 from csqlib.curved.chain import Chain
@@ -21,6 +20,7 @@ from csqlib.curved.correlator import two_point
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight
 from csqlib.exact.transfer import Ring
+from csqlib.sampling.chains import blocks_of
 from tests.benchmarks.langevin import Langevin
 from tests.benchmarks.timing import generator
 
@@ -57,12 +57,12 @@ def blocks_on(gaussian, n_t, tuning, rng):
 
 
 def as_stored(blocks):
-    stored = {f"blocks/{name}": np.array([block[name] for block in blocks]) for name in blocks[0]}
-    return stored | {"block_size": np.full(len(blocks), BLOCK)}
+    stored = {name: np.array([block[name] for block in blocks]) for name in blocks[0]}
+    return stored | {"_samples": np.full(len(blocks), BLOCK)}
 
 
 def ours(gaussian, n_t, tunings, seconds, rng):
-    """C and its error as the pipeline has them, from as many samples on either manifold."""
+    """C and its error as `simulate` has them, from as many samples on either manifold."""
     shallow, deep = (blocks_on(gaussian, n_t, tuning, rng) for tuning in tunings)
     pairs = until(seconds, lambda: (shallow(), deep()))
     chains = [as_stored(blocks) for blocks in zip(*pairs, strict=True)]

@@ -10,14 +10,13 @@ import time
 import numpy as np
 import pandas as pd
 
-from csq.kinds.interacting.embedded.sample import embedding_of
 from csqlib.curved import trial
 from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.manifold import Shape
 from tests.benchmarks.timing import ROUNDS, Contender, generator, race
 from tests.calibration.embedding import SHEET, sampled
-from tests.simulate import make
+from tests.calibration.running import simulation_of
 
 SHAPE = Shape(mu=4.5, time=2.5, stages=4)
 PLANE = {"dimensions": 2, "n_x": 4, "a_x": 0.5, "links": "improved", "beta": 0.6, "a": 0.2}
@@ -44,7 +43,8 @@ def beside_the_whole_lattice(plane, clusters):
 
 def walker(sheet, n_x, n_cluster, count):
     """So many measurements on the sheet; and the seconds and the memory of its bath."""
-    embedding = embedding_of(make("thermal_field", **sheet | {"n_x": n_x, "n_cluster": n_cluster}))
+    simulation = simulation_of("thermal_field", **sheet | {"n_x": n_x, "n_cluster": n_cluster})
+    embedding = simulation.sampling.embedding
     start = time.process_time()
     bath = embedding.bath()
     row = {"n_x": n_x, "n_cluster": n_cluster, "bath_seconds": time.process_time() - start}

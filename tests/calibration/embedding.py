@@ -12,13 +12,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
 
 import numpy as np
 
-from csq.kinds.interacting.embedded.measure import on_the_lattice
-from csq.kinds.interacting.rivals import resummed_moments
-from csq.stages.curved.measure import blocks_of
-from csq.studies import sampling
-from csqlib import jackknife
+from csqlib import jackknife, solve
+from csqlib.sampling.chains import blocks_of
 from tests.calibration import rings
-from tests.simulate import grown, make, quiet
+from tests.calibration.running import grown, prepared, problem_of, simulation_of
 
 EMBEDDED = {"n_cluster": 1, "links": "improved", "a_x": 1, "a": 0.1, "t_max": 3, "beta": 1}
 SHEET = EMBEDDED | {"dimensions": 2, "n_x": 16, "mass": 0, "potential": "2*phi^4 - 2*phi^2"}
@@ -61,25 +58,24 @@ class Scatter(NamedTuple):
         return f"the scatter is {everywhere} of the errors, and at k = 0 {at_rest}"
 
 
-def diagonalised(run):
+def diagonalised(problem):
     """The whole ring's C[k, t], in a truncated basis, and how far that may be off."""
-    return rings.answer(run.field.V, run.n_x, run.a_x, 1, run.n_t, run.a, run.beta)
+    return rings.of(problem)
 
 
 def sampled(**keys):
-    """The run, its C[k, t], and the CPU-seconds of all that it takes to get that."""
-    start, run = time.process_time(), make("thermal_field", **keys)
-    modes = sampling.decompose(run, quiet)
-    run, chains = grown(run, modes)
-    blocks = blocks_of(chains)
-    if run.cluster:
-        blocks, _ = on_the_lattice(run, modes, blocks)
-    return run, jackknife(blocks["two_point"]), time.process_time() - start
+    """The problem, its C[k, t], and the CPU-seconds of all that it takes to get that."""
+    start, simulation = time.process_time(), simulation_of("thermal_field", **keys)
+    modes = prepared(simulation)
+    _, chains = grown(simulation, modes)
+    blocks, _ = simulation.sampling.reduce(modes, blocks_of(chains))
+    C = jackknife(blocks["two_point"][:, 0, 0])
+    return simulation.problem, C, time.process_time() - start
 
 
 def held_against(known, part, **keys):
-    run, C, seconds = sampled(**keys)
-    ours, resummed = part(C.value), part(resummed_moments(run)["two_point"])
+    problem, C, seconds = sampled(**keys)
+    ours, resummed = part(C.value), part(solve(problem, "resummed").value["two_point"].values)
     shares = [
         abs(x).max() / abs(known).max() for x in (ours - known, part(C.error), resummed - known)
     ]
@@ -88,7 +84,7 @@ def held_against(known, part, **keys):
 
 def ring(t_max=3, samples=16384):
     keys = RING | {"t_max": t_max, "samples": samples}
-    exact = diagonalised(make("thermal_field", **keys))
+    exact = diagonalised(problem_of("thermal_field", **keys))
     distance = held_against(exact.two_point, lambda C: C, **keys)
     return distance._replace(change=exact.change.max() / abs(exact.two_point).max())
 

@@ -1,11 +1,13 @@
 """What the calibration holds against a run, beyond the run's own checks."""
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
-from csq.kinds.interacting import fits
-from csq.kinds.interacting.approximations import diagonal
-from csq.kinds.interacting.exact import theory_of
+from csqlib.analysis import fits
 from csqlib.analysis.verdicts import ROUND_OFF, agreement
+from csqlib.records.moments import diagonal
+from csqlib.solvers.answer import Answer
+from csqlib.solvers.exact import theory_of
 from tests.calibration import rings, schroedinger
 
 UNSETTLED = 0.02  # of the peak: a truncated basis that moves by more is no judge
@@ -13,51 +15,61 @@ SIGMAS, STEPS = 4, 2  # a miss of continuous time may be so many errors, plus so
 BUDGETS = {"two_point": "budget", "mean": "budget_mean", "square": "budget_square"}
 
 
-def reference(run):
-    """The exact C[k, t], ⟨q⟩, and how far C may be off."""
-    if run.space.places <= 3:
-        exact = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path)
-        change = exact.change * abs(exact.two_point).max()
-        return rings.Answer(exact.two_point, exact.mean, np.full(exact.two_point.shape, change))
-    return rings.answer(run.field.V, run.n_x, run.a_x, run.dimensions, run.n_t, run.a, run.beta)
+def reference(problem):
+    """The exact C[a, b, k, t], ⟨q⟩, and how far C may be off."""
+    if problem.theory.places <= 3:
+        lattice = problem.n_t, problem.a, problem.beta, problem.contour
+        mean, _, C, share = theory_of(problem).equilibrium(*lattice)
+        change = np.full(C.shape, share * abs(C).max())
+    else:
+        C, mean, change = rings.of(problem)
+    shape = problem.distinct, problem.distinct, -1, problem.n_t + 1
+    return rings.Answer(C.reshape(shape), mean, change.reshape(shape))
 
 
 def is_sound(exact):
     return exact.change.max() <= UNSETTLED * abs(exact.two_point).max()
 
 
-def _disagrees(run, curve, exact, floor):
-    options = {"samples": run.samples, "chains": run.chains, "floor": floor, "merged": True}
-    return agreement("", curve.estimate, exact, **options).verdict == "fail"
+def _disagrees(goal, estimate, exact, floor):
+    options = {"samples": goal.samples, "chains": goal.chains, "floor": floor, "merged": True}
+    return agreement("", estimate, exact, **options).verdict == "fail"
 
 
-def main_lines(run, connected):
-    """For each k, the ω ≥ 0 at which the spectrum of C from −t_max to t_max is highest."""
-    omega = np.linspace(0, np.pi / run.a, 2000)
-    weights = np.r_[0.5, np.ones(run.n_t)]
-    spectrum = ((connected * weights) @ np.exp(1j * np.outer(run.times, omega))).real
-    return omega[spectrum.argmax(axis=1)]
+def main_lines(problem, connected):
+    """For each line of C, the ω ≥ 0 at which its spectrum from −t_max to t_max is highest."""
+    omega = np.linspace(0, np.pi / problem.a, 2000)
+    weights = np.r_[0.5, np.ones(problem.n_t)]
+    spectrum = ((connected * weights) @ np.exp(1j * np.outer(problem.times, omega))).real
+    return omega[spectrum.argmax(axis=-1)]
 
 
-def wrong_numbers(run, curves, exact):
+def wrong_numbers(simulation, curves, exact):
     """The names of those that are not what the name says. The run's own check has the gap."""
-    C = fits.fitted_part(run, exact._asdict())
-    blur = (
-        diagonal(run, exact.change).max(axis=1) / abs(C).max(axis=1) / run.t_max + 1e-6
-    )  # of a rate
-    wrong = set()
-    if _disagrees(run, curves.one("two_point"), exact.two_point.ravel(), exact.change.ravel()):
+    problem, goal, wrong = simulation.problem, simulation.goal, set()
+    if _disagrees(goal, curves.one("two_point").estimate, exact.two_point, exact.change):
         wrong.add("two_point")
-    for curve in curves.all("frequency"):
-        found = curve.estimate
-        beside_the_line = abs(found.value - main_lines(run, C)) > 1 / run.t_max + 4 * found.error
-        if np.any(beside_the_line & (np.array(curve.flag) == "")):
-            wrong.add("frequency")
-        floors = {"frequency": blur, "thermal_mass": blur[0]}
-        for name, fit_to in fits.fits_of(run, found.value).items():
-            floor = floors.get(name, blur[fits.long_enough(run, found.value)])
-            if _disagrees(run, curves.one(name), fit_to(C)(C), floor):
-                wrong.add(name)
+    if not curves.all("frequency"):
+        return wrong
+
+    answer = Answer.of(problem, {"two_point": exact.two_point, "mean": exact.mean})
+    C, omega = fits.fitted_part(problem, answer.moments), curves.one("frequency")
+    off_the_line = abs(omega.value - main_lines(problem, C)) > 1 / problem.t_max + 4 * omega.error
+    if np.any(off_the_line & (np.array(omega.flag) == "")):
+        wrong.add("frequency")
+
+    # The rate by which the change of the exact answer may move each line, as [component, k].
+    blur = diagonal(exact.change).max(axis=-1) / abs(C).max(axis=-1) / problem.t_max + 1e-6
+    floors = {"frequency": blur, "thermal_mass": blur[0, 0]}
+    long_enough = fits.has_a_period(problem, omega.value)
+    damped = long_enough[:, long_enough.any(axis=0)]
+    for fit in fits.curves(problem, answer.blocks, like=curves):
+        name = fit.observable
+        found, expected = curves.one(name).estimate, fit.value
+        if name not in floors:
+            found, expected = found.mapped(lambda x: x[..., damped]), expected[damped]
+        if _disagrees(goal, found, expected, floors.get(name, blur[long_enough])):
+            wrong.add(name)
     return wrong
 
 
@@ -66,12 +78,18 @@ def stated_time_step(curves, name):
     return sum(float(row.estimate.value) for row in curves.all(BUDGETS[name], "time_step"))
 
 
-def misses_of_continuous_time(run, curves):
+def in_continuous_time(problem):
+    """A driven site's moments from Schrödinger's equation, and how far they may be off."""
+    V, drive = Polynomial(problem.theory.V.coefficients), problem.potentials.drive
+    return schroedinger.answer(V, lambda t: drive(t).terms, problem.times, problem.beta)
+
+
+def misses_of_continuous_time(problem, curves):
     """For a driven site, each moment's largest miss over what the run's own errors allow.
 
     A moment is left out if its time step's term is unknown, and all are if the basis is too small.
     """
-    truth, change = schroedinger.answer(run.V, run.driving, run.times, run.beta)
+    truth, change = in_continuous_time(problem)
     if change > schroedinger.SETTLED:
         return {}
     misses = {}

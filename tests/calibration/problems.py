@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csqlib.expressions.evaluation import written
+from csqlib.model.resolution import finer_spacing
 from csqlib.thermal import hartree
-from tests.simulate import make
+from tests.calibration.running import problem_of
 
 SPACING = 0.2
 SAMPLES = 4096  # of the first round
@@ -20,9 +21,9 @@ MOST_LINKS = 60  # forward ones, under a sharp drive
 SHARP_DRIVES = "pulse", "aliased", "pulse on a slow drive", "fast"
 
 
-class Problem(NamedTuple):
+class Draw(NamedTuple):
     kind: str
-    keys: dict
+    keys: dict  # of the problem and of its simulation
     own_frames: bool | None  # None leaves it to the pilot
 
 
@@ -58,9 +59,9 @@ def quench(rng, quartic):
     return written({k: round(c, 3) for k, c in choices[rng.integers(3)].items()})
 
 
-def drive(rng, run):
+def drive(rng, problem):
     """A force or a modulated frequency; half of them in resonance with Hartree's frequency."""
-    omega = hartree.thermal(run.field, run.a, run.beta).mass
+    omega = hartree.thermal(problem.theory, problem.a, problem.beta).mass.item()
     power = int(rng.choice([1, 2]))
     w = power * omega * (1 if rng.random() < 0.5 else log_uniform(rng, 0.3, 1.5))
     amplitude = log_uniform(rng, 0.3, 2) if power == 1 else log_uniform(rng, 0.1, 0.6)
@@ -76,7 +77,7 @@ def advised_spacing(kind, keys):
     a = keys["a"]
     for _ in range(8):
         try:
-            finer = make(kind, **keys | {"a": a}).finer_spacing()
+            finer = finer_spacing(problem_of(kind, **keys | {"a": a}))
         except ValueError as refusal:
             if not (advice := re.search(r"take a: ([\d.]+)/(\d+)", str(refusal))):
                 raise
@@ -109,7 +110,7 @@ def draw(seed, number, links=None, size=FULL):
     if contour == "quench":
         keys["quench"] = quench(rng, terms[4])
     elif contour == "drive":
-        keys["drive"], w = drive(rng, make(kind, **keys))
+        keys["drive"], w = drive(rng, problem_of(kind, **keys))
         keys["a"] = t_max / math.ceil(t_max * max(1 / SPACING, w / 0.9) - 1e-9)
     elif sites == 1:
         keys["contour"] = str(contour)
@@ -117,8 +118,8 @@ def draw(seed, number, links=None, size=FULL):
         keys["operators"] = {"O": operator(rng)}
     keys["a"] = advised_spacing(kind, keys)
     if t_max <= LONGEST_FIXED and rng.random() < 0.4:
-        return Problem(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
-    return Problem(kind, keys, own_frames=True)
+        return Draw(kind, keys | {"samples": SAMPLES // 4}, own_frames=False)
+    return Draw(kind, keys, own_frames=True)
 
 
 def draw_field(seed, number, size=FULL):
@@ -135,10 +136,10 @@ def draw_field(seed, number, size=FULL):
     t_max = round(SPACING * int(rng.integers(3, 10, endpoint=True)), 6)
     t_max = min(t_max, size.t_max)
     keys = {"potential": written(terms), "mass": mass, "beta": beta, "t_max": t_max, "a": SPACING}
-    keys |= {"n_x": n_x, "dimensions": dimensions, "a_x": a_x, "seed": seed}
+    keys |= {"n_x": n_x, "dimensions": dimensions, "a_x": a_x, "links": "plain", "seed": seed}
     keys |= {"samples": SAMPLES // 8, "precision": PRECISION, "max_samples": MAX_SAMPLES}
-    keys["a"] = make("thermal_field", **keys).finer_spacing() or SPACING
-    return Problem("thermal_field", keys, own_frames=None)
+    keys["a"] = finer_spacing(problem_of("thermal_field", **keys)) or SPACING
+    return Draw("thermal_field", keys, own_frames=None)
 
 
 def named_potential(rng):
@@ -182,7 +183,7 @@ def draw_components(seed, number, size=FULL):
     if rng.random() < 0.5:
         keys["operators"] = {"O": str(rng.choice(["q^2", "q1*q2", "q1^2"])) if is_named else "q^2"}
     keys["a"] = advised_spacing("anharmonic", keys)
-    return Problem("anharmonic", keys, own_frames=None)
+    return Draw("anharmonic", keys, own_frames=None)
 
 
 def sharp_drive(rng, sort, t_max):
@@ -228,5 +229,5 @@ def draw_drive(seed, number, size=FULL):
                 raise
             continue  # no lattice in reach would do
         if round(t_max / keys["a"]) <= MOST_LINKS:
-            return Problem("anharmonic", keys, own_frames=None)
+            return Draw("anharmonic", keys, own_frames=None)
     raise RuntimeError(f"no drive of the sort {SHARP_DRIVES[sort]!r} fits on {MOST_LINKS} links")

@@ -140,3 +140,10 @@ def answer(V, n_x, a_x, dimensions, n_t, a, beta):
         if found[1:] and abs(found[-1] - found[-2]).max() < SETTLED * abs(found[-1]).max():
             break
     return Answer(found[-1], mean, abs(found[-1] - found[-2]))
+
+
+def of(problem):
+    """The `answer` to a field's `Problem`."""
+    V = np.polynomial.Polynomial(problem.theory.V.coefficients)
+    space = problem.n_x, problem.a_x, problem.dimensions
+    return answer(V, *space, problem.n_t, problem.a, problem.beta)

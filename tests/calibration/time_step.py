@@ -14,33 +14,40 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import Polynomial
 
-from csq.kinds.interacting import systematics
-from csq.kinds.interacting.exact import theory_of
-from csq.kinds.interacting.rivals import resummed_moments
-from csqlib.polynomials.convert import polynomial
-from csqlib.dyson.resummed import Undefined
+from csqlib.analysis import systematics
+from csqlib.solvers import exact, resummed
+from csqlib.solvers.answer import Effort
+from csqlib.thermal.field import Undefined
 from tests.calibration.problems import FULL, draw
-from tests.simulate import make
+from tests.calibration.running import problem_of
 
 FINER = 8  # improved links that are so much shorter leave 1/64 of their error
 SMALL = 0.005  # of the peak
 SETTLED = 1e-3  # of the peak: a grid that moves by more is no judge
 
 
-def true_distance(run):
+def _theory(problem):
+    return replace(exact.theory_of(problem), tolerance=1e-4)
+
+
+def _on_keldyshs_contour(problem):
+    quench, *drives = (Polynomial(f.coefficients) for f in [problem.quench, *problem.drives])
+    return _theory(problem).quench(quench, problem.n_t, problem.a, problem.beta, drives)
+
+
+def true_distance(problem):
     """That of the lattice's exact C from continuous time, as a share of its peak; or NaN."""
-    theory, quench = replace(theory_of(run), tolerance=1e-4), polynomial(run.Q or {})
-    if run.in_equilibrium:
-        lattice = theory.equilibrium(run.n_t, run.a, run.beta, run.path)
+    theory = _theory(problem)
+    if problem.in_equilibrium:
+        lattice = theory.equilibrium(problem.n_t, problem.a, problem.beta, problem.contour)
     else:
-        lattice = theory.quench(quench, run.n_t, run.a, run.beta, run.D)
-    if run.in_equilibrium and not run.is_field:
-        truth, change = theory.ring.continuum(run.times, run.beta)
+        lattice = _on_keldyshs_contour(problem)
+    if problem.in_equilibrium and not problem.is_field:
+        truth, change = theory.ring.continuum(problem.times, problem.beta)
     else:
-        fine = run.changed(a=run.a / FINER, links="improved")
-        theory = replace(theory_of(fine), tolerance=1e-4)
-        *_, truth, change = theory.quench(quench, fine.n_t, fine.a, fine.beta, fine.D)
+        *_, truth, change = _on_keldyshs_contour(problem.finer(FINER))
         truth = truth[:, ::FINER]
     if not max(change, lattice.change) < SETTLED:
         return np.nan
@@ -49,14 +56,14 @@ def true_distance(run):
 
 def attempt(task):
     seed, number, links, size = task
-    problem = draw(seed, number, links, size)
-    run, known = make(problem.kind, **problem.keys), {}
+    kind, keys, _ = draw(seed, number, links, size)
+    problem, known = problem_of(kind, **keys), {}
     with suppress(Undefined):
-        known["resummed"] = resummed_moments(run)
-    shift = systematics.time_step(run, known)
-    stated = {"source": shift.source, "stated": shift.share} if shift else {"source": "unknown"}
-    about = {"number": number, "sites": run.space.volume, "equilibrium": run.in_equilibrium}
-    return about | problem.keys | stated | {"true": true_distance(run)}
+        known["resummed"] = resummed.solve(problem, Effort()).moments
+    shift = systematics.time_step(problem, known)
+    stated = {"source": shift.source, "stated": shift.share()} if shift else {"source": "unknown"}
+    sort = {"sites": problem.theory.places, "equilibrium": problem.in_equilibrium}
+    return {"number": number} | sort | keys | stated | {"true": true_distance(problem)}
 
 
 def summary(table):

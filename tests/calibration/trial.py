@@ -1,4 +1,4 @@
-"""One problem through the pipeline's own stages, and what came of it."""
+"""One problem through the library's own steps, and what came of it."""
 
 import time
 from contextlib import nullcontext
@@ -6,13 +6,13 @@ from unittest import mock
 
 import numpy as np
 
-from csq.kinds.interacting.measure import precision_of
-from csq.studies import sampling
+from csqlib.analysis.compare import compare
+from csqlib.analysis.measure import measure, operator_rows, precision_of
 from csqlib.curved.cost import Work
 from csqlib.curved.guards import GUARDS
 from tests.calibration import judging
 from tests.calibration.bugs import BUGS
-from tests.simulate import compared, grown, make, measured, quiet
+from tests.calibration.running import grown, prepared, problem_of, simulation_of
 
 PATIENCE = 180  # CPU-seconds, after which a problem stays as it is: retunes can make one very dear
 WATCHED = *GUARDS, "mixing"
@@ -22,7 +22,7 @@ FITS = "frequency", "damping", "gap", "thermal_mass"
 def pulls_of(curve, change=0.0):
     """Those of the parts whose error is well over the `change` of the exact answer."""
     miss, error = (
-        np.atleast_1d(z).astype(complex).view(float)
+        np.ravel(z).astype(complex).view(float)
         for z in (curve.estimate.value - curve.exact, curve.estimate.error)
     )
     least = np.repeat(2 * np.broadcast_to(change, curve.estimate.value.shape), 2)
@@ -30,54 +30,56 @@ def pulls_of(curve, change=0.0):
     return miss[noisy] / error[noisy]
 
 
-def sort_of(run):
+def sort_of(problem):
+    changes = [key for key in ("drive", "quench") if problem.keys[key]]
     return {
-        "sites": run.space.places,
-        "components": run.components,
-        "symmetry": "none" if run.has_mean else "O(N)",
-        "minima": len(run.field.wells),
-        "contour": "drive" if run.drive else "quench" if run.quench else run.path,
+        "sites": problem.theory.places,
+        "components": problem.theory.components,
+        "symmetry": "O(N)" if problem.theory.copies > 1 else "none",
+        "minima": len(problem.theory.wells),
+        "contour": changes[0] if changes else problem.contour,
     }
 
 
-def refusal(problem):
+def refusal(drawn):
     """The row of a problem that the flow could not start on."""
     outcome = {"answered": False, "judged": False, "tripped": "", "failed": ""}
-    return problem.keys | sort_of(make(problem.kind, **problem.keys)) | outcome
+    return drawn.keys | sort_of(problem_of(drawn.kind, **drawn.keys)) | outcome
 
 
-def attempt(problem, bug=None, **changes):
+def attempt(drawn, bug=None, **changes):
     """A row of the report, and the pulls of C."""
-    start, run = time.process_time(), make(problem.kind, **problem.keys | changes)
-    forced = mock.patch.object(Work, "own_frames", problem.own_frames)
-    with nullcontext() if problem.own_frames is None else forced:
-        modes = sampling.decompose(run, quiet)
+    start, simulation = time.process_time(), simulation_of(drawn.kind, **drawn.keys | changes)
+    forced = mock.patch.object(Work, "own_frames", drawn.own_frames)
+    with nullcontext() if drawn.own_frames is None else forced:
+        modes = prepared(simulation)
     with BUGS[bug]() if bug else nullcontext():
-        run, chains = grown(run, modes, deadline=start + PATIENCE)
-    curves = measured(run, modes, chains)
-    checks = compared(run, modes, curves)
+        simulation, chains = grown(simulation, modes, deadline=start + PATIENCE)
+    problem, curves = simulation.problem, measure(simulation, modes, chains)
+    checks = {check.check: check for check in compare(simulation, curves)}
     seconds = time.process_time() - start
 
     two_point, judged, change = curves.one("two_point"), "two_point" in checks, 0.0
     wrong = {name for name, check in checks.items() if check.verdict == "fail"}
-    if run.in_equilibrium and (judged or run.space.places > 3):
-        exact = judging.reference(run)
-        judged, change = judging.is_sound(exact), exact.change.ravel()
-        two_point.exact = exact.two_point.ravel()
-        wrong |= judging.wrong_numbers(run, curves, exact) if judged else set()
+    if problem.in_equilibrium and (judged or problem.theory.places > 3):
+        exact = judging.reference(problem)
+        judged, change = judging.is_sound(exact), exact.change
+        two_point.exact = exact.two_point
+        wrong |= judging.wrong_numbers(simulation, curves, exact) if judged else set()
     misses = {}
-    if run.drive and run.space.places == run.components == 1:
-        misses = judging.misses_of_continuous_time(run, curves)
+    if problem.drives and problem.theory.places == problem.theory.components == 1:
+        misses = judging.misses_of_continuous_time(problem, curves)
         wrong |= {f"continuous_{name}" for name, miss in misses.items() if not miss <= 1}
     found, pulls = two_point.estimate, pulls_of(two_point, change)
     tripped = [name for name in WATCHED if name in checks and checks[name].verdict != "pass"]
-    error = precision_of(run, curves)
-    own = [pulls_of(curves.one(row)) for row in run.operator_rows if row in checks]
+    error = precision_of(problem, curves)
+    rows = [row for name in problem.operators for row in operator_rows(curves, name)]
+    own = [pulls_of(row) for row in rows if row.observable in checks]
     row = {
-        **problem.keys,
-        **sort_of(run),
+        **drawn.keys,
+        **sort_of(problem),
         "frames": "own" if modes["0/own_frames"] else "fixed",
-        "chains": run.chains,
+        "chains": simulation.goal.chains,
         "error": error,
         "tripped": " ".join(tripped),
         "answered": bool(error <= 0.05 and not tripped),
