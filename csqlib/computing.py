@@ -51,7 +51,8 @@ def simulate(
         seed: with the other arguments, it fixes the random streams.
 
     Returns:
-        A `Result`. Its `value["two_point"]` is C, with the dimensions k and t.
+        A `Result`. Its `value["two_point"]` is C: along t for an oscillator, and along (k, t) for
+        a field, with the problem's `times` and `momenta`. Named components come in front.
     """
     from tqdm.auto import tqdm
 

@@ -44,6 +44,16 @@ def expectation(
     A quadratic action gets one chain of 100,000 `samples` on its flat manifold; pass that in its
     place to decompose it only once. One with a potential gets a pilot, and then a chain of 20,000
     on each of two curved manifolds.
+
+    Args:
+        action: an `Action`, or the `stable_manifold` of a quadratic one.
+        observable: from complex q as [sample, site] to an array [sample, …]. With N components,
+            the component a of site i is q[:, N·i + a].
+        samples: of each chain.
+        seed: a whole number, or a NumPy generator.
+
+    Returns:
+        An `Estimate` with the axes of one row of the observable, or with those that `derive` gives.
     """
     curved = not isinstance(action, Manifold) and bool(snapshot(action).potential)
     samples = whole("samples", (20_000 if curved else 100_000) if samples is None else samples, 2)

@@ -31,6 +31,9 @@ class Result:
     are t, k, x and omega. Named components add `component`, or for C_ab = ⟨φ_a(t) φ_b(0)⟩ the two
     dimensions `component_t` and `component_0`. An oscillator has no k.
 
+    The order is block, components, k or x, and then t or omega. Momenta and distances lie along
+    one axis of space, and C(t,k) = a_x^d Σ_x e^{−ikx} C(t,x).
+
     Attributes:
         problem: what was computed.
         method: "flow", or the solver's name.

@@ -11,6 +11,8 @@ def field_propagator(
     """⟨φ̃(k) φ̃(−k)⟩ = iħ / (a²(k̂₀² − k̂₁² − m² + iε)), in the FFT's order.
 
     Its inverse FFT is ⟨φ(t,x) φ(0,0)⟩.
+
+    The arguments are those of `csqlib.free_field`, and ħ. The result is [k₀, k₁], n_t by n_x.
     """
     cos_0, cos_1 = (np.cos(2 * np.pi * np.arange(n) / n) for n in (n_t, n_x))
     return 1j * hbar / (2 * (cos_1 - cos_0[:, None]) - a**2 * (mass**2 - 1j * epsilon))

@@ -17,7 +17,10 @@ def shell_factor(order: int, modes: int) -> float:
 def gaussian_moment(
     power: int, mean: ArrayLike, variance: ArrayLike, modes: int | None = None
 ) -> Array:
-    """⟨(mean + δ)^power⟩ for a Gaussian δ, or for a δ on an energy shell of that many `modes`."""
+    """⟨(mean + δ)^power⟩ for a Gaussian δ, or for a δ on an energy shell of that many `modes`.
+
+    `variance` is ⟨δ²⟩ of the Gaussian, and may be complex. It is broadcast against `mean`.
+    """
     total: Any = 0
     for k in range(0, power + 1, 2):
         pairings = float(math.comb(power, k) * math.prod(range(k - 1, 0, -2)))

@@ -38,7 +38,11 @@ def _smear_cumulative(z: Array, modes: int | None) -> Array:
 
 @dataclass(frozen=True)
 class Oscillator:
-    """Exact results for the lattice oscillator."""
+    """Exact results for the lattice oscillator.
+
+    `a`, `mass`, `omega` and `hbar` are those of `csqlib.Oscillator`, and T = n_t·a. The methods
+    take times t, not sites. A function of an array of t, k or q has that array's shape.
+    """
 
     a: float = 0.1
     mass: float = 1.0

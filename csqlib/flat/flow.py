@@ -86,6 +86,11 @@ class Flow:
     Mode n is an oscillator of frequency ω = √(σ/cell). Over any stretch of τ the exact flow rotates
     (√σ x, p) by ωτ, and τ/dτ leapfrog steps rotate (γ√σ x, p) by (2τ/dτ)·asin(ω dτ/2), where
     γ² = 1 − ω²dτ²/4. So a stretch of any length costs one 2×2 map per mode.
+
+    Args:
+        manifold: from `stable_manifold`. A `State` has a real x and p for each of its modes.
+        integrator: "leapfrog" or "exact".
+        dtau: leapfrog's step dτ.
     """
 
     def __init__(

@@ -9,13 +9,16 @@ from csqlib.types import Array, State
 
 
 def to_sites(manifold: Manifold, state: State) -> State:
-    """(q, π) of a state of the modes; dq/dτ = π̄."""
+    """(q, π) of a state of the modes; dq/dτ = π̄.
+
+    It takes a real x and p by mode, and gives a complex q and π by site.
+    """
     velocity = manifold.fluctuation(state.p) / np.sqrt(manifold.cell)
     return State(manifold.configuration(state.x), velocity.conj())
 
 
 def hamiltonian(action: Action, state: State) -> float:
-    """H = cell·Σ π̄π + 2 Im S."""
+    """H = cell·Σ π̄π + 2 Im S, for a state of complex q and π by site."""
     return float(action.cell * np.vdot(state.p, state.p).real + 2 * action(state.x).imag)
 
 
@@ -26,6 +29,12 @@ def literal_leapfrog(
 
     With a `constraint`, q and π are projected onto it after every step. Without one, round-off
     seeds the unstable directions and the flow runs away.
+
+    Args:
+        action: gives S and the cell.
+        state: complex q and π by site, as `to_sites` gives them. The result has the same form.
+        dtau, steps: the length of a step, and their number. A negative number goes back in τ.
+        constraint: the action's `stable_manifold`, or None.
     """
     q, pi = state
     steps = whole("steps", steps)

@@ -24,6 +24,11 @@ class Manifold(ABC):
     """q = saddle + Σ v_n x_n with real x_n, where V†V = 1 and VᵀK V = i·diag(σ), σ > 0.
 
     So S = S_cl + (i/2) Σ σ_n x_n², and ⟨x_n²⟩ = ħ/σ_n gives ⟨δq δqᵀ⟩ = iħK⁻¹.
+
+    Attributes:
+        sigma: σ, by mode. There is one mode for each site that is not pinned.
+        saddle: the complex classical path, by site, with the pinned ones.
+        cell: the action's volume of a site.
     """
 
     hbar = 1.0  # `stable_manifold` copies these two from the action
@@ -40,10 +45,10 @@ class Manifold(ABC):
 
     @abstractmethod
     def amplitudes(self, fluctuation: Array) -> Array:
-        """x = Re V†δq: the orthogonal projection of one δq onto the manifold."""
+        """x = Re V†δq: the orthogonal projection of one δq by site onto the modes."""
 
     def configuration(self, x: Array) -> Array:
-        """q = saddle + δq."""
+        """q = saddle + δq: from real (..., modes) to complex (..., sites)."""
         return self.saddle + self.fluctuation(x)
 
 
@@ -173,7 +178,10 @@ def takagi(action: Action) -> DenseManifold:
 
 
 def stable_manifold(action: Action, *, dense: bool = False) -> Manifold:
-    """The stable manifold: by a fast transform where one is known, unless `dense` is asked for."""
+    """The stable manifold: by a fast transform where one is known, unless `dense` is asked for.
+
+    The `action` has to be quadratic. The result has one mode for each site that is not pinned.
+    """
     now = snapshot(action)
     require_quadratic(now, "stable_manifold")
     manifold: Manifold

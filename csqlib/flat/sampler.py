@@ -43,6 +43,11 @@ class Sampler:
     `trajectory` is the paper's sampler, one deterministic trajectory. `shell` gives the momentum a
     new direction at unchanged length before each stretch, which keeps H and makes it ergodic.
     With `average`, a reading is the mean of x over a very long stretch, not its last value.
+
+    Attributes:
+        flow: the `Flow` that moves the state.
+        method: "shell" or "trajectory".
+        hbar: the manifold's, unless given.
     """
 
     flow: Flow
@@ -55,7 +60,10 @@ class Sampler:
         object.__setattr__(self, "hbar", choose_hbar(self.flow.manifold, self.hbar))
 
     def start(self, rng: Generator, how: Start = "equipartition") -> State:
-        """A starting state: the saddle with 2ħ in each momentum, or a random point of the shell."""
+        """A starting state: the saddle with 2ħ in each momentum, or a random point of the shell.
+
+        `how` is "equipartition" for the first, and "random" for the second. x and p are by mode.
+        """
         modes = self.flow.frequencies.size
         if how == "equipartition":
             return State(np.zeros(modes), math.sqrt(2 * self.hbar) * rng.choice([-1, 1], modes))
@@ -70,6 +78,9 @@ class Sampler:
 
         Each is ½ to 1½ quarter periods of the slowest mode. That mode carries most of the noise,
         and forgets its amplitude in a quarter period; the spread keeps the others off resonance.
+
+        Returns:
+            The last `state`, the readings `x` as [reading, mode], and the τ of the `stretches`.
         """
         count = whole("count", count, 0)
         flow, rotation = self.flow, self.flow.rotation

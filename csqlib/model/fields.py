@@ -36,7 +36,13 @@ def field_eigenvalues(n_t: int, n_x: int, a: float, mass: float, epsilon: float)
 def free_field(
     n_t: int = 128, n_x: int = 128, a: float = 0.5, mass: float = 1.0, epsilon: float = 0.1
 ) -> Action:
-    """S = ½a² Σ [(∂₀φ)² − (∂₁φ)² − (m² − iε) φ²], periodic in 1+1. Site (t, x) is t·n_x + x."""
+    """S = ½a² Σ [(∂₀φ)² − (∂₁φ)² − (m² − iε) φ²], periodic in 1+1. Site (t, x) is t·n_x + x.
+
+    Args:
+        n_t, n_x: the sites in time and in space.
+        a: the spacing of both.
+        mass, epsilon: m and ε.
+    """
     n_t, n_x = whole("n_t", n_t, 1), whole("n_x", n_x, 1)
     eigenvalues = field_eigenvalues(n_t, n_x, a, mass, epsilon)
     kernel = scipy.sparse.kronsum(-ring(n_x), ring(n_t))
@@ -74,6 +80,12 @@ def thermal_field(
     With `links="improved"` each link is exact for Hartree's oscillators, and the kernel is dense in
     space. With `renormalized`, which needs those links, the mass gets its counterterms. With
     several `components`, the polynomials and the order of φ are those of `Action`.
+
+    Args:
+        n_t, a: the links forward in real time, and their length.
+        n_x, a_x: the sites along each axis of space, and their spacing.
+        mass, potential: m, and U as a mapping from powers to coefficients.
+        beta, hbar: the inverse temperature and ħ. The contour ends at −iβħ.
     """
     n_t, n_x = whole("n_t", n_t, 0), whole("n_x", n_x, 1)
     require_positive(a=a, a_x=a_x, beta=beta, hbar=hbar)

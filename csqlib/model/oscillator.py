@@ -33,6 +33,11 @@ class Oscillator:
 
     A link of length h from site i to site j adds m (q_j − q_i)²/2h − h (V(q_i) + V(q_j))/2 to S.
     `kappa`, `length`, and the states of `vacuum` and `packet` belong to the harmonic part.
+
+    Attributes:
+        a: the spacing in time.
+        mass, omega, hbar: m, Ω and ħ, with aΩ < 2.
+        potential: U, as a mapping from powers to coefficients, such as {4: 1.0}.
     """
 
     a: float = 0.1
@@ -67,13 +72,20 @@ class Oscillator:
         return math.sqrt(self.hbar * self.a / (self.mass * math.sin(self.kappa * self.a)))
 
     def contour(self, links: ArrayLike, *, closed: bool = False) -> Matrix:
-        """The sparse kernel of a chain of links, whose lengths may be negative or complex."""
+        """The sparse kernel of a chain of links, whose lengths may be negative or complex.
+
+        It is [site, site], for the sites that `along` has with the same arguments.
+        """
         if self.potential:
             warnings.warn("a kernel holds no potential: along() gives the action", stacklevel=2)
         return self.along(links, closed=closed).kernel
 
     def along(self, links: ArrayLike, *, closed: bool = False) -> Action:
-        """The action of a chain of links, whose lengths may be negative or complex."""
+        """The action of a chain of links, whose lengths may be negative or complex.
+
+        Link j joins the sites j and j + 1, so n `links` have n + 1 sites. If they are `closed`,
+        the last one returns to site 0, and there are n.
+        """
         return self._action(
             np.asarray(links), closed, components=count_components(1, self.potential)
         )

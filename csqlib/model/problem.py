@@ -89,6 +89,12 @@ class Problem:
             operators: polynomials by name, whose means and correlators are measured too.
             parameters: numbers by name, which any of the polynomials may use.
             fit_window: the first and the last time that the fits take.
+
+        Returns:
+            A validated `Problem`, whose results lie along t and have no axis k.
+
+        Raises:
+            ValueError: if V is not bounded below, or the lattice cannot resolve it or the drive.
         """
         given = {name: value for name, value in locals().items() if name != "cls"}
         return Keys.of("anharmonic", given).problem(cls)
@@ -120,10 +126,16 @@ class Problem:
         """The field H = a_x^d Σ [½π² + ½(∇φ)² + ½·mass²·φ² + coupling·potential(φ)].
 
         Args:
+            mass, potential, coupling: as above; the mass may be 0. A polynomial is text such as
+                "2*phi^4 - 2*phi^2", or a mapping from powers to coefficients.
             dimensions, n_x, a_x: space has d = 1, 2 or 3 periodic axes of n_x sites, a_x apart.
             renormalized: whether `mass` is renormalised, so that V gains its counterterms.
 
-        The other arguments are those of `Problem.oscillator`.
+        The other arguments are those of `Problem.oscillator`. The contour is "triangle", or with a
+        quench or a drive "keldysh".
+
+        Returns:
+            A validated `Problem`, whose results lie along its `momenta` k and its `times` t.
         """
         given = {name: value for name, value in locals().items() if name != "cls"}
         return Keys.of("thermal_field", given).problem(cls)
@@ -228,6 +240,7 @@ class Problem:
 
     @property
     def times(self) -> Array:
+        """The real times 0, a, …, t_max, which are a result's axis t."""
         return self.a * np.arange(self.n_t + 1)
 
     @property

@@ -22,7 +22,17 @@ def stagger(field: Array) -> Array:
 
 @dataclass(frozen=True)
 class RealFlow:
-    """H = ½a²Σπ² − S, so φ″ = −Δ₀φ + Δ₁φ − m²φ − λφ³. Open edges have no links across them."""
+    """H = ½a²Σπ² − S, so φ″ = −Δ₀φ + Δ₁φ − m²φ − λφ³. Open edges have no links across them.
+
+    A `State` holds the real φ and π, each as [t, x].
+
+    Attributes:
+        size, a: the sites along each of the two axes, and their spacing.
+        mass, coupling, hbar: m, λ and ħ.
+        dtau: leapfrog's step.
+        periodic: whether both axes are periodic, or both open.
+        method: "trajectory" or "shell", as for `Sampler`.
+    """
 
     size: int = 128
     a: float = 1.0
@@ -96,6 +106,10 @@ class RealFlow:
         """Take `count` stretches of τ, each 2a to 6a long, and read (φ, π) after each.
 
         The field decorrelates within one, but its modes exchange energy only over some tens of a.
+
+        Returns:
+            The last `state`, the readings `x` as [reading, φ or π, t, x], and the τ of the
+            `stretches`.
         """
         lengths = rng.uniform(*_STRETCH, whole("count", count, 0))
         steps = np.ceil(lengths * self.a / self.dtau).astype(int)

@@ -51,6 +51,13 @@ def thermalize(
     """Advance a chain by some stretches of τ, and return its state and its history.
 
     Each row of the history holds τ, the kinetic energy and the potential energy.
+
+    Args:
+        sampler: a `Sampler` or a `RealFlow`.
+        state: where the chain starts, such as `sampler.start(rng)`.
+        rng: a NumPy generator.
+        stretches: their number. The history has one row more, for the start.
+        progress: is told the share that is done.
     """
     stretches = whole("stretches", stretches, 0)
     history = [(0.0, *sampler.energies(state))]
@@ -117,6 +124,17 @@ def blocks(
     """Split `samples` readings into 64 blocks, equal to within one reading.
 
     `observe` takes a batch of readings, one a row, and gives named sums over it.
+
+    Args:
+        sampler: a `Sampler`, whose batch is [reading, mode], or a `RealFlow`, whose batch is
+            [reading, φ or π, t, x].
+        state: where the chain goes on, usually from `thermalize`.
+        rng: a NumPy generator.
+        progress: is told the share that is done.
+
+    Yields:
+        Each block in turn, with its `means` by name, which have the axes of those sums, its `size`
+        in readings, and the `state` after it.
     """
     samples = whole("samples", samples, 1)
     for position, block in batches(sampler, Position(0, {}, state), rng, observe, samples):

@@ -27,6 +27,8 @@ class Estimate:
 
     `correlation` is that of neighbouring blocks, pooled over the points: near zero if the blocks
     are long enough. `sign` is |⟨u⟩|/⟨|u|⟩ for the readings' weights u, and 1 on the flat manifold.
+
+    `value` and `error` have the same axes, and `blocks` is the number of blocks behind them.
     """
 
     value: Array
@@ -234,6 +236,9 @@ def jackknife(
 
     The first axis counts the blocks, in the chain's order. `weights` are their lengths, if those
     differ. `debias` removes the O(1/samples) bias of a nonlinear `derive`.
+
+    `derive` takes an array with the axes of one block. The `Estimate` has the axes of its result,
+    or without it those of one block.
     """
     rows = [{"": row} for row in np.atleast_1d(precise(blocks))]
     return jackknife_named(
