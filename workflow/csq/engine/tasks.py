@@ -50,7 +50,7 @@ class Tasks:
         whole = stage == "compare" and growth.grows(run)
         keys = identity.describe(run, with_chains=whole)
         task = _code(stage, run.kind)
-        if chains and "chains" in type(run).model_fields:
+        if chains and run.chain_count and "chains" in type(run).model_fields:
             keys["chains"] = labels.chain_count(chains)
         if chains and stage != "compare":
             task["round"] = chains
