@@ -15,7 +15,7 @@ def compare(job: Job) -> None:
         run = run.changed(chains=len(retunes))
     about = job.about | {"round": labels.of_round(retunes)}
     curves, _ = read_curves(job.layout.estimates(job.name, about["round"] + run.analysis))
-    checks = kinds.stage(run.kind, "compare").compare(run, job.modes(), curves)
+    checks = kinds.of(run.kind).compare(run, job.modes(), curves)
     comparison = job.layout.comparison(job.name, growth.goal_of(job.run))
     write_curves(comparison, about, curves, list(map(asdict, checks)))
 

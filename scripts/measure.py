@@ -6,7 +6,7 @@ from csq.store.estimates import write_curves
 
 
 def measure(job: Job) -> None:
-    curves = kinds.stage(job.run.kind, "measure").measure(job.run, job.modes(), job.chains())
+    curves = kinds.of(job.run.kind).measure(job.run, job.modes(), job.chains())
     label = job.task["round"] + job.run.analysis
     write_curves(job.layout.estimates(job.name, label), job.about, curves)
 

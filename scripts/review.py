@@ -1,15 +1,14 @@
 """Review one round of a run with a `precision`, for the rule that decides when to stop."""
 
-from csq import kinds
 from csq.engine.job import Job, main
-from csq.studies.growth import write_review
+from csq.studies import growth
 
 
 def review(job: Job) -> None:
-    found = kinds.stage(job.run.kind, "measure").review(job.run, job.modes(), job.chains())
+    found = growth.review(job.run, job.modes(), job.chains())
     guards = "a guard asks" if found.wants_more else "no guard asks"
     job.say(f"the error is {found.error:.2%} of the peak, and {guards} for more", aloud=False)
-    write_review(job.layout.review(job.name, job.task["round"]), job.about, found)
+    growth.write_review(job.layout.review(job.name, job.task["round"]), job.about, found)
 
 
 if __name__ == "__main__":

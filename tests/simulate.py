@@ -29,11 +29,11 @@ def sampled(run, modes, index, state=None):
 
 
 def measured(run, modes, chains):
-    return Curves(kinds.stage(run.kind, "measure").measure(run, modes, chains))
+    return Curves(kinds.of(run.kind).measure(run, modes, chains))
 
 
 def compared(run, modes, curves):
-    return {c.check: c for c in kinds.stage(run.kind, "compare").compare(run, modes, curves)}
+    return {c.check: c for c in kinds.of(run.kind).compare(run, modes, curves)}
 
 
 def grown(run, modes, state=None, deadline=math.inf):
@@ -50,7 +50,7 @@ def grown(run, modes, state=None, deadline=math.inf):
             return run, chains
         if time.process_time() > deadline:
             break
-        review = kinds.stage(run.kind, "measure").review(run, modes, chains)
+        review = kinds.of(run.kind).review(run, modes, chains)
         retunes = run.goal.next_round(retunes, review)
     return (run.changed(chains=len(chains)) if chains else run), chains
 

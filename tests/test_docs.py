@@ -64,13 +64,13 @@ def keys_in(row):
 def test_every_key_has_a_row_that_says_what_it_means():
     rows = list(table_rows("config/README.md"))
     explained = {key for row in rows for key in keys_in(row) if row["Meaning"]}
-    assert not {key for kind in kinds.KINDS for key in kinds.keys(kind).model_fields} - explained
+    assert not {key for kind in kinds.KINDS for key in kinds.of(kind).keys.model_fields} - explained
     assert not {kind for kind in kinds.KINDS if f"`{kind}`" not in page("config/README.md")}
 
 
 @pytest.mark.parametrize("kind", ["anharmonic", "thermal_field"])
 def test_the_defaults_in_the_manual_are_the_true_ones(kind):
-    fields, compared = kinds.keys(kind).model_fields, 0
+    fields, compared = kinds.of(kind).keys.model_fields, 0
     for row in table_rows("config/README.md"):
         if cell := row.get(f"`{kind}`"):
             for key, written in zip(keys_in(row), cell.split(", "), strict=True):

@@ -31,7 +31,7 @@ def whole(study, python):
 def sampling(run, numbers):
     """Stretches and their observables, without start-up and hdf5."""
     sampler, rng, batch = (
-        kinds.stage(run.kind, "sample").sampler_of(run, {}),
+        kinds.of(run.kind).sampler_of(run, {}, 0),
         generator(),
         max(1, BATCH_NUMBERS // run.n_t),
     )

@@ -38,7 +38,7 @@ def test_a_stored_run_gives_its_stored_results(version):
         run = identity.restore(json.loads(file.attrs["parameters"]))
     modes, start = (hdf5.read_arrays(folder / name) for name in ("modes.h5", "state-0.h5"))
     energies = (
-        kinds.stage(run.kind, "sample")
+        kinds.of(run.kind)
         .sampler_of(run, modes)
         .energies(State(start["x"], start["p"]))
     )

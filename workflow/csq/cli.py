@@ -42,11 +42,6 @@ def _time(run: Run) -> str:
     return f"{first}, at most {roughly(whole_run(run.changed(chains=chains)))}"
 
 
-def _forecast(run: Run) -> list[str]:
-    forecast = getattr(kinds.stage(run.kind, "compare"), "forecast", None)
-    return forecast(run) if forecast else []
-
-
 def _check(file: Path) -> str:
     rows, times = [("study", "run", "chains", "time", "point")], {}
     notes = []
@@ -59,7 +54,8 @@ def _check(file: Path) -> str:
             try:
                 notes += [f"note: {name}: {doubt}\n" for doubt in point.run.rehearse()]
                 at = f"{name} ({label(point.swept)})" if point.swept else name
-                notes += [f"note: {at}: {words}\n" for words in _forecast(point.run)]
+                forecast = kinds.of(study.kind).forecast(point.run)
+                notes += [f"note: {at}: {words}\n" for words in forecast]
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
             run, chains = identity.name(point.run), str(point.run.chain_count)

@@ -151,7 +151,7 @@ def _of_the_lattice(folder: Path, of_the_cluster: Arrays) -> Arrays:
 def _periodic_two_point(folder: Path, squares: Array) -> Array:
     """The blocks of the periodic propagator C(t), from the blocks of each mode's x²."""
     run = _run_in(folder)
-    manifold = kinds.stage(run.kind, "sample").sampler_of(run, {}).flow.manifold
+    manifold = kinds.of(run.kind).sampler_of(run, {}, 0).flow.manifold
     return np.fft.ifft([manifold.propagator(row) for row in squares])
 
 

@@ -26,6 +26,7 @@ from csq.studies import growth, identity, sampling
 from csqlib.sampling.rounds import Retunes, Review
 
 Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or neither
+Files = Callable[[Wildcards], list[str]]
 
 _WILDCARDS = "run", "chain", "chains", "study"
 PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
@@ -145,34 +146,55 @@ class Plan:
         }
         return paths[stage](*(w.get(name) for name in _WILDCARDS if w.get(name)))
 
-    def _needs(self, stage: str, w: Wildcards) -> list[str]:
-        layout = self.layout
-        if stage == "summarize":
-            return [*self.figures(*self.config.studies), *map(layout.checks, self.config.studies)]
-        if stage == "figure":
-            names = filter(None, [w.study, self.config.studies[w.study].beside])
-            return [*map(layout.table, names), layout.checks(w.study)]
-        if stage == "diagnostics":
-            return [layout.table(w.study)]
-        if stage == "tabulate":
-            return [layout.comparison(identity.name(r), growth.goal_of(r)) for r in self._runs(w)]
-        if stage == "decompose":
-            return []
-        modes = [layout.modes(w.run)] if sampling.cost(self.runs[w.run]).preparation else []
-        if stage == "thermalize":
-            return modes
-        if stage == "sample":
-            return [*modes, layout.state(w.run, w.chain)]
-        if stage in ("review", "measure"):
-            chains = labels.of_chains(labels.retunes(labels.analysed(w.chains)[0]))
-            return [*modes, *(layout.chain(w.run, chain) for chain in chains)]
+    def if_prepared(self, file: Callable[[str], str]) -> Files:
+        """A run's `modes`, if it has a decomposition or a pilot."""
+
+        def files(w: Wildcards) -> list[str]:
+            return [file(w.run)] if sampling.cost(self.runs[w.run]).preparation else []
+
+        return files
+
+    def each_chain(self, file: Callable[[str, str], str]) -> Files:
+        """A file for each chain of a round."""
+
+        def files(w: Wildcards) -> list[str]:
+            retunes = labels.retunes(labels.analysed(w.chains)[0])
+            return [file(w.run, chain) for chain in labels.of_chains(retunes)]
+
+        return files
+
+    def each_round(self, file: Callable[[str, str], str]) -> Files:
+        """A file for each round that a run with a `precision` takes."""
+        return lambda w: [file(w.run, label) for label in self._rounds(w)]
+
+    def last_round(self, file: Callable[[str, str], str]) -> Files:
+        """The file of the round at which a run stops."""
+
+        def files(w: Wildcards) -> list[str]:
+            rounds = self._rounds(w)
+            return [file(w.run, rounds[-1] + self._compared(w).analysis if rounds else w.chains)]
+
+        return files
+
+    def each_run(self, file: Callable[[str, str], str]) -> Files:
+        """A file for each run of a study, at that run's goal."""
+        return lambda w: [file(identity.name(run), growth.goal_of(run)) for run in self._runs(w)]
+
+    def if_beside(self, file: Callable[[str], str]) -> Files:
+        """The file of the study that is drawn beside this one, if any."""
+
+        def files(w: Wildcards) -> list[str]:
+            beside = self.config.studies[w.study].beside
+            return [file(beside)] if beside else []
+
+        return files
+
+    def _rounds(self, w: Wildcards) -> list[str]:
         run = self._compared(w)
         if not growth.grows(run):
-            return [*modes, layout.estimates(w.run, w.chains)]
-        rounds = growth.rounds_of(run, partial(self._review, run))
-        reviews = [layout.review(w.run, labels.of_round(retunes)) for retunes in rounds]
-        last = labels.of_round(rounds[-1]) + run.analysis
-        return [*modes, *reviews, layout.estimates(w.run, last)]
+            return []
+        with stopping():
+            return list(map(labels.of_round, growth.rounds_of(run, partial(self._review, run))))
 
     def _review(self, run: Run, retunes: Retunes) -> Review:
         """The review of a round. If it is missing, Snakemake makes it and then asks again."""
@@ -181,17 +203,16 @@ class Plan:
             checkpoint.get(run=identity.name(run), chains=labels.of_round(retunes))
         return growth.stored_review(self.results.layout, run, retunes)
 
-    def inputs(self, stage: str) -> Callable[[Wildcards], list[str]]:
-        def files(wildcards: Wildcards) -> list[str]:
+    def stale(self, stage: str) -> Files:
+        """The inputs by which Snakemake runs a job whose result is from another task."""
+
+        def files(w: Wildcards) -> list[str]:
             with stopping():
-                return self._inputs(stage, wildcards)
+                result, task = self._result(stage, w), self._task(stage, w)
+                run = self.runs.get(w.get("run"))
+                return self.results.stamps(stage, _job_name(w), result, task, run)
 
         return files
-
-    def _inputs(self, stage: str, w: Wildcards) -> list[str]:
-        result, task = self._result(stage, w), self._task(stage, w)
-        stamps = self.results.stamps(stage, _job_name(w), result, task, self.runs.get(w.get("run")))
-        return [*self._needs(stage, w), *stamps]
 
     def _task(self, stage: str, w: Wildcards) -> Task:
         tasks = self.results.tasks
@@ -203,7 +224,7 @@ class Plan:
         return tasks.of_config(stage)
 
     def caption(self, wildcards: Wildcards) -> str:
-        return kinds.stage(self.config.studies[wildcards.study].kind, "figure").CAPTION
+        return kinds.of(self.config.studies[wildcards.study].kind).caption
 
     def report_labels(self, wildcards: Wildcards) -> dict[str, str]:
         """A figure's labels in Snakemake's report. It stops if the results are out of date.

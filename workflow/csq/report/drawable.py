@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 import re
 import uuid
@@ -38,9 +37,7 @@ def require_drawable(config: Config) -> None:
 
 def most_frames(study: Study) -> float:
     """An upper bound on the frames of a study's figure. Their number depends on the results."""
-    kind = kinds.stage(study.kind, "figure")
-    if not hasattr(kind, "most_frames"):
-        return math.inf
+    kind = kinds.of(study.kind)
     runs = [point.run for point in study.points]
     on_a_page = max(1, int(page.ROOM / min(map(kind.aspect, runs))))
     frames = sum(sorted(map(kind.most_frames, runs))[-on_a_page:])

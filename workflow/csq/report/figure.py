@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 from csq import kinds
@@ -14,7 +12,7 @@ from csq.report import page, trends, usable
 from csq.report.headlines import has_limit
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
-from csq.stages.model_keys import KeysWithModel
+from csq.stages.kind import Kind
 from csq.stages.plotting import Panel, Swept
 from csq.store import tables
 from csq.store.rows import Rows
@@ -64,18 +62,15 @@ def _few(words: Sequence[str], between: str = ", ") -> str:
 
 
 def panels(study: Study, rows: Mapping[str, Rows], beside: Rows | None = None) -> list[Panel]:
-    kind = kinds.stage(study.kind, "figure")
+    kind = kinds.of(study.kind)
     first = study.points[0].run
-    names = symbols.Names(getattr(kind, "FIELD", "q"), isinstance(first, KeysWithModel))
-    names = kind.names(first) if hasattr(kind, "names") else names
+    names = kind.names(first)
     runs = [Swept(label(p.swept), p.run, rows[label(p.swept)]) for p in study.points]
 
     overlay = _overlay(kind, study, runs)
     own = [overlay] if overlay else [_alone(kind, run) for run in runs]
     before = [panel for limit in study.limits for panel in trends.approach(limit, rows, names)]
-    after = []
-    if hasattr(kind, "across"):
-        after += kind.across([(run.label, run.table) for run in runs], beside)
+    after = kind.across([(run.label, run.table) for run in runs], beside)
     if not study.limits and (study.swept_number or overlay):  # that has no room for single numbers
         after += _across(study, runs, names, lambda name: has_limit(first, name))
 
@@ -113,12 +108,14 @@ def _across(
     return trends.by_run(plotting.some(runs, plotting.MOST_SERIES), names, is_shown)
 
 
-def _alone(kind: ModuleType, run: Swept[Run]) -> Panel:
-    return Panel(run.label, kind.aspect(run.keys), partial(kind.draw, run.keys, table=run.table))
+def _alone(kind: Kind[Run], run: Swept[Run]) -> Panel:
+    return Panel(
+        run.label, kind.aspect(run.keys), lambda area: kind.draw(run.keys, area, run.table)
+    )
 
 
-def _overlay(kind: ModuleType, study: Study, runs: Sequence[Swept[Run]]) -> Panel | None:
-    if len(runs) < 2 or not hasattr(kind, "overlay"):
+def _overlay(kind: Kind[Run], study: Study, runs: Sequence[Swept[Run]]) -> Panel | None:
+    if len(runs) < 2:
         return None
     labels = [symbols.point(label(_telling(study, point.swept))) for point in study.points]
     named = [replace(run, label=words) for run, words in zip(runs, labels, strict=True)]

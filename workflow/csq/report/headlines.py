@@ -38,19 +38,7 @@ def _cell(words: str, why_unusable: str) -> str:
 
 def has_limit(run: Run, observable: str) -> bool:
     """Whether an observable is extrapolated, and so is a headline if it is a single number."""
-    own = getattr(kinds.stage(run.kind, "measure"), "has_limit", type(run).has_limit)
-    return observable not in DIAGNOSTICS and own(run, observable)
-
-
-def vanishes(run: Run, observable: str) -> bool:
-    """Whether an observable is 0 by symmetry."""
-    own = getattr(kinds.stage(run.kind, "measure"), "vanishes", None)
-    return bool(own and own(run, observable))
-
-
-def at_rest(run: Run) -> tuple[str, ...]:
-    """The curves in k whose point at k = 0 counts as a single number."""
-    return getattr(kinds.stage(run.kind, "measure"), "AT_REST", ())
+    return observable not in DIAGNOSTICS and kinds.of(run.kind).has_limit(run, observable)
 
 
 def is_by_component(curve: Curve) -> bool:
@@ -74,14 +62,14 @@ def short_row(run: Run, curves: Sequence[Curve], checks: Iterable[Check]) -> Row
     """A run's single numbers, the worst verdict that bears on them, and what flags them."""
     checks = list(checks)
     row, stated, shown, flags = {}, {}, set(), usable.faults(checks)
-    without_error = getattr(kinds.stage(run.kind, "measure"), "STATED", ())
+    kind = kinds.of(run.kind)
     for curve in curves:
-        for name, index in _single_numbers(curve, curve.observable in at_rest(run)):
+        for name, index in _single_numbers(curve, curve.observable in kind.at_rest):
             found, how = curve.estimate, Quoting.of(run, curves, curve)
             value, error = complex(found.value.flat[index]), complex(found.error.flat[index])
             flag = np.broadcast_to(curve.flag, found.value.shape).flat[index]
             why = usable.why_not(curve.observable, flag, checks)
-            if curve.observable.startswith(without_error):
+            if curve.observable.startswith(kind.stated):
                 size = how.written(value, 0, plus_minus, 2 if curve.state else 6)
                 stated[name] = _cell(qualified(size, flag), why)
             if not (found.blocks and has_limit(run, curve.observable)):

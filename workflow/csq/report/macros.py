@@ -12,7 +12,7 @@ import numpy as np
 
 from csq import kinds
 from csq.report import latex, usable
-from csq.report.headlines import is_by_component, vanishes
+from csq.report.headlines import is_by_component
 from csq.report.numbers import EXACT_DIGITS, Quoting
 from csq.stages.keys import Run
 from csqlib.records.budget import qualified
@@ -71,12 +71,13 @@ def of_run(
     prefix: str, run: Run, curves: Sequence[Curve], checks: Sequence[Check]
 ) -> Iterator[Macro]:
     """A run's macros: every single number, each point of the quoted curves, and every check."""
-    quoted = getattr(kinds.stage(run.kind, "figure"), "QUOTED", ())
+    kind = kinds.of(run.kind)
     for curve in curves:
         estimate = curve.estimate
-        is_quoted = curve.observable.startswith(quoted) and not curve.observable.endswith("_plain")
+        is_plain = curve.observable.endswith("_plain")
+        is_quoted = curve.observable.startswith(kind.quoted) and not is_plain
         is_single = not estimate.value.ndim or is_by_component(curve)
-        if not (is_single or is_quoted) or vanishes(run, curve.observable):
+        if not (is_single or is_quoted) or kind.vanishes(run, curve.observable):
             continue
         how, digits = Quoting.of(run, curves, curve), EXACT_DIGITS if estimate.blocks else 4
         axes = {"component": curve.component, "t": curve.t, "x": curve.x}

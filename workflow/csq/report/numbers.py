@@ -24,7 +24,7 @@ class Quoting(NamedTuple):
 
     @classmethod
     def of(cls, run: Run, curves: Sequence[Curve], curve: Curve) -> "Quoting":
-        real = getattr(kinds.stage(run.kind, "measure"), "REAL", ())
+        real = kinds.of(run.kind).real
         is_real = np.isrealobj(curve.estimate.value) or curve.observable.startswith(real)
         return cls(is_real, ROUND_OFF * _size(run, Curves(curves), curve))
 
@@ -50,6 +50,5 @@ def _size(run: Run, curves: Curves, curve: Curve) -> float:
         if any(np.isfinite(one.t).any() for one in own):
             return 1.0  # the budget of a curve is in shares of its peak
     sizes = [np.nan_to_num(abs(one.estimate.value), posinf=0).max(initial=0) for one in own]
-    if size_of := getattr(kinds.stage(run.kind, "measure"), "size_of", None):
-        sizes.append(size_of(curves, name))
+    sizes.append(kinds.of(run.kind).size_of(curves, name))
     return max((float(size) for size in sizes if np.isfinite(size)), default=0.0)

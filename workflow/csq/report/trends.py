@@ -13,7 +13,7 @@ import numpy as np
 
 from csq import kinds
 from csq.report.fit import Fit
-from csq.report.headlines import at_rest, has_limit
+from csq.report.headlines import has_limit
 from csq.report.matching import places
 from csq.stages import plotting, symbols
 from csq.stages.keys import Run
@@ -63,7 +63,7 @@ def _single_numbers(
 ) -> list[_Trend]:
     """Each one that has an error, unless it repeats another."""
     keys, order = runs[0].keys, np.argsort(x)
-    in_k = [start + name for start in ("", *_RIVALS) for name in at_rest(keys)]
+    in_k = [start + name for start in ("", *_RIVALS) for name in kinds.of(keys.kind).at_rest]
     tables = [runs[n].table for n in order]
     tables = [
         table[
@@ -75,7 +75,7 @@ def _single_numbers(
     ]
     at = np.repeat(np.sort(x), [len(table) for table in tables])
     rows = Rows.joined(tables)
-    has_rivals = getattr(kinds.stage(keys.kind, "figure"), "has_rivals", lambda name: False)
+    has_rivals = kinds.of(keys.kind).has_rivals
 
     def trend(name: str) -> _Trend:
         found = _Trend(at[rows.observable == name], rows.of(name), [])
@@ -162,7 +162,9 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
     there = rows[label(limit.swept)]
     run = limit.points[0].run
     there = there[np.array([has_limit(run, name) for name in there.observable], bool)]
-    unreached = (there.x > 0) & (there.flag == "poor fit") & bool(at_rest(run))  # x is then k
+    unreached = (
+        (there.x > 0) & (there.flag == "poor fit") & bool(kinds.of(run.kind).at_rest)
+    )  # x is then k
     there = there[~unreached]
     found = [there.of(*n) for n in dict.fromkeys(zip(there.observable, there.state, strict=True))]
     found.sort(key=lambda own: not np.isfinite(own.exact).any())  # those with a continuum first

@@ -1,15 +1,18 @@
 """The rounds of a run as files: their reviews, and the comparison that they lead to."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from csq import kinds
 from csq.stages.keys import PrecisionKeys, Run
+from csq.stages.measure import Stored
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import identity
 from csqlib.sampling.rounds import Retunes, Review
+from csqlib.types import Arrays
 
 
 def grows(run: Run) -> bool:
@@ -21,6 +24,12 @@ def goal_of(run: Run) -> str:
     if isinstance(run, PrecisionKeys) and run.precision and run.max_samples:
         return labels.of_goal(run.chains, run.precision, run.max_samples) + run.analysis
     return str(run.chain_count) + run.analysis
+
+
+def review(run: Run, modes: Arrays, chains: Sequence[Stored]) -> Review:
+    if not (of_the_kind := kinds.of(run.kind).review):
+        raise ValueError(f"the kind {run.kind} has no `review`, so it cannot take a precision")
+    return of_the_kind(run, modes, chains)
 
 
 def write_review(path: str, about: Mapping[str, Any], review: Review) -> None:

@@ -23,7 +23,7 @@ def describe(run: Run, *, with_chains: bool = True) -> dict[str, Any]:
 
 def restore(description: dict[str, Any]) -> Run:
     keys = dict(description)
-    return kinds.keys(keys.pop("kind")).model_validate(keys)
+    return kinds.of(keys.pop("kind")).keys.model_validate(keys)
 
 
 def name(run: Run) -> str:

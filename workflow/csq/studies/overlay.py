@@ -50,7 +50,7 @@ def _is_a_key(name: str, kind: str) -> bool:
     """Whether a swept name is one of the kind's keys, and not a parameter of the user's."""
     if kind not in kinds.KINDS:
         return True
-    keys = kinds.keys(kind)
+    keys = kinds.of(kind).keys
     ours = {"together", *keys.model_fields} - set(keys.yielding)
     return not keys.has_parameters or name.lower() in ours
 

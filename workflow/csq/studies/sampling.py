@@ -1,8 +1,8 @@
-"""A run's stages, in memory: each calls the function of that name in the kind's file."""
+"""A run's stages, in memory: each calls the kind's function of that name."""
 
 from collections.abc import Iterator
 
-from csq.kinds import stage
+from csq import kinds
 from csq.stages.journal import Journal
 from csq.stages.keys import FlatKeys, Run
 from csq.stages.sample import Cost, Walk, thermalized
@@ -12,7 +12,7 @@ from csqlib.types import Arrays, Progress, State
 
 
 def cost(run: Run) -> Cost:
-    return stage(run.kind, "sample").cost(run)
+    return kinds.of(run.kind).cost(run)
 
 
 def decompose(run: Run, progress: Progress) -> Arrays:
@@ -20,13 +20,13 @@ def decompose(run: Run, progress: Progress) -> Arrays:
     if not cost(run).preparation:
         return {}
     rng = identity.generator(run, 0, "decompose")
-    return stage(run.kind, "sample").decompose(run, rng, progress)
+    return kinds.of(run.kind).decompose(run, rng, progress)
 
 
 def thermalize(
     run: Run, modes: Arrays, chain: int, progress: Progress, unfinished: Unfinished | None = None
 ) -> Arrays:
-    sampler = stage(run.kind, "sample").sampler_of(run, modes, chain)
+    sampler = kinds.of(run.kind).sampler_of(run, modes, chain)
     rng = identity.generator(run, chain, "thermalize")
     state = sampler.start(rng, run.start) if isinstance(run, FlatKeys) else sampler.start(rng)
     journal = Journal(progress, cost(run).batch, unfinished)
@@ -42,7 +42,7 @@ def sample(
     unfinished: Unfinished | None = None,
 ) -> Iterator[Arrays]:
     """Sample one chain, and yield the rows to append to its datasets, by name."""
-    kind = stage(run.kind, "sample")
+    kind = kinds.of(run.kind)
     rng = identity.generator(run, chain, "sample")
     journal = Journal(progress, cost(run).batch, unfinished)
     state = State(start["x"], start["p"])

@@ -164,7 +164,7 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
         given = with_folded_sweep(given, kind)
     except ConfigError as error:
         raise document.error((*key, "sweep"), str(error)) from None
-    reading = _Reading(document, kinds.keys(kind), given)
+    reading = _Reading(document, kinds.of(kind).keys, given)
     reading.require_known(key, given)
 
     types = reading.types

@@ -39,6 +39,10 @@ def _grid(frames: int) -> tuple[int, int]:
     return math.ceil(frames / 2), min(2, frames)
 
 
+def names(keys: Keys) -> Names:
+    return _NAMES
+
+
 def aspect(keys: Keys) -> float:
     lines, _ = _grid(len(_curves(keys)[:_MOST_FRAMES]))
     return 0.04 + 0.3 * lines + 0.026 * len(_numbers(keys)[:_MOST_NUMBERS])

@@ -11,7 +11,7 @@ import numpy as np
 from csq.kinds.field.sample import Keys
 from csq.stages import plotting
 from csq.stages.plotting import Panel, Series, Swept
-from csq.stages.symbols import PART_NAMES
+from csq.stages.symbols import PART_NAMES, Names
 from csq.store.rows import PARTS, Part, Rows
 from csqlib.types import Array
 
@@ -24,7 +24,6 @@ CAPTION = (
     "space and along both axes, the contact term of the Schwinger-Dyson equation, and the "
     "mass from the summed correlators in time and in space."
 )
-FIELD = r"\varphi"
 
 _FRAMES = {
     "contact_time": ("$t$", r"$\langle\varphi(0)\,\partial S/\partial\varphi(t,0)\rangle$"),
@@ -34,6 +33,10 @@ _FRAMES = {
     "summed_space": ("$x$", r"$\Sigma_t\,C(t,x)$"),
 }
 _DECAY_LENGTHS = 6  # that are shown of what does not oscillate
+
+
+def names(keys: Keys) -> Names:
+    return Names(r"\varphi")
 
 
 def aspect(keys: Keys) -> float:

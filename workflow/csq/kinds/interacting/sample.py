@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from numpy.random import Generator
 
-from csq.kinds.interacting.keys import FieldKeys, InteractingKeys, OscillatorKeys
+from csq.kinds.interacting.keys import InteractingKeys
 from csq.stages.curved_cost import curved_cost
 from csq.stages.sample import Cost, Walk, block_rows
 from csqlib.dyson.resummed import entries, memory_for
@@ -15,8 +15,6 @@ from csqlib.types import Arrays, Progress
 
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
-
-KEYS = {"anharmonic": OscillatorKeys, "thermal_field": FieldKeys}
 
 
 def cost(keys: InteractingKeys) -> Cost:

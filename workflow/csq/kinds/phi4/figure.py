@@ -8,6 +8,7 @@ import numpy as np
 
 from csq.kinds.phi4.sample import Keys
 from csq.stages import plotting
+from csq.stages.symbols import Names
 from csq.store.rows import Rows
 
 if TYPE_CHECKING:
@@ -19,9 +20,12 @@ CAPTION = (
     "to the next and decays in space. The masses are fitted to the summed correlators, as for "
     "the free field under the constrained flow."
 )
-FIELD = r"\varphi"
 
 _SHOWN, _SHOWN_SUMMED = 9, 5  # distances
+
+
+def names(keys: Keys) -> Names:
+    return Names(r"\varphi")
 
 
 def aspect(keys: Keys) -> float:

@@ -1,0 +1,36 @@
+"""The kinds `anharmonic` and `thermal_field`."""
+
+from csq.kinds.interacting import compare, figure, measure, sample
+from csq.kinds.interacting.keys import FieldKeys, InteractingKeys, OscillatorKeys
+from csq.stages.kind import Kind
+
+
+def _with(keys: type[InteractingKeys]) -> Kind[InteractingKeys]:
+    return Kind(
+        keys=keys,
+        cost=sample.cost,
+        decompose=sample.decompose,
+        sampler_of=sample.sampler_of,
+        sample=sample.sample,
+        measure=measure.measure,
+        review=measure.review,
+        has_limit=measure.has_limit,
+        vanishes=measure.vanishes,
+        size_of=measure.size_of,
+        at_rest=measure.AT_REST,
+        stated=measure.STATED,
+        real=measure.REAL,
+        compare=compare.compare,
+        forecast=compare.forecast,
+        caption=figure.CAPTION,
+        aspect=figure.aspect,
+        draw=figure.draw,
+        most_frames=figure.most_frames,
+        overlay=figure.overlay,
+        names=figure.names,
+        has_rivals=figure.has_rivals,
+        quoted=figure.QUOTED,
+    )
+
+
+KINDS = {"anharmonic": _with(OscillatorKeys), "thermal_field": _with(FieldKeys)}

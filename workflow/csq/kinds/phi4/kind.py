@@ -1,0 +1,20 @@
+"""The kind `phi4`."""
+
+from csq.kinds.phi4 import compare, figure, measure, sample
+from csq.stages.kind import Kind
+
+KINDS = {
+    "phi4": Kind(
+        keys=sample.Keys,
+        cost=sample.cost,
+        sampler_of=sample.sampler_of,
+        sample=sample.sample,
+        measure=measure.measure,
+        compare=compare.compare,
+        caption=figure.CAPTION,
+        aspect=figure.aspect,
+        draw=figure.draw,
+        most_frames=figure.most_frames,
+        names=figure.names,
+    )
+}

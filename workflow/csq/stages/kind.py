@@ -1,0 +1,74 @@
+"""A kind of study: all that the pipeline asks of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from csq.stages.keys import Run
+from csq.stages.symbols import Names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+    from numpy.random import Generator
+
+    from csq.stages.measure import Stored
+    from csq.stages.plotting import Panel, Swept
+    from csq.stages.sample import Cost, Walk
+    from csq.store.rows import Rows
+    from csqlib.records.checks import Check
+    from csqlib.records.curves import Curve, Curves
+    from csqlib.sampling.rounds import Review
+    from csqlib.types import Arrays, Progress
+
+K = TypeVar("K", bound=Run)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(Generic[K]):
+    """A kind's keys, and its functions of them. Each `Arrays` after the keys is the run's modes."""
+
+    keys: type[K]
+
+    # From sample.py.
+    cost: Callable[[K], Cost]
+    sampler_of: Callable[[K, Arrays, int], Any]  # of the chain with this index
+    sample: Callable[[K, Walk[Any]], Iterator[Arrays]]
+    # The modes: arrays made once a run, if the cost has `dense` or `pilot`.
+    decompose: Callable[[K, Generator, Progress], Arrays] = lambda keys, rng, progress: {}
+
+    # From measure.py.
+    measure: Callable[[K, Arrays, Sequence[Stored]], list[Curve]]
+    # Whether a round has reached its precision. Keys that inherit `PrecisionKeys` need it.
+    review: Callable[[K, Arrays, Sequence[Stored]], Review] | None = None
+    # Whether an observable is extrapolated, and so is a headline if it is a single number.
+    has_limit: Callable[[K, str], bool] = lambda keys, name: keys.has_limit(name)
+    # Whether an observable is 0 by symmetry, so that it gets no macro.
+    vanishes: Callable[[K, str], bool] = lambda keys, name: False
+    # The size against which an observable that may vanish is round-off.
+    size_of: Callable[[Curves, str], float] = lambda curves, name: 0.0
+    at_rest: tuple[str, ...] = ()  # the curves in k whose point at k = 0 is a headline
+    stated: tuple[str, ...] = ()  # prefixes of the short table's numbers that have no error
+    real: tuple[str, ...] = ()  # prefixes of real quantities that are stored as complex
+
+    # From compare.py.
+    compare: Callable[[K, Arrays, Curves], list[Check]]
+    # The sentences that `csq check` prints about a run, such as its budget.
+    forecast: Callable[[K], list[str]] = lambda keys: []
+
+    # From figure.py.
+    caption: str
+    aspect: Callable[[K], float]  # the height of a run's panel, as a share of its width
+    draw: Callable[[K, SubFigure, Rows], None]
+    # A bound on a run's frames, by which a wrong letter in `panels` is refused before sampling.
+    most_frames: Callable[[K], float] = lambda keys: math.inf
+    # One panel for two to seven runs of a sweep, or None for a panel each.
+    overlay: Callable[[Sequence[Swept[K]]], Panel | None] = lambda runs: None
+    # Further panels, from each run's label and rows, and the rows of the study `beside`.
+    across: Callable[[Sequence[tuple[str, Rows]], Rows | None], list[Panel]] = lambda *tables: []
+    names: Callable[[K], Names] = lambda keys: Names()  # the symbols of the observables
+    # Whether a single number stands beside Hartree's and the classical value in a sweep.
+    has_rivals: Callable[[str], bool] = lambda name: False
+    quoted: tuple[str, ...] = ()  # prefixes of the curves whose every point gets a LaTeX macro
