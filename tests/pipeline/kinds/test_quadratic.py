@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from csq.kinds.constraint import sample as constraint
 from csqlib import Flow, Oscillator, Sampler, State, exact
-from csqlib.model import fields
 from csqlib.flat import manifold
+from csqlib.model import fields
 from tests.simulate import simulate, verdicts
 
 UNITS = {"a": 0.2, "mass": 1.7, "omega": 1.3, "hbar": 0.6, "dtau": 0.02}

@@ -8,33 +8,48 @@ from numpy.polynomial import Polynomial
 from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
-from csqlib.expressions.evaluation import written
-from csq.kinds.interacting.exact import theory_of
-from csq.kinds.interacting.fits import fitted_part, frequency_fit, gap_fit, other_lines, why_no_gap
-from csq.stages.compare import agreement_of
-from csqlib.records.curves import Curve
-from csq.studies import identity, sampling
-from csqlib import Estimate
+from csqlib import Estimate, simulate
+from csqlib.analysis.fits import fitted_part, frequency_fit, other_lines, why_no_gap
+from csqlib.analysis.verdicts import agreement_of
 from csqlib.curved import chain
 from csqlib.curved.wells import Wells
 from csqlib.exact.thermal import Theory
 from csqlib.exact.transfer import Ring
-from csqlib.thermal import euclidean
+from csqlib.expressions.evaluation import written
+from csqlib.records.curves import Curve
+from csqlib.solvers import euclidean
+from csqlib.solvers.answer import Answer
+from csqlib.solvers.exact import theory_of
 from tests.calibration import problems, rings
-from tests.simulate import compared, grown, make, measured, quiet, simulate
+from tests.library.problems.shared import (
+    SAMPLING,
+    Sampled,
+    checks_of,
+    doubts,
+    plain_field,
+    plain_oscillator,
+)
 
+pytestmark = SAMPLING
 KINKED = {"n_x": 4, "a_x": 4, "mass": 0, "beta": 1, "a": 0.1, "t_max": 0.3}
-KINKED |= {"potential": "1.2*phi^4 - 6*phi^2", "samples": 1024, "chains": 4}
+KINKED |= {"potential": "1.2*phi^4 - 6*phi^2"}
+FOUR_CHAINS = {"samples": 1024, "chains": 4}
 COLD = {"omega": 0, "beta": 3, "t_max": 2}
+TRAPPED = {"potential": "0.138*q^4 + 0.099*q^3 - 1.37*q^2", "mass": 0, "beta": 2.69, "a": 0.2}
+TRAPPED |= {"n_x": 2, "a_x": 14.9, "t_max": 0.6}
 
 
-def truth(run):
-    return rings.answer(run.field.V, run.n_x, run.a_x, run.dimensions, run.n_t, run.a, run.beta)
+def exact_line(problem):
+    """An oscillator's exact connected C(t), and the frequency that is fitted to it."""
+    exact = theory_of(problem).equilibrium(problem.n_t, problem.a, problem.beta, problem.contour)
+    found = Answer.of(problem, {"two_point": exact.two_point, "mean": exact.mean})
+    C = fitted_part(problem, found.moments)
+    return C[0, 0], frequency_fit(problem, C)(C).item()
 
 
-def exact_connected(run):
-    exact = theory_of(run).equilibrium(run.n_t, run.a, run.beta, run.path)
-    return fitted_part(run, exact._asdict())
+@pytest.fixture(scope="module")
+def kinked():
+    return Sampled(plain_field(**KINKED), **FOUR_CHAINS)
 
 
 def test_the_truncated_basis_gives_the_transfer_matrix_of_three_sites(monkeypatch):
@@ -64,40 +79,36 @@ def test_the_truncated_basis_gives_the_free_field_on_2_by_2():
 
 
 @pytest.mark.parametrize("tilt", ["", "+ 0.02*phi"])
-def test_a_field_with_two_wells_has_its_kinks(tilt):
-    keys = KINKED | {"potential": KINKED["potential"] + tilt}
-    curves, checks = simulate("thermal_field", **keys)
-    assert {check.verdict for check in checks.values()} == {"pass"}
-    assert {"wells", "kinks", "visits", "mixing"} <= checks.keys()
-    exact, found = truth(make("thermal_field", **keys)).two_point, curves.one("two_point").estimate
-    assert np.all(abs(found.value - exact.ravel()) < 4 * abs(found.error))
-    assert_allclose(found.value[::4].real, exact[:, 0].real, rtol=0.06)
-    assert_allclose(curves.one("euclidean").estimate.value, exact[:, 0].real, rtol=0.06)
+def test_a_field_with_two_wells_has_its_kinks(kinked, tilt):
+    problem = plain_field(**KINKED | {"potential": KINKED["potential"] + tilt})
+    curves, checks = (Sampled(problem, **FOUR_CHAINS) if tilt else kinked).judged()
+    assert not doubts(checks) and {"wells", "kinks", "visits", "mixing"} <= checks.keys()
+    exact, C = rings.of(problem).two_point, curves.one("two_point")
+    assert np.all(abs(C.value - exact) < 4 * abs(C.error))
+    assert_allclose(C.value[0, 0, :, 0].real, exact[:, 0].real, rtol=0.06)
+    assert_allclose(curves.one("euclidean").value[0, 0], exact[:, 0].real, rtol=0.06)
 
 
-def test_a_flow_that_flips_only_the_whole_field_trips_a_guard_and_fails_its_check(monkeypatch):
-    run = make("thermal_field", **KINKED)
-    modes = sampling.decompose(run, quiet)
+def test_a_flow_that_flips_only_the_whole_field_trips_a_guard_and_fails_its_check(
+    kinked, monkeypatch
+):
     monkeypatch.setattr(chain, "domains", lambda space, size, rng: np.ones((*size, 4), bool))
-    checks = compared(run, modes, measured(run, modes, grown(run, modes)[1]))
+    checks = checks_of(kinked.simulation, kinked.modes)
     assert checks["kinks"].verdict == "inconclusive" and "kinks between" in checks["kinks"].detail
     assert checks["euclidean"].statistic > 20 and checks["euclidean"].verdict != "pass"
 
 
 def test_a_field_between_deep_wells_does_not_start_with_kinks_that_it_cannot_lose():
     keys = {"n_x": 2, "dimensions": 2, "a_x": 3, "mass": 0, "beta": 1.2, "a": 0.2, "t_max": 0.6}
-    keys |= {"potential": "0.11*phi^4 - 1.2*phi^2", "samples": 1024}
-    curves, checks = simulate("thermal_field", **keys)
-    exact, found = truth(make("thermal_field", **keys)), curves.one("two_point").estimate
-    assert np.all(
-        abs(found.value - exact.two_point.ravel()) < 4 * abs(found.error) + exact.change.ravel()
-    )
-    assert checks["kinks"].verdict == "pass"
+    result = simulate(plain_field(**keys, potential="0.11*phi^4 - 1.2*phi^2"), samples=1024)
+    exact, C, error = rings.of(result.problem), result.value["two_point"], result.error["two_point"]
+    assert np.all(abs(C - exact.two_point) < 4 * abs(error) + exact.change)
+    assert result.checks["kinks"].verdict == "pass"
 
 
-def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
+def test_a_euclidean_simulation_that_has_not_mixed_says_so(kinked, monkeypatch):
     monkeypatch.setattr(euclidean._Lattice, "flip_clusters", lambda self, phi, *_: phi)
-    checks = simulate("thermal_field", **KINKED)[1]
+    checks = kinked.judged()[1]
     assert checks["mixing"].verdict == "inconclusive" and checks["mixing"].statistic > 0.9
     assert "forgotten their starts" in checks["mixing"].detail
     assert checks["euclidean"].verdict != "pass"
@@ -114,10 +125,10 @@ def test_a_euclidean_simulation_that_has_not_mixed_says_so(monkeypatch):
     ],
 )
 def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
-    curves, checks = simulate("anharmonic", **COLD | keys, samples=256)
-    assert not curves.all("gap") and "gap" not in checks
-    assert "no gap is reported, since" in checks["two_point"].note
-    assert reason in checks["two_point"].note
+    result = simulate(plain_oscillator(**COLD | keys), samples=256)
+    assert "gap" not in result.value and "gap" not in result.checks
+    (note,) = [note for note in result.notes if note.startswith("no gap is reported, since")]
+    assert reason in note
 
 
 def test_a_gap_that_is_reported_is_the_first_level_within_its_stated_error():
@@ -127,11 +138,11 @@ def test_a_gap_that_is_reported_is_the_first_level_within_its_stated_error():
         omega, terms = problems.potential(rng, two_wells=0.4)
         terms[1] = round(rng.uniform(-1, 1), 2) * rng.integers(2)
         keys = {"beta": problems.log_uniform(rng, 2, 10), "t_max": 0.2 * rng.integers(4, 25)}
-        run = make("anharmonic", potential=written(terms), omega=omega, **keys)
-        C = exact_connected(run)
-        if not why_no_gap(run, gap := float(gap_fit(run, C)(C))):
-            miss = gap - Ring(run.field.V).lattice_gap(run.a).value[0]
-            pulls.append(miss / other_lines(run, C[0], 0, gap))
+        problem = plain_oscillator(potential=written(terms), omega=omega, **keys)
+        C, gap = exact_line(problem)
+        if not why_no_gap(problem, gap):
+            miss = gap - Ring(theory_of(problem).V).lattice_gap(problem.a).value[0]
+            pulls.append(miss / other_lines(problem, C, 0, gap))
     assert np.abs(pulls).max() < 2.5 and 0.2 < np.sqrt(np.mean(np.square(pulls))) < 1
 
 
@@ -142,37 +153,27 @@ def test_no_check_passes_by_a_bias_as_large_as_its_value():
     assert agreement_of("gap", [replace(gap, exact=1.6, bias=0.06)], 8192, 2).verdict == "pass"
 
 
-def test_two_spellings_are_one_run_and_a_tiny_tilt_moves_no_fit():
-    spellings = "0.3*(q-1.3)^2*(q+1.3)^2", "0.3*(q^2-1.69)^2", "0.3*(q^2-1.69)^2 + 1e-6*q"
-    product, square, tilted = (make("anharmonic", **COLD, potential=text) for text in spellings)
-    assert identity.name(product) == identity.name(square)
-    first, second = (
-        frequency_fit(run, C)(C) for run in (square, tilted) for C in [exact_connected(run)]
+def test_a_tiny_tilt_moves_no_fit():
+    level, tilted = (
+        exact_line(plain_oscillator(**COLD, potential=f"0.3*(q^2-1.69)^2 {tilt}"))[1]
+        for tilt in ("", "+ 1e-6*q")
     )
-    assert first == pytest.approx(second, abs=1e-4)
+    assert level == pytest.approx(tilted, abs=1e-4)
 
 
 def test_a_field_that_does_not_oscillate_has_no_thermal_mass():
-    curves, checks = simulate("thermal_field", **KINKED | {"n_x": 2, "t_max": 0.4, "samples": 256})
-    assert not curves.all("thermal_mass") and curves.one("frequency").flag[0] == "unresolved"
-    assert any("no thermal mass or" in check.note for check in checks.values())
+    result = simulate(plain_field(**KINKED | {"n_x": 2, "t_max": 0.4}), samples=256, chains=4)
+    assert "thermal_mass" not in result.value and result.flag["frequency"][0] == "unresolved"
+    assert any("no thermal mass or" in note for note in result.notes)
 
 
-TRAPPED = {"potential": "0.138*q^4 + 0.099*q^3 - 1.37*q^2", "mass": 0, "beta": 2.69, "a": 0.2}
-TRAPPED |= {"n_x": 2, "a_x": 14.9, "t_max": 0.6, "samples": 512}
-
-
-@pytest.mark.xdist_group("curved")
 def test_a_field_does_not_settle_in_a_well_that_has_no_weight():
-    curves, checks = simulate("thermal_field", **TRAPPED)
-    assert curves.one("mean").estimate.value.real == pytest.approx(-2.51, abs=0.01)
-    assert "fail" not in {check.verdict for check in checks.values()}
+    result = simulate(plain_field(**TRAPPED), samples=512)
+    assert result.value["mean"].item().real == pytest.approx(-2.51, abs=0.01)
+    assert result.verdict != "fail"
 
 
-@pytest.mark.xdist_group("curved")
 def test_a_chain_that_is_caught_in_such_a_well_trips_a_guard(monkeypatch):
     monkeypatch.setattr(Wells, "heaviest", property(lambda wells: wells.bottoms[-1]))
-    curves, checks = simulate("thermal_field", **TRAPPED)
-    assert (
-        curves.one("mean").estimate.value.real > 1.9 and checks["wells"].verdict == "inconclusive"
-    )
+    result = simulate(plain_field(**TRAPPED), samples=512)
+    assert result.value["mean"].real > 1.9 and result.checks["wells"].verdict == "inconclusive"

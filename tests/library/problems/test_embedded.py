@@ -1,0 +1,166 @@
+"""`n_cluster`: right answers, checks that can fail, the budget, and what is refused."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from csqlib import Problem, simulate, solve
+from csqlib.sampling.embedded import Embedded
+from tests.calibration import embedding, rings
+from tests.library.problems.shared import SAMPLING, Sampled, doubts, simulation_of
+
+pytestmark = SAMPLING
+SHEET, RING = (
+    {key: value for key, value in keys.items() if key != "n_cluster"}
+    for keys in (embedding.SHEET, embedding.RING)
+)
+PLAIN = {"dimensions": 1, "links": "plain", "mass": 1, "potential": "phi^4"}
+
+
+@pytest.fixture(scope="module")
+def sheet():
+    problem = Problem.field(**SHEET | {"n_x": 8, "t_max": 0.5}, operators={"density": "phi^2"})
+    return Sampled(problem, n_cluster=1, samples=8192)
+
+
+@pytest.fixture(scope="module")
+def judged_sheet(sheet):
+    return sheet.judged()
+
+
+@pytest.fixture(scope="module")
+def ring():
+    return simulate(Problem.field(**RING | {"t_max": 1.25}), n_cluster=1, samples=4096)
+
+
+def shift(curve, by):
+    curve.estimate = replace(curve.estimate, value=curve.estimate.value + by)
+
+
+def test_one_site_gives_the_sheet_where_the_resummed_answer_does_not(sheet, judged_sheet):
+    curves, checks = judged_sheet
+    assert not doubts(checks)
+    C, known = curves.one("two_point"), embedding.SHEET_AT_THE_START
+    ours, error = (x[0, 0, :, 0].real for x in (C.value, C.error))
+    allowed = 0.02 * known + 4 * error  # the known values are good to 1.4%
+    assert all(abs(ours - known) < allowed)
+    resummed = solve(sheet.problem, "resummed").value["two_point"].sel(t=0).values
+    assert all((abs(resummed - known) > allowed)[:2])
+
+
+def test_one_site_gives_the_ring_in_real_time(ring):
+    known, error = rings.of(ring.problem).two_point, abs(ring.error["two_point"].values)
+    assert error.max() < 0.015 * abs(known).max()
+    miss = abs(ring.value["two_point"].values - known)
+    assert (miss < 0.005 * abs(known).max() + 4 * error).all()
+
+
+def test_fields_at_one_time_commute(ring):
+    for part in ring.value, ring.error, ring.blocks:
+        assert not part["spectral"].sel(t=0).any()
+    assert (ring.value["spectral"].isel(t=1) > 0).all()
+
+
+def test_a_result_says_that_it_is_embedded_and_has_those_terms(judged_sheet):
+    curves, checks = judged_sheet
+    assert "embedded: the flow samples one site of 8 × 8" in checks["errors"].note
+    named = map(curves.one, ["two_point", "spectral", "mean_density"])
+    assert {flag for curve in named for flag in np.ravel(curve.flag)} == {"embedded"}
+    terms = [term.state for term in curves.all("budget")]
+    assert terms == ["statistics", "time_step", "volume", "cluster", "bath"]
+    assert curves.one("cluster_density").axes["x_cluster"].max() == 0
+    assert not curves.all("connected_density")
+    assert "no connected_NAME" in checks["errors"].note
+
+
+@pytest.mark.parametrize(
+    ("check", "row", "state"),
+    [
+        ("euclidean", "euclidean_difference", ""),
+        ("stationary", "misfit", "by_parts"),
+        ("euclidean_mean_density", "euclidean_difference", "mean_density"),
+        ("euclidean_cluster_density", "euclidean_difference", "cluster_density"),
+    ],
+)
+def test_each_check_fails_whatever_the_budget_takes_in(sheet, check, row, state):
+    curves, checks = sheet.judged(change=lambda curves: shift(curves.one(row, state), 0.12))
+    assert [name for name, found in checks.items() if found.verdict == "fail"] == [check]
+    assert (curves.one("budget", "cluster").value > 0.1) == (check == "euclidean")
+
+
+@pytest.mark.parametrize(("miss", "error"), [(0.055, 0.01), (0.0, 0.03)])
+def test_a_likely_miss_and_a_blunt_check_are_no_pass(sheet, miss, error):
+    def change(curves):
+        curve = curves.one("euclidean_difference", "")
+        ones = np.ones(curve.value.shape)
+        curve.estimate = replace(curve.estimate, value=miss * ones, error=error * ones)
+
+    assert sheet.judged(change=change)[1]["euclidean"].verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("guard", "row", "state"), [("bath", "guard", "bath"), ("range", "truncated", "")]
+)
+def test_each_guard_puts_the_run_in_doubt(sheet, guard, row, state):
+    _, checks = sheet.judged(change=lambda curves: shift(curves.one(row, state), 0.2))
+    assert [name for name in Embedded.guards if checks[name].verdict != "pass"] == [guard]
+    assert checks["euclidean"].verdict == "inconclusive"
+
+
+def test_near_the_transition_the_range_trips_and_the_budget_grows():
+    keys = SHEET | {"potential": "2*phi^4 - 3.5*phi^2", "n_x": 8, "t_max": 0.25, "a": 0.125}
+    result = simulate(Problem.field(**keys), n_cluster=1, samples=4096)
+    guard = result.checks["range"]
+    assert guard.verdict == "inconclusive" and "transition" in guard.detail
+    assert result.budget["cluster"] > 0.05
+
+
+def test_a_free_field_is_exact_with_a_cluster_of_four_sites():
+    keys = SHEET | {"mass": 1, "coupling": 0, "n_x": 6, "t_max": 0.8, "a": 0.2}
+    result = simulate(Problem.field(**keys, operators={"O": "phi^2"}), n_cluster=2, samples=4096)
+    assert not doubts(result.checks)
+    assert abs(result.value["two_point"] - result.exact["two_point"]).max() < 1e-8
+    # On one site, Wick's theorem holds for the lattice's own propagator.
+    on_site, mean = result.value["cluster_O"][0, 0].item(), result.value["mean_O"].item()
+    assert on_site.real == pytest.approx(2 * mean.real**2, rel=1e-6)
+
+
+def test_an_operator_on_plain_links_is_held_against_the_euclidean_lattice_with_its_bias():
+    keys = SHEET | PLAIN | {"dimensions": 2, "coupling": 0, "n_x": 8, "t_max": 1.2, "a": 0.2}
+    problem = Problem.field(**keys, operators={"O": "phi^2"})
+    curves, checks = Sampled(problem, n_cluster=1, samples=8192).judged()
+    assert not doubts(checks)
+    difference = curves.one("euclidean_difference", "mean_O")
+    assert abs(difference.bias) > 5 * difference.error
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"n_cluster": 17}, "larger than the lattice"),
+        ({"n_cluster": 12}, "lower t_max, n_cluster or beta"),
+        ({"n_cluster": None}, "with n_cluster: 1"),
+        ({"n_x": 129}, "limit of 128"),
+        ({"n_x": 128, "t_max": 6}, "entries, past the limit"),
+        ({"quench": "phi^2"}, "leave out the quench"),
+        ({"drive": "sin(t)*phi^2"}, "leave out the drive"),
+        ({"potential": "phi^4 + phi"}, "odd powers"),
+        ({"potential": "2*phi^4 - 5*phi^2"}, "broken phase"),
+        ({"potential": "phi^6 - 4*phi^4", "mass": 3.2}, "no one Gaussian covers"),
+        (PLAIN | {"n_x": 4, "a": 0.5, "t_max": 6, "beta": 0.4}, "runs away"),
+        (
+            RING
+            | {"dimensions": 1, "mass": 1, "links": "improved", "a": 0.1, "potential": "phi^8"},
+            "n_cluster needs the resummed answer",
+        ),
+        ({"components": 2, "potential": "phi1^4 + phi2^4"}, r"n_cluster needs O\(N\)"),
+    ],
+)
+def test_what_does_not_work_is_refused_by_name(change, words):
+    keys = SHEET | change
+    side = keys.pop("n_cluster", 1)
+    with pytest.raises(ValueError, match=words):
+        simulate(Problem.field(**keys), n_cluster=side)
+    with pytest.raises(ValueError, match=words):
+        simulation_of(Problem.field(**keys), n_cluster=side).sampling.require_sound()

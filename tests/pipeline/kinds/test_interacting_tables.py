@@ -1,0 +1,254 @@
+"""The tables of the interacting kinds: their numbers, their budgets and their limits."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from numpy.testing import assert_allclose
+
+import csq
+import csqlib
+from csq.kinds.interacting import measure
+from csq.report import headlines, limit_budget, macros
+from csq.report.clusters import add_next_size
+from csq.report.extrapolation import extrapolate
+from csq.studies import config
+from csq.studies.study import Point
+from csqlib import Estimate
+from csqlib.analysis import observables, systematics
+from csqlib.analysis.budget import Budget
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
+from tests.calibration.embedding import SHEET
+from tests.commands import jobs, snakemake
+from tests.simulate import make, simulate
+from tests.test_docs import page
+
+pytestmark = pytest.mark.xdist_group("curved")
+FIELD = {"n_x": 2, "a_x": 1, "a": 0.2, "t_max": 1.6, "beta": 0.6, "potential": "phi^4/2"}
+RENORMALIZED = {"kind": "thermal_field", "links": "improved", "renormalized": True}
+SMALL = FIELD | {"t_max": 0.8, "links": "improved"}
+EFFORT = {"samples": 1024, "seed": 7}
+
+
+def terms(curves, name="budget"):
+    return {c.state: float(c.estimate.value) for c in curves if c.observable == name}
+
+
+def loaded(**study):
+    return config.load([], {"studies": {"s": study}})
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """A whole lattice and an embedded one, through Snakemake."""
+    folder, study = (
+        tmp_path_factory.mktemp("interacting"),
+        SMALL | EFFORT | {"kind": "thermal_field"},
+    )
+    studies = {"whole": study, "embedded": study | {"n_x": 8, "n_cluster": 1}}
+    (folder / "study.yaml").write_text(yaml.dump({"studies": studies}))
+    snakemake(folder, *(f"results/tables/{name}.csv" for name in studies))
+    return folder / "results"
+
+
+@pytest.mark.filterwarnings("ignore:the guard")
+@pytest.mark.parametrize(("study", "n_x", "n_cluster"), [("whole", 2, None), ("embedded", 8, 1)])
+def test_a_study_has_the_numbers_of_simulate(results, study, n_x, n_cluster):
+    problem = csqlib.Problem.field(**SMALL | {"n_x": n_x})
+    result = csqlib.simulate(problem, n_cluster=n_cluster, **EFFORT)
+    for name in "two_point", "spectral", "frequency", "euclidean":
+        table = csq.load(results, study, name)
+        assert_allclose(table.value, result.value[name].values.ravel(), rtol=1e-6, atol=1e-12)
+        assert_allclose(table.uncertainty, result.error[name].values.ravel(), rtol=1e-6, atol=1e-12)
+    budget = csq.load(results, study, "budget")
+    assert dict(zip(budget.state, budget.value, strict=True)) == pytest.approx(result.budget)
+
+
+def test_the_blocks_of_an_embedded_run_are_the_lattices(results):
+    blocks, table = (
+        csq.blocks(results, "embedded")["two_point"],
+        csq.load(results, "embedded", "two_point"),
+    )
+    assert blocks.shape[1:] == (5, 5) and set(table.flag) == {"embedded"}
+    C = csqlib.jackknife(blocks)
+    assert_allclose(C.value.ravel(), table.value, rtol=1e-6)
+    assert_allclose(C.error.ravel(), table.uncertainty, rtol=1e-6)
+
+
+def test_the_next_cluster_raises_the_budget():
+    runs = []
+    for n_cluster, change in (1, 0.0), (2, 0.06), (8, 0.2):
+        C = Estimate(np.array([2 + change, 1]), np.full(2, 0.001), 64, 0.0)
+        curves = Curves([Curve("two_point", C), Curve.plain("budget", 0.01, state="cluster")])
+        point = Point(make("thermal_field", **SHEET | {"n_x": 8, "n_cluster": n_cluster}), {})
+        runs.append((point, curves, [Check("", "pass", 0, 0, "")]))
+    add_next_size(runs)
+    term = runs[0][1].one("budget", "cluster")
+    assert term.value == pytest.approx(0.06 / 2) and term.flag == "next size"
+    assert "the next larger cluster moves C" in runs[0][2][0].note
+    assert runs[2][1].one("budget", "cluster").flag != "next size"
+
+
+def test_the_short_table_and_the_macros_have_the_budget_and_the_bare_mass():
+    keys = RENORMALIZED | FIELD | {"samples": 1024}
+    run, (curves, checks) = make(**keys), simulate(**keys)
+    short = headlines.short_row(run, curves, checks.values())
+    named = dict(macros.of_run("s", run, curves, []))
+    for name in "budget time_step", "budget_thermal_mass window", "bare_mass_squared":
+        assert float(short[name]) and any(words.startswith(f"s {name}") for words in named)
+
+
+def test_the_macros_have_an_unresolved_damping_rate_and_no_mean_that_vanishes():
+    keys = {"coupling": 0.1, "beta": 3, "a": 0.4, "t_max": 6, "samples": 1024}
+    curves, _ = simulate("anharmonic", **keys)
+    assert curves.one("damping").flag == ["unresolved"]
+    names = dict(macros.of_run("s", make("anharmonic", **keys), curves, []))
+    assert {"s damping ", "s frequency ", "s damped_frequency "} <= names.keys()
+    assert "s mean " not in names
+
+
+def test_named_components_have_their_own_rows_and_columns():
+    keys = SMALL | {"components": 2, "potential": "phi1^2 + phi1*phi2 + phi1", "method": "hartree"}
+    curves, checks = simulate("thermal_field", **keys)
+    assert list(dict.fromkeys(curves.one("two_point").component)) == [11, 12, 21, 22]
+    row = headlines.short_row(make("thermal_field", **keys), curves, checks.values())
+    assert {"mean 1", "mean 2", "frequency 11", "frequency 22"} <= row.keys()
+
+
+def test_an_unknown_term_and_a_lower_bound_stay_so_wherever_they_are_quoted():
+    run = make("thermal_field", **FIELD, links="improved", quench="-phi")
+    curves = Curves([Curve("two_point", Estimate(np.ones(2) + 0j, np.full(2, 0.01j), 64, 0.0))])
+    step = systematics.time_step(
+        run.problem, {"hartree": systematics.roughly(run.problem, "hartree")}
+    )
+    Budget(run.problem, {"time_step": step, "volume": None}).add_to(curves)
+    short = headlines.short_row(run, curves, [Check("", "pass", 0, 0, "")])
+    named = dict(macros.of_run("s", run, curves, []))
+    assert short["budget volume"] == named["s budget volume"] == "unknown"
+    assert short["budget time_step"][:9] == named["s budget time_step"][:9] == "at least "
+    kept = limit_budget.rows(curves, curves, curves, left={})
+    assert re.search("time step at least .*%, volume unknown", limit_budget.words(kept)[0])
+
+
+BOX = {"n_x": [2, 3, 4], "a_x": ["1/2", "1/3", "1/4"]}
+
+
+@pytest.mark.parametrize(
+    ("key", "together", "kept"),
+    [
+        ("a_x^1", BOX | {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),
+        ("a^1", BOX | {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),
+        ("a^1", {"a": ["1/5", "2/15", "1/10"]}, {"time_step", "volume"}),  # a line leaves some a²
+        ("n_x^-1", {"n_x": [2, 3, 4]}, {"time_step"}),
+    ],
+)
+def test_a_limit_keeps_the_errors_that_it_does_not_remove(key, together, kept):
+    """C is 1 + x at k = 0, for the x that goes to 0, and far from a line at the next momentum."""
+    study = RENORMALIZED | {"t_max": 0.4, "sweep": {"together": together}, "extrapolate": key}
+    (limit,) = loaded(**study).studies["s"].limits
+    assert limit.diverges("square") == ("a_x" in together) and not limit.diverges("two_point")
+    runs, k = [], np.array([0, 2 * np.pi])
+    for x in 1 / 2, 1 / 3, 1 / 4:
+        C = Estimate(np.array([1 + x, x**4]) + 0j, np.full(2, 1e-4 + 1e-4j), 64, 0.0)
+        own = [Curve.plain("budget", x, state=s) for s in ("statistics", "time_step", "volume")]
+        runs.append(
+            (Curves([Curve("two_point", C, 0, k, k=k), *own]), [Check("", "pass", 0, 0, "")])
+        )
+        runs[-1][0].append(Curve("damping", Estimate(k * x, np.full(2, 1e-4), 64, 0.0), x=k, k=k))
+    curves, (check, straight) = extrapolate(limit, runs)
+    assert curves.one("damping").flag == ["", "poor fit"] and straight.verdict == "inconclusive"
+    assert curves[0].estimate.value[0] == pytest.approx(1) and curves[0].flag == ["", "poor fit"]
+    assert check.verdict == "inconclusive" and "the fit holds at k = 0" in check.detail
+    found = terms(curves)
+    assert found.keys() == {"statistics", "power", *kept}
+    assert all(found[s] == pytest.approx(limit.errors_left.get(s, 1) / 4) for s in kept)
+    assert limit.errors_left["time_step"] > 0.99
+    steeper = np.polyfit(np.array([1 / 2, 1 / 3, 1 / 4]) ** 2, [1 / 2, 1 / 3, 1 / 4], 1)[1]
+    assert found["power"] == pytest.approx(steeper) and "power 17." in check.note
+
+
+def test_a_limit_in_space_needs_the_time_step_to_follow():
+    study = RENORMALIZED | {"t_max": 0.4, "sweep": {"together": BOX}, "extrapolate": "a_x"}
+    assert "needs a in step" in loaded(**study).studies["s"].limits[0].why_none
+
+
+def limit_of(beta):
+    keys = {"t_max": 1, "coupling": 0.05, "quench": "12*q^2", "beta": beta, "samples": 1024}
+    sweep = {"kind": "anharmonic", "sweep": {"a": ["1/4", "1/5", "1/6"]}, "extrapolate": "a"}
+    return keys, config.load([], {"studies": {"s": keys | sweep}}).studies["s"].limits[0]
+
+
+def test_a_limit_keeps_the_error_of_a_link_that_does_not_shrink():
+    keys, limit = limit_of(beta=0.2)
+    runs = [simulate("anharmonic", **keys, a=point.run.a) for point in limit.points]
+    curves, _ = extrapolate(limit, [(curves, list(checks.values())) for curves, checks in runs])
+    C, stated = curves.one("two_point").estimate, curves.one("budget", "time_step").estimate.value
+    miss = abs(C.value[0] - 0.2154)  # by diagonalisation
+    assert (
+        0.5 * stated * abs(C.value).max() < miss < stated * abs(C.value).max() + 3 * abs(C.error[0])
+    )
+    assert curves.one("budget_square", "time_step").estimate.value > 0.01
+
+
+def test_a_limit_removes_that_error_if_every_link_shrinks():
+    assert limit_of(beta=1)[1].errors_left["time_step"] < 1e-9
+    assert limit_of(beta=0.5)[1].errors_left["time_step"] > 0.1
+
+
+def test_a_limit_says_that_it_is_embedded():
+    sweep = {"sweep": {"a": ["1/5", "2/15", "1/10"]}, "extrapolate": "a"}
+    study = {"kind": "thermal_field", "n_cluster": 1, "links": "improved", "t_max": 0.4} | sweep
+    (limit,) = loaded(**study).studies["s"].limits
+    runs, k = [], np.array([0, 2 * np.pi])
+    for point in limit.points:
+        a = point.run.a
+        C = Estimate(np.array([1 + a**2, np.cos(50 * a)]) + 0j, np.full(2, 1e-4 + 1e-4j), 64, 0.0)
+        curves = Curves([Curve("two_point", C, 0, k, k=k, flag="embedded")])
+        runs.append((curves, [Check("", "pass", 0, 0, "")]))
+    assert extrapolate(limit, runs)[0].one("two_point").flag == ["embedded", "poor fit"]
+
+
+def test_the_recipe_for_a_new_observable_works_as_printed(monkeypatch):
+    (text,) = re.findall(r"```python\n(Observable\(.*?)```", page("docs/development.md"), re.DOTALL)
+    new = eval(text, vars(observables))
+    for module in observables, measure:
+        monkeypatch.setattr(module, "DERIVED", [*module.DERIVED, new])
+    run = make("anharmonic", t_max=1, samples=2048)
+    curves, checks = simulate("anharmonic", t_max=1, samples=2048)
+    curve = curves.one(new.name)
+    assert abs(curve.estimate.value - curve.exact) < 4 * curve.estimate.error < 0.2 * curve.exact
+    assert np.isfinite(curve.reference)
+    assert new.name in headlines.short_row(run, curves, checks.values())
+
+
+def test_a_sweep_of_the_window_shares_its_chains_and_gives_a_table_for_a_paper(tmp_path):
+    (tmp_path / "study.yaml").write_text(
+        "studies: {s: {kind: anharmonic, t_max: 1.6, samples: 1024, precision: 0.5, "
+        "operators: {n: q^2}, sweep: {omega: [1], fit_window: [[0, 1.6], [0.4, 1.4]]}}}"
+    )
+    counts = jobs(snakemake(tmp_path, "s"))
+    assert (counts["decompose"], counts["measure"]) == (1, 2)
+    short = pd.read_csv(tmp_path / "results/short/s.csv")
+    measured = [name for name in short.columns if not name.startswith("budget")]
+    assert measured == ["omega", "fit_window", "mean_n", "frequency", "verdict"]
+    assert short["budget time_step"].nunique() == 1 and short["budget_frequency window"][0] > 0
+    assert short.frequency.nunique() == 2 and short.mean_n.nunique() == 1
+    assert re.fullmatch(r"\d\.\d+\(\d+\)", short.frequency[0])
+    assert f"& ${short.frequency[1]}$ & " in (tmp_path / "results/short/s.tex").read_text()
+
+    whole = csq.load(tmp_path / "results", "s")
+    assert whole.value.dtype == complex and whole.attrs["keys"]["beta"] == 1
+    assert set(whole.omega) == {1} and whole.omega_axis.max() == pytest.approx(np.pi / 0.2)
+    frequency = csq.load(tmp_path / "results", "s", "frequency")
+    assert frequency.value.dtype == float and list(frequency.t_max) == [1.6, 1.6]
+    assert csq.load(tmp_path / "results", "s", "connected_n").value.dtype == complex
+    with pytest.raises(ValueError, match="did you mean 'frequency'"):
+        csq.load(tmp_path / "results", "s", "frequncy")
+
+
+def test_the_latex_table_escapes_a_users_words():
+    text = headlines.as_latex([{"a_b": "50% & $x^2$", "n": "1.5(2)e-7", "verdict": "pass"}])
+    assert r"50\%{} \&{} \${}x\textasciicircum{}2\${} & $1.5(2)\times10^{-7}$ & pass \\" in text
