@@ -1,4 +1,5 @@
 # The stages of one run, the same for every kind of study.
+# `plan.stale` is an input that is new whenever a job's result is from other keys or other code.
 
 
 wildcard_constraints:
@@ -10,7 +11,7 @@ wildcard_constraints:
 rule decompose:
     """The dense route's decomposition, shared by the run's chains and stages."""
     input:
-        plan.inputs("decompose"),
+        plan.stale("decompose"),
     output:
         layout.modes("{run}"),
     log:
@@ -29,7 +30,8 @@ rule decompose:
 rule thermalize:
     """A chain's equilibrated state."""
     input:
-        plan.inputs("thermalize"),
+        plan.if_prepared(layout.modes),
+        plan.stale("thermalize"),
     output:
         layout.state("{run}", "{chain}"),
     log:
@@ -49,7 +51,9 @@ rule thermalize:
 rule sample:
     """A chain's block averages."""
     input:
-        plan.inputs("sample"),
+        plan.if_prepared(layout.modes),
+        layout.state("{run}", "{chain}"),
+        plan.stale("sample"),
     output:
         layout.chain("{run}", "{chain}"),
     log:
@@ -71,7 +75,9 @@ checkpoint:
     name:
         plan.rule_name("review")
     input:
-        plan.inputs("review"),
+        plan.if_prepared(layout.modes),
+        plan.each_chain(layout.chain),
+        plan.stale("review"),
     output:
         layout.review("{run}", "{chains}"),
     log:
@@ -88,7 +94,9 @@ checkpoint:
 rule measure:
     """Estimates with errors."""
     input:
-        plan.inputs("measure"),
+        plan.if_prepared(layout.modes),
+        plan.each_chain(layout.chain),
+        plan.stale("measure"),
     output:
         layout.estimates("{run}", "{chains}"),
     log:
@@ -106,7 +114,10 @@ rule measure:
 rule compare_to_exact:
     """Exact values and verdicts."""
     input:
-        plan.inputs("compare"),
+        plan.if_prepared(layout.modes),
+        plan.each_round(layout.review),
+        plan.last_round(layout.estimates),
+        plan.stale("compare"),
     output:
         layout.comparison("{run}", "{chains}"),
     log:

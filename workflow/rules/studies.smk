@@ -13,7 +13,8 @@ localrules:
 rule tabulate:
     """A study's plotted numbers and checks."""
     input:
-        plan.inputs("tabulate"),
+        plan.each_run(layout.comparison),
+        plan.stale("tabulate"),
     output:
         layout.tabulated("{study}"),
     log:
@@ -29,7 +30,10 @@ rule tabulate:
 rule figure:
     """A study's figure, whatever its verdicts."""
     input:
-        plan.inputs("figure"),
+        layout.table("{study}"),
+        layout.checks("{study}"),
+        plan.if_beside(layout.table),
+        plan.stale("figure"),
     output:
         layout.figure("{study}", "pdf"),
         report(
@@ -55,7 +59,8 @@ rule:
     name:
         plan.rule_name("diagnostics")
     input:
-        plan.inputs("diagnostics"),
+        layout.table("{study}"),
+        plan.stale("diagnostics"),
     output:
         layout.diagnostics("{study}"),
     log:
@@ -71,7 +76,9 @@ rule:
 rule summarize:
     """All verdicts, the macros and the provenance."""
     input:
-        plan.inputs("summarize"),
+        plan.figures(*studies),
+        [layout.checks(study) for study in studies],
+        plan.stale("summarize"),
     output:
         report(
             layout.file("summary.csv"),
