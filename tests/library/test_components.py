@@ -5,28 +5,29 @@ import pytest
 from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
-from csqlib import Action, Oscillator, expectation, thermal_field
-from csqlib.model.contours import thermal_links
-from csqlib.polynomials.terms import in_components, require_confining
+from csqlib import Action, Oscillator, Problem, expectation, solve, thermal_field
 from csqlib.curved import composites
 from csqlib.curved.chain import Chain
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.tuning import Tuning
 from csqlib.curved.weight import Weight
+from csqlib.dyson.resummed import Equations
 from csqlib.exact.thermal import Theory
 from csqlib.exact.transfer import Ring
-from csqlib.polynomials.convert import on_a_site, polynomial, terms_in
 from csqlib.polynomials.minima import minima
 from csqlib.polynomials.multinomial import Multinomial
+from csqlib.polynomials.terms import in_components, polynomial, require_confining
+from csqlib.solvers import classical, euclidean
 from csqlib.statistics.jackknife import jackknife
-from csqlib.thermal import classical, euclidean, gap, hartree, resummed, wick
+from csqlib.thermal import gap, hartree, wick
 from csqlib.thermal.counterterms import Counterterms, sunset, tadpole
 from csqlib.thermal.field import Field
 from tests.library import reference
+from tests.library.potentials import dense, exact_masses, on_a_site
 
 q1, q2 = Multinomial.variables(2)
-NONE = polynomial({})
+NONE = Polynomial(0)
 SQUARE = Polynomial([0, 0, 1])
 TURN = np.array([[0.8, 0.6], [-0.6, 0.8]])
 FIRST, SECOND = Polynomial([0, 0.3, 0.5, 0, 0.4]), Polynomial([0, 0, 1.5, 0.1, 0.2])
@@ -40,17 +41,22 @@ def separable(turn):
     return sum(terms).trim()
 
 
-def by_pair(C):
-    return C.reshape(2, 2, -1, C.shape[-1])
-
-
 def turned_back(C):
-    return np.einsum("ia,jb,abkt->ijkt", TURN, TURN, by_pair(C))
+    return np.einsum("ia,jb,abkt->ijkt", TURN, TURN, C)
+
+
+def like(V, f):
+    """f in named components if V is, since the exact solvers take all polynomials in one form."""
+    return f if isinstance(V, Polynomial) else 0 * V + on_a_site(f, V.components)
+
+
+def motions(field, *lattice, quench=NONE):
+    return hartree.motions(field, on_a_site(quench, field.components), *lattice)
 
 
 def test_a_symmetric_polynomial_is_the_same_when_multiplied_out():
     terms, q = {2: -0.7, 4: 0.3, 6: 0.1}, np.random.default_rng(1).normal(size=(3, 5))
-    radial, named = on_a_site(terms, 3), on_a_site(in_components(terms, 3), 3)
+    radial, named = polynomial(terms, 3), polynomial(in_components(terms, 3), 3)
     assert_allclose(radial(q), named(q))
     assert_allclose(radial.gradient(q), named.gradient(q))
     assert_allclose(radial.curvature(q)[0, 0], np.trace(named.curvature(q)) / 3)
@@ -73,7 +79,7 @@ def test_a_symmetric_polynomial_is_the_same_when_multiplied_out():
 def test_a_potential_that_does_not_rise_in_some_direction_is_refused(V):
     stiffness = 0 if V.terms.get((0, 1)) else 1
     with pytest.raises(ValueError, match=r"not bounded below.* direction"):
-        require_confining(terms_in(V), stiffness, "omega")
+        require_confining(V.terms, stiffness, "omega")
 
 
 @pytest.mark.parametrize(
@@ -87,7 +93,7 @@ def test_a_potential_that_does_not_rise_in_some_direction_is_refused(V):
     ],
 )
 def test_a_flat_direction_of_the_highest_terms_may_be_held_by_lower_ones(V):
-    assert Oscillator(0.2, 1, 1, potential=terms_in(V)).thermal(2, 1).components == 2
+    assert Oscillator(0.2, 1, 1, potential=V.terms).thermal(2, 1).components == 2
 
 
 def test_the_minima_of_wells_and_of_a_ring():
@@ -121,9 +127,9 @@ def test_an_action_in_components_and_its_refusals():
 
 ACTIONS = {
     "O(3)": Oscillator(0.2, 1, 1, potential={4: 0.2, 6: 0.01}).thermal(8, 1, components=3),
-    "named": Oscillator(0.2, 1, 1, potential=terms_in(COUPLED)).thermal(7, 1, quench={(1, 0): 1}),
+    "named": Oscillator(0.2, 1, 1, potential=COUPLED.terms).thermal(7, 1, quench={(1, 0): 1}),
     "O(2) field": thermal_field(2, 3, 0.2, 1, 1, 0.6, {4: 0.3}, components=2),
-    "named field": thermal_field(2, 3, 0.2, 1, 1, 0.6, terms_in(COUPLED), links="improved"),
+    "named field": thermal_field(2, 3, 0.2, 1, 1, 0.6, COUPLED.terms, links="improved"),
 }
 
 
@@ -140,7 +146,7 @@ def test_the_kernels_follow_the_manifold_that_the_action_defines(name):
     A = np.linalg.inv(R + shape.mu * np.linalg.eigvalsh(R)[0] * np.eye(len(R)))
     G = np.linalg.inv(best)[*np.ix_(*2 * [np.argsort(weight.sites)])]
     covariance = np.einsum("iaib->abi", G.reshape(-1, N, len(G) // N, N))
-    U = on_a_site(in_components(action.U.terms, N), N)
+    U = polynomial(in_components(action.U.terms, N), N)
     tadpole = U.contracted(covariance).scaled(1j * action.weights)
 
     def flowed(x):
@@ -173,13 +179,14 @@ def test_the_kernels_follow_the_manifold_that_the_action_defines(name):
     [
         (Polynomial([0, 0, 0.5, 0, 0.25]), [0.4614, -0.0185 - 0.3021j, -0.4378 + 0.0283j]),
         (
-            SQUARE / 2 + (q1**4 + q2**4) / 8 + q1**2 * q2**2,
+            (q1**2 + q2**2) / 2 + (q1**4 + q2**4) / 8 + q1**2 * q2**2,
             [0.4926, 0.0117 - 0.3121j, -0.461 - 0.0077j],
         ),
     ],
 )
 def test_the_exact_answers_have_the_diagonalised_values(V, expected):
-    coarse, fine = (Ring(V, components=2).quench(NONE, 2 * n, 1 / n, 1).two_point for n in (8, 16))
+    ring = Ring(V, components=2)
+    coarse, fine = (ring.quench(like(V, NONE), 2 * n, 1 / n, 1).two_point for n in (8, 16))
     assert_allclose((4 * fine[0, ::16] - coarse[0, ::8]) / 3, expected, atol=1e-4)
 
 
@@ -187,7 +194,7 @@ def test_partial_waves_agree_with_the_grid_and_reach_the_limit_of_large_n():
     V, drive = Polynomial([0, 0, -0.4, 0, 0.3]), [t / 10 * SQUARE for t in range(5)]
     curvatures = 1.3, 2.0
     waves = Ring(V, components=2, curvatures=curvatures)
-    plane = Ring(0 * q1 + V, components=2, curvatures=[c * np.eye(2) for c in curvatures])
+    plane = Ring(like(q1, V), components=2, curvatures=[c * np.eye(2) for c in curvatures])
     for operator, named in (None, None), (SQUARE, q1**2 + q2**2):
         for found, expected in [
             (
@@ -196,7 +203,7 @@ def test_partial_waves_agree_with_the_grid_and_reach_the_limit_of_large_n():
             ),
             (
                 waves.quench(SQUARE, 4, 0.2, 1, drive, operator),
-                plane.quench(SQUARE, 4, 0.2, 1, drive, named),
+                plane.quench(like(q1, SQUARE), 4, 0.2, 1, [like(q1, D) for D in drive], named),
             ),
         ]:
             assert_allclose(found.two_point[0], expected.two_point[0], atol=1e-4)
@@ -205,11 +212,10 @@ def test_partial_waves_agree_with_the_grid_and_reach_the_limit_of_large_n():
             )
 
     def from_hartree(N):
-        field = Field(Polynomial([0, 0, 0.5, 0, 1 / N]), components=N)
-        gaussian = wick.of_the_field(field, hartree.motions(field, NONE, 10, 0.2, 1))
-        return abs(
-            Ring(field.V, components=N).quench(NONE, 10, 0.2, 1).two_point - gaussian["two_point"]
-        ).max()
+        V = Polynomial([0, 0, 0.5, 0, 1 / N])
+        field = Field(on_a_site(V, N))
+        gaussian = wick.of_the_field(field, motions(field, 10, 0.2, 1))["two_point"]
+        return abs(Ring(V, components=N).quench(NONE, 10, 0.2, 1).two_point - gaussian).max()
 
     assert from_hartree(32) / from_hartree(16) == pytest.approx(0.5, abs=0.06)
 
@@ -218,16 +224,17 @@ def test_a_rotated_sum_over_components_gives_each_its_own_answer():
     """By the transfer matrix, by Hartree's motion, and by the best Gaussian on the contour."""
 
     def exact(V, _):
-        return Ring(V).equilibrium(4, 0.2, 1).two_point
+        n = on_a_site(V).distinct
+        return Ring(V).equilibrium(4, 0.2, 1).two_point.reshape(n, n, 1, -1)
 
     def in_motion(V, n_x):
-        field = Field(V, n_x)
-        return wick.of_the_field(field, hartree.motions(field, NONE, 4, 0.2, 1))["two_point"]
+        field = Field(on_a_site(V), n_x)
+        return wick.of_the_field(field, motions(field, 4, 0.2, 1))["two_point"]
 
     for answer, n_x in (exact, 1), (in_motion, 3):
         found = turned_back(answer(separable(TURN), n_x))
-        assert_allclose(found[0, 0], answer(FIRST, n_x), atol=3e-5)
-        assert_allclose(found[1, 1], answer(SECOND, n_x), atol=3e-5)
+        assert_allclose(found[0, 0], answer(FIRST, n_x)[0, 0], atol=3e-5)
+        assert_allclose(found[1, 1], answer(SECOND, n_x)[0, 0], atol=3e-5)
 
 
 def test_improved_links_are_exact_for_coupled_oscillators():
@@ -236,12 +243,10 @@ def test_improved_links_are_exact_for_coupled_oscillators():
     omega = np.sqrt(squares)[:, None]
     modes = (np.cos(omega * t) / np.tanh(omega / 2) - 1j * np.sin(omega * t)) / (2 * omega)
     expected = np.einsum("ac,bc,ct->abt", axes, axes, modes)
-    action = Oscillator(0.4, 1, 0, potential=terms_in(V)).thermal(
-        5, 1, "triangle", links="improved"
-    )
+    action = Oscillator(0.4, 1, 0, potential=V.terms).thermal(5, 1, "triangle", links="improved")
     G = best_gaussian(Weight.of(action, 1)).propagator[0].reshape(2, -1, 2, len(action.weights))
     assert_allclose(G[:, :6, :, 0].swapaxes(1, 2), expected, atol=1e-5)
-    masses = hartree.link_masses(Field(V), NONE, 1)
+    masses = exact_masses(Field(V), NONE, 1)
     exact = Theory(V, masses=masses, components=2).equilibrium(5, 0.4, 1, "triangle")
     assert_allclose(exact.two_point.reshape(2, 2, -1), expected, atol=1e-4)
 
@@ -254,9 +259,11 @@ def test_improved_links_are_exact_for_coupled_oscillators():
     ],
 )
 def test_wicks_theorem_gives_a_free_theorys_operators(V, N, operator):
-    field, quench = Field(V, components=N), 0.3 * SQUARE
-    mean, pairs = wick.moments(field, operator, hartree.motions(field, quench, 4, 0.2, 1))
-    exact = Ring(V, components=N).quench(quench, 4, 0.2, 1, operator=operator)
+    field, quench = Field(on_a_site(V, N)), 0.3 * SQUARE
+    mean, pairs = wick.moments(
+        field, on_a_site(operator, N), motions(field, 4, 0.2, 1, quench=quench)
+    )
+    exact = Ring(V, components=N).quench(like(V, quench), 4, 0.2, 1, operator=operator)
     assert_allclose([mean, pairs[0]], [exact.mean, exact.two_point[0]], rtol=1e-4, atol=1e-5)
 
 
@@ -264,14 +271,15 @@ def test_wicks_theorem_gives_a_free_theorys_operators(V, N, operator):
 def test_a_free_fields_quadratic_operator_has_no_noise_by_parts(terms):
     action = thermal_field(3, 3, 0.2, 1, 1, 0.6, terms, contour="keldysh", components=2)
     gaussian = best_gaussian(Weight.of(action, 1, (3,)))
-    field = Field(polynomial(terms) + SQUARE / 2, 3, components=2)
-    operator = SQUARE if field.copies > 1 else q1 * q2 + q2**2 - q1
+    square = polynomial({2: 1}, 2)
+    field = Field(polynomial(terms, 2) + square / 2, 3)
+    operator = square if field.copies > 1 else q1 * q2 + q2**2 - q1
     K = gaussian.weight.distinct(gaussian.propagator)
-    sums = composites.sums(gaussian, K, field.on_a_site(operator), 3, lambda pairs: pairs[..., 0])
+    sums = composites.sums(gaussian, K, operator, 3, lambda pairs: pairs[..., 0])
     z = np.random.default_rng(1).normal(size=(1, 2 * len(action.source))).view(complex)
     means, ways = sums(z, np.ones(1))
-    mean, pairs = wick.moments(field, operator, hartree.motions(field, NONE, 3, 0.2, 0.6))
-    assert_allclose([means[1], *ways[2]], [mean, *pairs], atol=1e-5)
+    mean, pairs = wick.moments(field, operator, motions(field, 3, 0.2, 0.6))
+    assert_allclose([means[1], *ways[2]], [mean, *pairs[: field.momenta]], atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -280,14 +288,14 @@ def test_a_free_fields_quadratic_operator_has_no_noise_by_parts(terms):
     ids=["hat", "two wells"],
 )
 def test_the_euclidean_simulation_takes_components(V, N):
-    field = Field(V, components=N, links="improved")
-    masses = hartree.link_masses(field, NONE, 1)
-    found = euclidean.simulate(
-        field, 4, 1, masses.state, 32, 200, np.random.default_rng(1), [SQUARE]
-    )
-    theory = Theory(V, masses=masses, components=N)
+    field = Field(on_a_site(V, N), links="improved")
+    square = 0 * field.V + polynomial({2: 1}, N)
+    mass = hartree.link_masses(field, polynomial({}, N), 1).state
+    found = euclidean.simulate(field, 4, 1, mass, 32, 200, np.random.default_rng(1), [square])
+    theory = Theory(V, masses=exact_masses(field, NONE, 1), components=N)
     exact, of_the_square = (
-        theory.equilibrium(0, 0.25, 1, "keldysh", f) for f in (None, 0 * V + SQUARE)
+        theory.equilibrium(0, 0.25, 1, "keldysh", f)
+        for f in (None, square if field.distinct > 1 else SQUARE)
     )
     for rows, expected in (
         (found.two_point, exact.two_point[:, 0]),
@@ -300,14 +308,14 @@ def test_the_euclidean_simulation_takes_components(V, N):
 
 def test_the_classical_spectral_function_of_a_rotated_sum():
     def rho(V, seed):
-        field = Field(V, 2)
+        field = Field(on_a_site(V), 2)
         state, rng = hartree.thermal(field, 0.2, 1), np.random.default_rng(seed)
         return classical.spectral_function(field, 8, 0.2, 1, state.mass, 4000, rng, mean=state.mean)
 
     together = np.array([turned_back(block) for block in rho(separable(TURN), 1)])
     differences = (
-        together[:, 0, 0] - rho(FIRST, 2),
-        together[:, 1, 1] - rho(SECOND, 3),
+        together[:, 0, 0] - rho(FIRST, 2)[:, 0, 0],
+        together[:, 1, 1] - rho(SECOND, 3)[:, 0, 0],
         together[:, 0, 1],
     )
     for found in map(jackknife, differences):
@@ -315,33 +323,32 @@ def test_the_classical_spectral_function_of_a_rotated_sum():
 
 
 def test_the_resummed_answer_is_right_to_first_order_in_1_over_n():
-    h = thermal_links(10, 0.2, 1, 1, "triangle")
-
     def miss(N):
-        field = Field(Polynomial([0, 0, 0.5, 0, 0.5 / N, 0, 0.1 / N**2]), components=N)
-        exact = Ring(field.V, components=N).equilibrium(10, 0.2, 1).two_point
-        return abs(resummed.in_equilibrium(field, h, 10, 1).two_point - exact).max()
+        U = {4: 0.5 / N, 6: 0.1 / N**2}
+        problem = Problem.oscillator(potential=U, components=N, t_max=2, links="plain")
+        exact = Ring(dense(U | {2: 0.5}), components=N).equilibrium(10, 0.2, 1).two_point[0]
+        return abs(solve(problem, "resummed").value["two_point"].values - exact).max()
 
     assert miss(32) / miss(16) == pytest.approx(1 / 4, abs=0.06)
 
 
 def test_the_embeddings_self_energy_is_right_to_second_order_for_any_n():
-    h = thermal_links(5, 0.2, 1, 1, "keldysh")
-
     def miss(coupling):
-        field = Field(Polynomial([0, 0, 2, 0, coupling, 0, coupling / 3]), components=3)
-        G = resummed.Equations.in_equilibrium(field, h, 1).solve().G[0]
-        exact = Ring(field.V, components=3, tolerance=1e-8).quench(NONE, 5, 0.2, 1).two_point[0]
+        U, keys = {4: coupling, 6: coupling / 3}, {"links": "plain", "contour": "keldysh"}
+        problem = Problem.oscillator(omega=2, potential=U, components=3, t_max=1, **keys)
+        G = Equations.of(problem).solve().G[0]
+        ring = Ring(dense(U | {2: 2}), components=3, tolerance=1e-8)
+        exact = ring.quench(NONE, 5, 0.2, 1).two_point[0]
         return abs(G[:6, 0] - exact).max()
 
     assert miss(0.004) / miss(0.008) < 1 / 6
 
 
 def test_the_counterterms_have_their_factors_of_n_plus_2():
-    U, counterterms = Polynomial([0, 0, 0, 0, 0.3]), Counterterms(1, 0.5, 2, 1, components=4)
+    U, counterterms = polynomial({4: 0.3}, 4), Counterterms(1, 0.5, 2, 1)
     shift = -4 * 6 * 0.3 * tadpole(1, 0.5, 2) + 32 * 6 * 0.3**2 * sunset(1, 0.5)
-    assert_allclose(counterterms.bare(U).coef, [0, 0, shift / 2, 0, 0.3])
-    named = terms_in(counterterms.bare(polynomial(in_components({4: 0.3}, 4))))
+    assert_allclose(counterterms.bare(U).coefficients, [0, 0, shift / 2, 0, 0.3])
+    named = counterterms.bare(polynomial(in_components({4: 0.3}, 4))).terms
     assert named == pytest.approx(in_components({2: shift / 2, 4: 0.3}, 4))
 
 

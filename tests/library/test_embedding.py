@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csqlib.model.contours import thermal_links
-from csqlib.dyson.embedding import Embedding
-from csqlib.polynomials.convert import polynomial
-from csqlib.thermal import euclidean
+from csqlib import Problem
 from csqlib.dyson.classes import Classes
-from csqlib.thermal.field import Field
+from csqlib.dyson.embedding import Embedding
 from csqlib.dyson.resummed import Equations
+from csqlib.polynomials.terms import polynomial
+from csqlib.solvers import euclidean
+from csqlib.thermal.field import Field
 
 N_T, A, BETA = 8, 0.15, 1.0
 SHEET = {4: 2, 2: -2}
 
 
 def embedding(n_x, n_cluster, dimensions=2, V=SHEET):
-    field = Field(polynomial(V), n_x, 1.0, dimensions, links="improved")
-    h = thermal_links(N_T, A, BETA, 1, "triangle")
-    return Embedding(Equations.in_equilibrium(field, h, BETA), N_T, n_cluster)
+    lattice = {"n_x": n_x, "a_x": 1, "dimensions": dimensions, "t_max": N_T * A, "a": A}
+    problem = Problem.field(potential=V, mass=0, beta=BETA, **lattice)
+    return Embedding(Equations.of(problem), N_T, n_cluster)
 
 
 def random_blocks(classes):
@@ -104,8 +104,9 @@ def test_the_slopes_are_those_of_the_self_consistent_lattice(n_cluster):
 
 def test_the_euclidean_estimate_by_parts_is_the_plain_one_with_less_noise():
     field = Field(polynomial(SHEET), 4, 1.0, 2, links="improved")
+    mass = np.array([[1.5]])
     plain, by_parts = (
-        euclidean.simulate(field, 6, BETA, 1.5, 32, 150, np.random.default_rng(1), by_parts=way)
+        euclidean.simulate(field, 6, BETA, mass, 32, 150, np.random.default_rng(1), by_parts=way)
         for way in (False, True)
     )
     difference = plain.two_point - by_parts.two_point

@@ -7,11 +7,13 @@ from numpy.testing import assert_allclose
 
 import csqlib
 from csqlib.exact.thermal import Theory
-from csqlib.polynomials.convert import polynomial
-from csqlib.thermal import classical, euclidean, hartree, wick
+from csqlib.polynomials.terms import polynomial
+from csqlib.solvers import classical, euclidean
+from csqlib.thermal import hartree, wick
 from csqlib.thermal.counterterms import Counterterms, sunset, tadpole
 from csqlib.thermal.field import Field
-from csqlib.thermal.resolution import largest_spacing
+from csqlib.thermal.stability import largest_spacing
+from tests.library.potentials import dense, exact_masses, on_a_site
 
 NO_QUENCH = Polynomial(0)
 
@@ -27,7 +29,7 @@ def from_the_start(action, places, n_t, cell):
 
 
 def improved(V, beta, quench=NO_QUENCH, **lattice):
-    return Theory(V, **lattice, masses=hartree.link_masses(Field(V, **lattice), quench, beta))
+    return Theory(V, **lattice, masses=exact_masses(Field(on_a_site(V), **lattice), quench, beta))
 
 
 @pytest.mark.parametrize("contour", ["triangle", "keldysh"])
@@ -45,7 +47,7 @@ def test_a_free_field_is_that_of_continuous_time(contour, n_x, dimensions):
     expected[0] += (n_x * a_x) ** dimensions * (0.4 / 1.3**2) ** 2
     assert_allclose(mean, -0.4 / 1.3**2, atol=1e-12)
     assert_allclose(C, expected, atol=1e-12)
-    V = polynomial({1: 0.4, 2: 1.3**2 / 2})
+    V = dense({1: 0.4, 2: 1.3**2 / 2})
     theory = improved(V, beta, n_x=n_x, a_x=a_x, dimensions=dimensions, hbar=hbar)
     assert_allclose(theory.free(5, a, beta, contour).two_point, expected, atol=1e-12)
 
@@ -66,18 +68,21 @@ def test_every_method_has_the_same_links_under_a_quench_and_a_drive():
     def drive(t):
         return {1: np.cos(t), 2: 0.4 * np.sin(2 * t)}
 
-    quench, V, space = {1: 0.5, 2: 0.7}, polynomial({2: 0.5}), {"n_x": 2, "a_x": 0.8}
+    quench, V, space = {1: 0.5, 2: 0.7}, dense({2: 0.5}), {"n_x": 2, "a_x": 0.8}
     action = csqlib.thermal_field(
         5, 2, 0.4, 0.8, 1, 1.5, quench=quench, drive=drive, links="improved"
     )
     mean, C = from_the_start(action, (2,), 5, 0.8)
-    motion = polynomial(quench), 5, 0.4, 1.5, [polynomial(drive(0.4 * t)) for t in range(6)]
-    theory, field = improved(V, 1.5, motion[0], **space), Field(V, **space, links="improved")
+    drives = [drive(0.4 * t) for t in range(6)]
+    motion = dense(quench), 5, 0.4, 1.5, list(map(dense, drives))
+    theory = improved(V, 1.5, motion[0], **space)
     q = Polynomial([0, 1])  # as an operator, it takes the transfer matrix
     for found in theory.quench(*motion), theory.quench(*motion, operator=q):
         assert_allclose(found.mean, mean, atol=2e-5)
         assert_allclose(found.two_point, C, atol=2e-5)
-    hartrees = wick.moments(field, q, hartree.motions(field, *motion))
+    field = Field(on_a_site(V), **space, links="improved")
+    motions = hartree.motions(field, polynomial(quench), 5, 0.4, 1.5, list(map(polynomial, drives)))
+    hartrees = wick.moments(field, on_a_site(q), motions)
     assert_allclose(hartrees[0], mean, atol=1e-10)
     assert_allclose(hartrees[1], C, atol=1e-10)
 
@@ -91,7 +96,7 @@ def test_every_method_has_the_same_links_under_a_quench_and_a_drive():
     ],
 )
 def test_improved_links_come_nearer_to_continuous_time(terms, beta, most):
-    V = polynomial(terms)
+    V = dense(terms)
     truth = Theory(V).ring.continuum(0.2 * np.arange(21), beta).value
     plain, better = (
         abs(theory.equilibrium(20, 0.2, beta, "triangle").two_point - truth).max()
@@ -102,8 +107,8 @@ def test_improved_links_come_nearer_to_continuous_time(terms, beta, most):
 
 @pytest.mark.parametrize("terms", [{2: 0.5, 4: 1}, {1: 0.1, 2: -2, 4: 0.5}], ids=["one", "two"])
 def test_the_euclidean_simulation_has_improved_links(terms):
-    V, space = polynomial(terms), {"n_x": 2, "a_x": 0.8}
-    field, rng = Field(V, **space, links="improved"), np.random.default_rng(1)
+    V, space = dense(terms), {"n_x": 2, "a_x": 0.8}
+    field, rng = Field(polynomial(terms), **space, links="improved"), np.random.default_rng(1)
     mass = hartree.thermal(field, 0.5, 1).mass
     found = csqlib.jackknife(euclidean.simulate(field, 2, 1, mass, 64, 600, rng).two_point)
     own, plain = (
@@ -117,7 +122,8 @@ def test_the_euclidean_simulation_has_improved_links(terms):
 
 def test_the_classical_motion_has_improved_links():
     field = Field(polynomial({2: 1.3**2 / 2}), 3, 0.7, 2, links="improved")
-    rows = classical.spectral_function(field, 9, 0.5, 1, 1.3, 4, np.random.default_rng(1), blocks=2)
+    mass, rng = np.array([[1.3]]), np.random.default_rng(1)
+    rows = classical.spectral_function(field, 9, 0.5, 1, mass, 4, rng, blocks=2)[:, 0, 0]
     omega = np.hypot(1.3, 2 / 0.7 * np.sin([[0], [np.pi / 3]]))
     assert_allclose(rows, 2 * [np.sin(omega * 0.5 * np.arange(10)) / omega], atol=1e-10)
 
@@ -125,7 +131,8 @@ def test_the_classical_motion_has_improved_links():
 def test_an_improved_link_is_stable_for_longer():
     V = polynomial({2: 8, 4: 0.1})
     plain, better = (
-        largest_spacing(Field(V, links=links), NO_QUENCH, 0.1, 1) for links in ("plain", "improved")
+        largest_spacing(Field(V, links=links), polynomial({}), 0.1, 1)
+        for links in ("plain", "improved")
     )
     assert 1.2 * plain < better < np.pi / 4
 
@@ -136,14 +143,14 @@ def test_an_improved_link_is_stable_for_longer():
 def test_the_counterterms_of_2_plus_1(a_x, G, I):  # noqa: E741
     assert (tadpole(1, a_x, 2), sunset(1, a_x)) == pytest.approx((G, I), abs=6e-6)
     bare = Counterterms(1, a_x, 2, 1).bare(polynomial({4: 1 / 3}))
-    assert bare.coef == pytest.approx([0, 0, (-4 * G + 96 / 9 * I) / 2, 0, 1 / 3], abs=1e-4)
+    assert bare.coefficients == pytest.approx([0, 0, (-4 * G + 96 / 9 * I) / 2, 0, 1 / 3], abs=1e-4)
 
 
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_a_cold_field_has_the_renormalised_mass_in_hartrees_approximation(dimensions):
     U = Counterterms(1.5, 0.7, dimensions, 0.6).bare(polynomial({4: 0.5}))
     field = Field(U + polynomial({2: 1.5**2 / 2}), 16, 0.7, dimensions, 1, 0.6, "improved")
-    assert hartree.thermal(field, 0.1, 40).mass == pytest.approx(1.5, rel=1e-6)
+    assert hartree.thermal(field, 0.1, 40).mass.item() == pytest.approx(1.5, rel=1e-6)
 
 
 def test_a_quench_and_a_drive_are_renormalised_too():
@@ -160,7 +167,7 @@ def test_a_quench_and_a_drive_are_renormalised_too():
     strong, weak = (Counterterms(1, 0.5, 2, 1).bare(polynomial({4: c})) for c in (0.7, 0.3))
     q = np.r_[np.ones(4), np.zeros(driven.source.size - 4)]
     gain = driven(q) - action({4: 0.3}, n_t=1)(q)
-    assert gain == pytest.approx(-4 * driven.weights[0].real * (strong - weak)(1))
+    assert gain == pytest.approx(-4 * driven.weights[0].real * (strong - weak)(np.ones(1)))
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,10 @@ from csqlib.curved import operators
 from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.weight import Weight
 from csqlib.exact.thermal import Theory
-from csqlib.polynomials.convert import polynomial
+from csqlib.polynomials.terms import polynomial
 from csqlib.thermal import hartree, wick
 from csqlib.thermal.field import Field
+from tests.library.potentials import dense, on_a_site
 
 O = Polynomial([0.3, -1, 0.5, 0.2])  # noqa: E741
 
@@ -38,11 +39,11 @@ def test_a_driven_action_is_the_sum_over_its_links():
 
     action = Oscillator(0.2, 2, 1, potential={4: 1}).thermal(3, 0.4, quench={4: 0.5}, drive=drive)
     q = np.random.default_rng(1).standard_normal(8)
-    V, t = polynomial({2: 1, 4: 1}), 0.2 * np.array([0, 1, 2, 3, 2, 1, 0])
+    V, t = dense({2: 1, 4: 1}), 0.2 * np.array([0, 1, 2, 3, 2, 1, 0])
     S = 0
     for i, h in enumerate([0.2] * 3 + [-0.2] * 3 + [-0.2j] * 2):
         j = (i + 1) % 8
-        added = [polynomial(drive(t[n]) if i < 6 else {4: 0.5})(q[n]) for n in (i, j)]
+        added = [dense(drive(t[n]) if i < 6 else {4: 0.5})(q[n]) for n in (i, j)]
         S += (q[j] - q[i]) ** 2 / h - h * (V(q[i]) + V(q[j]) + sum(added)) / 2
     assert action(q) == pytest.approx(S)
     with pytest.raises(ValueError, match=r"at t = 0\.4 the drive leaves V not bounded"):
@@ -52,25 +53,25 @@ def test_a_driven_action_is_the_sum_over_its_links():
 
 
 def test_a_free_drive_is_the_same_by_closed_form_by_transfer_matrix_and_by_hartree():
-    V, lattice = polynomial({2: 0.7}), (6, 0.2, 1.5)
-    drive = [polynomial({1: math.sin(t), 2: 0.4 * math.cos(3 * t)}) for t in 0.2 * np.arange(7)]
-    theory, field, quench = Theory(V, 2, 0.8), Field(V, 2, 0.8), polynomial({1: 0.5})
-    motions = hartree.motions(field, quench, *lattice, drive)
+    V, lattice = dense({2: 0.7}), (6, 0.2, 1.5)
+    drive = [dense({1: math.sin(t), 2: 0.4 * math.cos(3 * t)}) for t in 0.2 * np.arange(7)]
+    theory, field, quench = Theory(V, 2, 0.8), Field(on_a_site(V), 2, 0.8), dense({1: 0.5})
+    motions = hartree.motions(field, on_a_site(quench), *lattice, list(map(on_a_site, drive)))
     for operator in None, Polynomial([0, 1]), O:
         exact = theory.quench(quench, *lattice, drive, operator)
         assert (exact.change == 0) == (operator is None)
-        mean, pairs = wick.moments(field, operator or Polynomial([0, 1]), motions)
+        mean, pairs = wick.moments(field, on_a_site(operator or Polynomial([0, 1])), motions)
         assert_allclose(mean, exact.mean, atol=2e-4)
         assert_allclose(pairs, exact.two_point, atol=2e-4 * abs(pairs).max())
 
 
 def test_the_transfer_matrix_tends_to_the_continuum_of_an_operator_and_of_a_drive():
     """Those values are from a diagonalisation, and from Schrödinger's equation."""
-    theory, a = Theory(polynomial({2: 0.5, 4: 0.25})), 0.025
-    mean, _, (pairs,), _ = theory.equilibrium(80, a, 1, "triangle", polynomial({2: 1}))
+    theory, a = Theory(dense({2: 0.5, 4: 0.25})), 0.025
+    mean, _, (pairs,), _ = theory.equilibrium(80, a, 1, "triangle", dense({2: 1}))
     assert_allclose(pairs[::40] - mean**2, [0.4233, -0.2115 + 0.0528j, 0.3479 - 0.086j], atol=1e-3)
-    drive = [polynomial({2: 0.3 * math.sin(2.8 * t)}) for t in a * np.arange(121)]
-    square = theory.quench(polynomial({}), 120, a, 1, drive).square
+    drive = [dense({2: 0.3 * math.sin(2.8 * t)}) for t in a * np.arange(121)]
+    square = theory.quench(dense({}), 120, a, 1, drive).square
     assert_allclose(square[::40], [0.5134, 0.4332, 0.7019, 0.3431], atol=1e-3)
 
 
@@ -83,9 +84,10 @@ def test_in_a_free_theory_an_operator_by_parts_is_wicks_theorem_at_any_point():
     )
     means, pairs = sums(rng.standard_normal((1, 2 * weight.sites.size)).view(complex), np.ones(1))
     field = Field(polynomial({2: 1.1**2 / 2}), 3, 0.8, 2)
-    expected = wick.moments(field, O, hartree.motions(field, polynomial({1: 0.7}), 3, 0.2, 0.6))
+    motions = hartree.motions(field, polynomial({1: 0.7}), 3, 0.2, 0.6)
+    expected = wick.moments(field, on_a_site(O), motions)
     assert_allclose(means[1], expected[0], atol=1e-8)
-    assert_allclose(field.cell * pairs[2], expected[1], atol=1e-8)
+    assert_allclose(field.cell * pairs[2], expected[1][: field.momenta], atol=1e-8)
 
 
 def test_each_way_has_the_same_mean_for_any_response():

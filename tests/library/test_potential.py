@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 import csqlib
 from csqlib import Action, Oscillator, thermal_field
 from csqlib.exact.transfer import Ring, harmonic
-from csqlib.thermal import euclidean
+from csqlib.solvers import euclidean
 from csqlib.thermal.field import Field
 from tests.library.lattices import BOUNDARIES
+from tests.library.potentials import on_a_site
 
 U = {4: 0.7, 3: -0.2, 1: 0.1}
 STANDARD = Ring(Polynomial([0, 0, 0.5, 0, 1]))
@@ -126,6 +127,7 @@ def test_the_grid_is_free_of_scale(length, mass, hbar):
 
 def test_the_euclidean_simulation_gives_the_transfer_matrix():
     V, rng = Polynomial([0, 0, 0.5, 0, 1]), np.random.default_rng(1)
-    found = csqlib.jackknife(euclidean.simulate(Field(V, 2, 0.8), 4, 1, 1, 64, 400, rng).two_point)
+    field = Field(on_a_site(V), 2, 0.8)
+    found = csqlib.jackknife(euclidean.simulate(field, 4, 1, np.eye(1), 64, 400, rng).two_point)
     exact = 0.8 * Ring(0.8 * V, 0.8, 1, 2, 1 / 0.8).lattice(0, 0.25, 1).value[:, 0].real
     assert (abs(found.value - exact) < 4 * found.error).all() and found.error.max() < 0.005

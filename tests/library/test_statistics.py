@@ -3,8 +3,8 @@ import pytest
 import scipy.signal
 from numpy.testing import assert_allclose
 
-from csqlib.analysis.verdicts import agreement
 from csqlib import Estimate, jackknife
+from csqlib.analysis.verdicts import agreement
 from tests.simulate import simulate
 
 
