@@ -25,7 +25,7 @@ def example(name, index=0):
 
 
 def test_your_own_action_gives_the_propagator_of_a_changing_frequency():
-    names = example("library.md")
+    names = example("library.md", 1)
     found, kernel = names["estimate"], names["K"]
     green = 1j * np.linalg.inv(kernel)
     mean = -np.linalg.solve(kernel, names["J"])
@@ -35,7 +35,7 @@ def test_your_own_action_gives_the_propagator_of_a_changing_frequency():
 
 
 def test_the_example_of_the_parts():
-    names = example("library.md", 1)
+    names = example("library.md", 2)
     expected = csqlib.exact.Oscillator().periodic(0, 128)
     assert abs(names["estimate"].value - expected) < 4 * abs(names["estimate"].error) < 0.05
 
@@ -83,10 +83,10 @@ def test_the_defaults_in_the_manual_are_the_true_ones(kind):
 def test_every_public_name_has_a_row_with_all_its_arguments():
     cells = [row["Name"] for row in table_rows("docs/library.md") if "Name" in row]
     listed = dict(re.findall(r"`([\w.]+)(?:\((.*?)\))?`", " ".join(cells)))
-    assert listed.keys() == {*csqlib.__all__, *(f"exact.{n}" for n in csqlib.exact.__all__)} - {
-        "exact",
-        *("Estimate", "Manifold", "State"),  # these are described where they are returned
-    }
+    public = {*csqlib.__all__, *(f"exact.{name}" for name in csqlib.exact.__all__)}
+    public |= {"Problem.oscillator", "Problem.field"}
+    returned = {"Estimate", "Manifold", "Problem", "Result", "State"}  # described where they are
+    assert listed.keys() == public - returned - {"exact"}
     for name, arguments in listed.items():
         if arguments and "…" not in arguments:
             assert re.findall(r"\w+", arguments) == list(
@@ -122,12 +122,20 @@ def test_the_toy_kind_runs_as_printed(tmp_path):
 
 
 @pytest.mark.xdist_group("curved")
+def test_the_first_example_agrees_with_the_exact_answer():
+    names = example("library.md")
+    exact = csqlib.solve(names["problem"], "exact").value["two_point"]
+    error = abs(names["result"].error["two_point"])
+    assert (abs(names["C"] - exact) < 4 * error).all() and error.max() < 0.1 * abs(exact).max()
+
+
+@pytest.mark.xdist_group("curved")
 def test_the_example_of_an_interaction():
-    found = example("library.md", 2)["estimate"]
+    found = example("library.md", 3)["estimate"]
     exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(8, 0.2, 1).value[0, 8]
     assert abs(found.value[8] - exact) < 4 * abs(found.error[8]) < 0.05 and 0.5 < found.sign < 1
 
 
 def test_the_example_of_components():
-    names = example("library.md", 3)
+    names = example("library.md", 4)
     assert names["action"].components == 3 and names["coupled"].components == 2

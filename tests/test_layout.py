@@ -1,11 +1,12 @@
 """Imports point one way, and no module reaches for another's private members."""
 
 import ast
+import re
 import sys
 
 from csq import kinds
-from csq.store import code
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW
+from tests.commands import run
 
 
 def imported(file):
@@ -16,9 +17,46 @@ def imported(file):
             yield from (alias.name for alias in node.names)
 
 
-def test_the_library_imports_numpy_scipy_and_numba_alone():
+def file_of(name):
+    """Our file from which a name is imported, if any."""
+    root, *parts = name.split(".")
+    if folder := {"csq": PACKAGE, "csqlib": LIBRARY}.get(root):
+        for path in folder.joinpath(*parts), folder.joinpath(*parts[:-1]):
+            for file in path.with_suffix(".py"), path / "__init__.py":
+                if file.exists():
+                    return file
+    return None
+
+
+def loaded_by(code):
+    """The packages that a new Python holds after this code."""
+    printed = run([sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], WORKFLOW)
+    return {name.split(".")[0] for name in printed.split()}
+
+
+def test_the_library_needs_neither_the_pipeline_nor_snakemake():
     roots = {name.split(".")[0] for file in LIBRARY.rglob("*.py") for name in imported(file)}
-    assert roots - sys.stdlib_module_names == {"csqlib", "numpy", "scipy", "numba", "llvmlite"}
+    needed = {"csqlib", "numpy", "scipy", "numba", "llvmlite", "xarray", "tqdm"}
+    assert roots - sys.stdlib_module_names == needed
+    solved = "import csqlib; csqlib.solve(csqlib.Problem.oscillator(), 'hartree').value"
+    assert not loaded_by(solved) & {"csq", "snakemake"}
+
+
+def test_no_kind_brings_in_what_only_some_jobs_need():
+    loaded = loaded_by("from csq import kinds; list(map(kinds.of, kinds.KINDS))")
+    assert "csq" in loaded and not loaded & {"matplotlib", "numba", "pandas", "xarray"}
+
+
+def test_the_librarys_folders_import_in_the_order_of_the_manual():
+    manual = (WORKFLOW / "docs" / "development.md").read_text(encoding="utf-8")
+    listed = manual[manual.index("    csqlib/ ") : manual.index("    workflow/csq/ ")]
+    folders = re.findall(r"(\w+)/", " ".join(re.findall(r"(?m)^ {8}((?:\w+/ )+)", listed)))
+    assert set(folders) == {file.parent.name for file in LIBRARY.glob("*/__init__.py")}
+    for height, folder in enumerate(folders):
+        below = ["polynomials", "exact"] if folder == "exact" else folders[: height + 1]
+        for file in (LIBRARY / folder).rglob("*.py"):
+            used = {name.split(".")[1] for name in imported(file) if name.startswith("csqlib.")}
+            assert used <= {*below, "_jit", "arguments", "types"}, file
 
 
 def test_a_floor_imports_only_from_those_below_it():
@@ -45,9 +83,17 @@ def test_a_stage_imports_no_later_one_and_only_compare_knows_exact_answers():
 
 
 def test_no_exact_answer_can_reach_an_estimate():
-    measuring = code.present().files_of("measure")
-    assert "csq/kinds/interacting/fits.py" in measuring
-    assert not [name for name in measuring if "exact" in name]
+    pending = [*PACKAGE.glob("kinds/*/sample.py"), *PACKAGE.glob("kinds/*/measure.py")]
+    reached = set()
+    while pending:
+        if (file := pending.pop()) not in reached:
+            reached.add(file)
+            names = set(imported(file))
+            if file == PACKAGE / "kinds" / "interacting" / "keys.py":
+                names.remove("csqlib.solvers.SOLVERS")  # for the values of the key `method`
+            pending += filter(None, map(file_of, names))
+    assert {LIBRARY / "analysis" / "fits.py", LIBRARY / "sampling" / "embedded.py"} <= reached
+    assert not [file for file in reached if "exact" in f"{file.parent.name}/{file.name}"]
 
 
 def test_private_members_stay_in_their_module():

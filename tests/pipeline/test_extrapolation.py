@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from csq.report.extrapolation import extrapolate
-from csqlib.records.checks import Check
-from csqlib.records.curves import Curve, Curves
 from csq.studies import config
 from csqlib import Estimate, exact
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from tests.commands import snakemake
 from tests.simulate import simulate
 

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csqlib import expressions
-from csqlib.expressions.intervals import Interval
 from csq.inputs.text import ConfigError
 from csq.studies import config
+from csqlib import expressions
+from csqlib.expressions.evaluation import coefficients
+from csqlib.expressions.intervals import Interval
 
 FIELD = "kind: thermal_field, a_x: 1, t_max: 0.4, beta: 0.2"
 
@@ -123,7 +124,10 @@ def test_a_parameter_may_have_any_letter(runs, name):
     texts = f"kind: anharmonic, potential: {name}*q^4, drive: {name}*t*q"
     for given_as in f"parameters: {{{name}: 0.5}}", f"sweep: {{{name}: [0.5]}}":
         (run,) = runs(f"{texts}, {given_as}")
-        assert (run.U, run.driving(3)) == ({4: 0.5}, {1: 1.5})
+        (expected,) = runs("kind: anharmonic, potential: 0.5*q^4, drive: 0.5*t*q")
+        ours, theirs = run.problem.action(), expected.problem.action()
+        q = np.linspace(-1, 2, len(ours.times)) + 0j
+        assert ours.gradient(q) == pytest.approx(theirs.gradient(q))
 
 
 @pytest.mark.parametrize(
@@ -163,6 +167,6 @@ def test_a_spelling_has_the_value_of_its_text_and_intervals_bound_it(factor):
     assert expressions.spelt(spelt) == spelt
     assert expressions.terms(spelt, values).get(1, 0) == pytest.approx(true, rel=1e-6, abs=1e-9)
     around = values | {"t": Interval(np.array([1.25]), np.array([1.4]))}
-    bounds = Interval.of(expressions.coefficients(text, around)[0])
+    bounds = Interval.of(coefficients(text, around)[0])
     if np.isfinite([bounds.low, bounds.high]).all():
         assert bounds.low - 1e-9 * abs(true) <= true <= bounds.high + 1e-9 * abs(true)

@@ -13,13 +13,13 @@ import csq
 from csq.report import figure, headlines, latex, macros, page, verdict_text
 from csq.report.extrapolation import extrapolate
 from csq.stages import plotting
-from csqlib.analysis.guards import doubted
 from csq.store import tables
-from csqlib.records.checks import Check
-from csqlib.records.curves import Curve, Curves
 from csq.studies import config
 from csq.studies.study import label
 from csqlib import Estimate
+from csqlib.analysis.guards import doubted
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve, Curves
 from csqlib.statistics.jackknife import plus_minus
 from tests.simulate import make, simulate
 

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from csqlib import expressions
 from csq.inputs.text import ConfigError
 from csq.studies import config, identity
+from csqlib import expressions
 from tests.simulate import verdicts
 
 

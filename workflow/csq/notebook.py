@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from csq.studies import identity
 from csq.studies.study import Swept, label
 from csqlib import expressions
 from csqlib.sampling.chains import blocks_of, joined
+from csqlib.solvers import SOLVERS
 from csqlib.types import Array, Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
@@ -68,9 +70,13 @@ def load(results: str | Path, study: str, observable: str | None = None) -> pd.D
         parts = [table.pop(f"re_{name}"), table.pop(f"im_{name}")]
         joined = np.stack(parts, axis=1, dtype=float).view(complex)[:, 0]
         table.insert(table.columns.get_loc("flag"), name, joined)
-    noted = Path(Layout(str(results)).keys(study))  # earlier releases wrote none
-    table.attrs["keys"] = json.loads(noted.read_bytes()) if noted.exists() else {}
+    table.attrs["keys"] = _fixed_keys(results, study)
     return table if observable is None else _of_one(table, observable)
+
+
+def _fixed_keys(results: str | Path, study: str) -> dict[str, Any]:
+    noted = Path(Layout(str(results)).keys(study))  # earlier releases wrote none
+    return json.loads(noted.read_bytes()) if noted.exists() else {}
 
 
 def _of_one(table: pd.DataFrame, observable: str) -> pd.DataFrame:
@@ -97,9 +103,14 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     """
     point, run = _chosen_run(results, study, swept)
     folder = Path(results, "runs", run)
-    files = _chain_files(Layout(str(results)), study, point, folder)
+    files = _chain_files(Layout(str(results)), study, label(point), folder)
     chains = in_memory([archive.read_chain(file) for file in files])
     if not chains:
+        if (method := (_fixed_keys(results, study) | point).get("method")) in SOLVERS:
+            raise ValueError(
+                f"study {study!r} has method: {method}, which runs no chain and stores no blocks; "
+                "csq.load gives its table, and csqlib.solve its Result"
+            )
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "_weight" in chains[0]:  # the curved flow, whose chains come in pairs
         found = blocks_of(chains[: len(chains) - len(chains) % 2])
@@ -110,8 +121,8 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     return found
 
 
-def _chosen_run(results: str | Path, study: str, swept: dict[str, object]) -> tuple[str, str]:
-    """The label of the one point that has these swept values, and the name of its run."""
+def _chosen_run(results: str | Path, study: str, swept: dict[str, object]) -> tuple[Swept, str]:
+    """The one point that has these swept values, and the name of its run."""
     table = _read(results, "tables", study)
     checks = _read(results, "checks", study)
     runs = dict(zip(checks.point, checks.run, strict=True))
@@ -122,10 +133,10 @@ def _chosen_run(results: str | Path, study: str, swept: dict[str, object]) -> tu
     def matches(point: Swept) -> bool:
         return all(_same(point[name], value) for name, value in swept.items())
 
-    chosen = [label(point) for point in points if matches(point)]
+    chosen = [point for point in points if matches(point)]
     if len(chosen) != 1:
         raise ValueError(f"give the swept values of one run: {'; '.join(map(label, points))}")
-    return chosen[0], runs[chosen[0]]
+    return chosen[0], runs[label(chosen[0])]
 
 
 def _points(table: pd.DataFrame) -> list[Swept]:

@@ -215,6 +215,8 @@ def _quality(name: str, sweep: _Sweep, shared: Shared) -> Check:
     chi2 = Fit.of(x, values, errors).chi2.sum() / trials / (len(x) - 2)
     found = chance_of(len(x))
     words = f"χ²/dof = {chi2:.3g} over {len(values[0])} points, the worst with p = {found:.2g}"
+    if not _has_noise(shared):
+        words += f", if each value may miss the line by {_STRAIGHT:.2%} of the peak"
     if found >= _POOR:
         return Check(name, "pass", found, _POOR, words)
     coarsest = f"the coarsest run, {sweep.names[-1]}"

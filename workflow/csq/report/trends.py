@@ -21,6 +21,7 @@ from csq.stages.plotting import Cut, Panel, Swept
 from csq.stages.symbols import PART_NAMES, Names
 from csq.store.rows import Part, Rows
 from csq.studies.study import Limit, label
+from csqlib.records.curves import SOURCES
 from csqlib.statistics.jackknife import plus_minus
 from csqlib.types import Array
 
@@ -79,14 +80,16 @@ def _single_numbers(
 
     def trend(name: str) -> _Trend:
         found = _Trend(at[rows.observable == name], rows.of(name), [])
-        if has_rivals(name):
+        if has_rivals(name) and np.isfinite(found.rows.reference).any():
             found.rivals.append((found.x, found.rows.reference.real, plotting.HARTREE))
             for start, style in _RIVALS.items():
                 if (own := rows.observable == start + name).any():
                     found.rivals.append((at[own], rows.value[own].real, style))
         return found
 
-    names = filter(is_shown, dict.fromkeys(rows.observable[abs(rows.uncertainty) > 0]))
+    # A solver's number counts even if it has no error.
+    is_an_estimate = (abs(rows.uncertainty) > 0) | np.isin(rows.flag, list(SOURCES))
+    names = filter(is_shown, dict.fromkeys(rows.observable[is_an_estimate]))
     return [trend(own.observable[0]) for own in _distinct([rows.of(name) for name in names])]
 
 
@@ -104,6 +107,12 @@ def _distinct(found: Sequence[Rows]) -> list[Rows]:
     return kept
 
 
+def _source(rows: Rows) -> str:
+    """What has computed these rows, which may be from a sweep of the method."""
+    sources = {SOURCES.get(flag, "flow") for flag in rows.flag if not flag or flag in SOURCES}
+    return rows.source if len(sources) < 2 else "each method's own"
+
+
 def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None]) -> None:
     x, rows, rivals = trend
     parts = rows.clear_parts()
@@ -111,7 +120,7 @@ def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None
     for index, (state, part) in enumerate(series):
         own = rows.state == state
         words = state if parts == ["real"] else f"{state} {PART_NAMES[part]}".strip()
-        label = symbols.text(words) or rows.source
+        label = symbols.text(words) or _source(rows)
         plotting.points(ax, x[own], rows[own], part, label=label, **plotting.neutral(index))
         if np.isfinite(rows[own].exact).any():
             exact = getattr(rows[own].exact, part)
@@ -162,9 +171,8 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
     there = rows[label(limit.swept)]
     run = limit.points[0].run
     there = there[np.array([has_limit(run, name) for name in there.observable], bool)]
-    unreached = (
-        (there.x > 0) & (there.flag == "poor fit") & bool(kinds.of(run.kind).at_rest)
-    )  # x is then k
+    x_is_k = bool(kinds.of(run.kind).at_rest)
+    unreached = (there.x > 0) & (there.flag == "poor fit") & x_is_k
     there = there[~unreached]
     found = [there.of(*n) for n in dict.fromkeys(zip(there.observable, there.state, strict=True))]
     found.sort(key=lambda own: not np.isfinite(own.exact).any())  # those with a continuum first

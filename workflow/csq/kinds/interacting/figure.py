@@ -32,7 +32,7 @@ CAPTION = (
     " A field also has its fitted frequencies and damping rates, and Im C in "
     "position space. Out of equilibrium: the mean, the square and C. Operators follow. The strips "
     "give each residual in units of its error. The error bars are statistical, and the whole "
-    "budget stands below."
+    "budget stands below. If the key method names a solver, the points are its answer instead."
 )
 QUOTED = "frequency", "damp", "mean_", "connected_", "cluster_"
 _LINE = 0.3  # the height of a line of frames, as a share of the page's width
@@ -194,10 +194,11 @@ def _notes(panel: SubFigure, runs: Sequence[Swept[InteractingKeys]]) -> None:
         plotting.note(panel, f"Parameters: {', '.join(shared)}.")
     if any(np.isfinite(run.table.of("two_point").exact).any() for run in runs):
         plotting.note(panel, "“Exact” is the exact answer on the same lattice.")
+    methods = dict.fromkeys(run.keys.method for run in runs)
+    if titles := [SOLVERS[method].title for method in methods if method != "flow"]:
+        plotting.note(panel, f"Computed without the flow: {', '.join(titles)}.")
     for run in runs:
-        if run.keys.method != "flow":
-            plotting.note(panel, f"This is {SOLVERS[run.keys.method].title}, without the flow.")
-        elif said := run.keys.simulation.sampling.notes:
+        if run.keys.method == "flow" and (said := run.keys.simulation.sampling.notes):
             plotting.note(panel, f"T{said[0][1:]}.")
     if any(run.keys.problem.theory.copies > 1 for run in runs):
         plotting.note(panel, "For $N > 1$ the resummed answer is the $1/N$ expansion at NLO.")
@@ -225,7 +226,7 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
         return Series(run.label, rows.t, rows, part)
 
     def draw(panel: SubFigure) -> None:
-        grid = panel.add_gridspec(lines, 2)
+        grid = panel.add_gridspec(lines, 1 if lines == len(shown) == 1 else 2)
         for index, (name, part) in enumerate(shown):
             own = [series(run, name, part) for run in runs]
             labels = "$t$", _label(keys, own[0].rows, part)
