@@ -69,6 +69,8 @@ def tree(text: str) -> ast.expr:
         found = ast.parse(re.sub(r"\)\s*(?=[^\W\d])", ")@", text), mode="eval").body
     except (ValueError, SyntaxError, RecursionError, MemoryError):
         raise ValueError from None
+    if any(isinstance(node, ast.Attribute) for node in ast.walk(found)):
+        raise ValueError  # a file's name, such as data/2a.txt, is no ambiguous arithmetic
     for node in ast.walk(found):
         _require_clear(node)
     return found
