@@ -1,11 +1,14 @@
 """`n_cluster`: right answers, checks that can fail, the budget, and what is refused."""
 
+import copy
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from csqlib import Problem, simulate, solve
+from csqlib.analysis import compare, identities
 from csqlib.sampling.embedded import Embedded
 from tests.calibration import embedding, rings
 from tests.library.problems.shared import SAMPLING, Sampled, doubts, simulation_of
@@ -26,7 +29,35 @@ def sheet():
 
 @pytest.fixture(scope="module")
 def judged_sheet(sheet):
-    return sheet.judged()
+    """The sheet's curves and checks. From here on its solvers' answers are reused."""
+    right, answers = compare.answers_to, []
+
+    def once(problem, *more):
+        if problem is not sheet.problem:
+            return right(problem, *more)
+        if not answers:
+            answers.append(right(problem, *more))
+        return copy.deepcopy(answers[0])
+
+    with mock.patch.object(compare, "answers_to", once):
+        yield sheet.judged()
+
+
+@pytest.fixture
+def tampered(sheet, judged_sheet, monkeypatch):
+    """Judge the sheet with a change to its curves, once the Euclidean rows are among them."""
+
+    def judged(change):
+        right = identities._add_differences
+
+        def wrong(case):
+            right(case)
+            change(case.curves)
+
+        monkeypatch.setattr(identities, "_add_differences", wrong)
+        return sheet.judged()
+
+    return judged
 
 
 @pytest.fixture(scope="module")
@@ -83,27 +114,26 @@ def test_a_result_says_that_it_is_embedded_and_has_those_terms(judged_sheet):
         ("euclidean_cluster_density", "euclidean_difference", "cluster_density"),
     ],
 )
-def test_each_check_fails_whatever_the_budget_takes_in(sheet, check, row, state):
-    curves, checks = sheet.judged(change=lambda curves: shift(curves.one(row, state), 0.12))
+def test_each_check_fails_whatever_the_budget_takes_in(tampered, check, row, state):
+    curves, checks = tampered(lambda curves: shift(curves.one(row, state), 0.12))
     assert [name for name, found in checks.items() if found.verdict == "fail"] == [check]
     assert (curves.one("budget", "cluster").value > 0.1) == (check == "euclidean")
 
 
 @pytest.mark.parametrize(("miss", "error"), [(0.055, 0.01), (0.0, 0.03)])
-def test_a_likely_miss_and_a_blunt_check_are_no_pass(sheet, miss, error):
+def test_a_likely_miss_and_a_blunt_check_are_no_pass(tampered, miss, error):
     def change(curves):
         curve = curves.one("euclidean_difference", "")
         ones = np.ones(curve.value.shape)
         curve.estimate = replace(curve.estimate, value=miss * ones, error=error * ones)
 
-    assert sheet.judged(change=change)[1]["euclidean"].verdict == "inconclusive"
+    assert tampered(change)[1]["euclidean"].verdict == "inconclusive"
 
 
-@pytest.mark.parametrize(
-    ("guard", "row", "state"), [("bath", "guard", "bath"), ("range", "truncated", "")]
-)
-def test_each_guard_puts_the_run_in_doubt(sheet, guard, row, state):
-    _, checks = sheet.judged(change=lambda curves: shift(curves.one(row, state), 0.2))
+@pytest.mark.usefixtures("judged_sheet")
+@pytest.mark.parametrize("guard", ["bath", "range"])
+def test_each_guard_puts_the_run_in_doubt(sheet, guard):
+    _, checks = sheet.judged(change=lambda curves: shift(curves.one("guard", guard), 0.2))
     assert [name for name in Embedded.guards if checks[name].verdict != "pass"] == [guard]
     assert checks["euclidean"].verdict == "inconclusive"
 
