@@ -55,14 +55,17 @@ def test_the_table_holds_the_solvers_answer_and_names_it(results, method):
     assert set(rows.flag) == {method}
 
 
-def test_a_solvers_limit_is_the_continuum_and_names_its_method(results):
+def test_a_solvers_limit_is_fitted_and_names_its_method(results):
     rows = csq.load(results, "limit", "two_point")
     limit, finest = rows[rows.a == 0], rows[rows.a == 0.05]
 
     def miss(rows):  # from the harmonic oscillator with β = Ω = 1
         return abs(rows.value - (np.cos(rows.t) / np.tanh(0.5) - 1j * np.sin(rows.t)) / 2).max()
 
-    assert miss(limit) < miss(finest) / 10
+    spacings = np.array([0.2, 0.1, 0.05])
+    shared = [rows[rows.a == a].value.to_numpy()[:: round(0.2 / a)] for a in spacings]
+    np.testing.assert_allclose(limit.value, np.polyfit(spacings**2, shared, 1)[1], atol=1e-9)
+    assert miss(limit) < miss(finest)
     assert set(limit.flag) == {"hartree"}
 
 

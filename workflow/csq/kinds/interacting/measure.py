@@ -35,11 +35,12 @@ def vanishes(keys: InteractingKeys, name: str) -> bool:
 def has_limit(keys: InteractingKeys, name: str) -> bool:
     if name in ("euclidean", "commutator"):  # as curves in k
         return keys.problem.in_equilibrium and keys.problem.is_field
+    if name == "spectral" and keys.method == "classical":  # it has no C to stand for ρ
+        return True
     limited = [observable.name for observable in DERIVED if observable.has_limit]
     rows = [f"{row}_{own}" for own in keys.operators for row in ("mean", "connected", "cluster")]
-    return name in ("two_point", "mean", "square", *rows, *FITTED, *limited) and not vanishes(
-        keys, name
-    )
+    headlines = "two_point", "mean", "square", *rows, *FITTED, *limited
+    return name in headlines and not vanishes(keys, name)
 
 
 def size_of(curves: Curves, name: str) -> float:
