@@ -32,20 +32,16 @@ def pending(folder):
     return {rule: counts[rule] for rule in AFTER if counts[rule]}
 
 
-def test_a_comment_a_touch_or_another_spelling_does_nothing(folder):
+def test_a_touch_or_another_spelling_does_nothing(folder):
     edit(folder / "study.yaml", "omega: [2]", "Omega: [2.0, 2]")
     for file in (folder / "source").rglob("*"):
         file.touch()
-    for file in (folder / "source").rglob("*.py"):
-        text = file.read_text("utf-8").replace('    """', '    """Reworded. ', 1)
-        file.write_text(f"# a comment\n{text}", "utf-8")
     assert pending(folder) == {}
 
 
 def test_a_reworded_message_or_a_change_to_the_engine_does_nothing(folder):
     source = folder / "source"
     edit(source / "workflow/csq/engine/job.py", "take a smaller lattice", "use a smaller lattice")
-    edit(source / "csqlib/checks.py", "must be positive and finite", "has to be positive")
     assert pending(folder) == {}
 
 
@@ -84,7 +80,8 @@ def test_one_more_value_or_chain_computes_only_what_is_new(folder, change):
     [
         ("workflow/styles/paper.mplstyle", "font.size: 9", "font.size: 10", "figure"),
         ("../study.yaml", "studies:", "style: slides\nstudies:", "figure"),
-        ("csqlib/exact/oscillator.py", "math.atan2", "np.arctan2", "compare_to_exact"),
+        ("csqlib/exact/oscillator.py", "math.atan2", "np.arctan2", "measure"),
+        ("workflow/csq/stages/compare.py", "import ", "import  ", "compare_to_exact"),
         ("csqlib/statistics/jackknife.py", "1e-26", "1e-25", "measure"),
     ],
 )

@@ -15,7 +15,7 @@ from typing import Any
 
 from csq.inputs.text import ConfigError, decode
 from csq.kinds.custom.isolation import Isolation
-from csq.store import code
+from csq.kinds.custom.old_hash import meaning
 from csq.store.files import FileProblem
 from csq.store.layout import LIBRARY, PACKAGE
 from csqlib.types import Array
@@ -81,7 +81,7 @@ class Model:
             file = Path(getattr(module, "__file__", None) or "")
             if file.suffix == ".py" and file != self.path:
                 texts.append(decode(file.read_bytes(), str(file)))
-        return hashlib.sha256(b"\0".join(map(code.meaning, texts))).hexdigest()
+        return hashlib.sha256(b"\0".join(map(meaning, texts))).hexdigest()
 
     def has(self, function: str) -> bool:
         return callable(getattr(self._module, function, None))

@@ -5,9 +5,48 @@ It only serves to find the runs that they stored, so it must never change.
 
 import ast
 import hashlib
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from csq.inputs.text import ConfigError, decode
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _spell(node: Any, words: list[str]) -> None:
+    """Write out a syntax tree. Empty fields are left out, since new Pythons add some."""
+    if isinstance(node, ast.AST):
+        words.append(type(node).__name__)
+        for name, value in ast.iter_fields(node):
+            if value is not None and value != []:
+                words.append(name)
+                _spell(value, words)
+        words.append(")")
+    elif isinstance(node, list):
+        for item in node:
+            if not _is_docstring(item):
+                _spell(item, words)
+    else:
+        words.append(ascii(node))
+
+
+@cache
+def _tree(source: bytes | str) -> ast.Module:
+    try:
+        return ast.parse(source)
+    except (SyntaxError, ValueError):  # whoever imports the file will say so
+        return ast.parse(f"unreadable = {source!r}")
+
+
+@cache
+def meaning(source: bytes | str) -> bytes:
+    """What is left of a file without its comments, docstrings and layout."""
+    words: list[str] = []
+    _spell(_tree(source), words)
+    return " ".join(words).encode()
 
 
 def _file(module: str, folder: Path) -> Path | None:
