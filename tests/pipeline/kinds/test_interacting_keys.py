@@ -169,8 +169,8 @@ def test_the_check_refuses_a_cluster_in_a_broken_phase(tmp_path, capsys):
 
 
 def test_a_time_past_the_reach_is_noted(tmp_path, capsys):
-    assert "near t = 8." in checked(tmp_path, capsys, "kind: anharmonic, t_max: 30")
-    for fine in "t_max: 8", "t_max: 30, coupling: 0":
+    assert "near t = 8." in checked(tmp_path, capsys, "kind: anharmonic, t_max: 10")
+    for fine in "t_max: 8", "t_max: 10, coupling: 0":
         assert "out of reach" not in checked(tmp_path, capsys, f"kind: anharmonic, {fine}")
 
 

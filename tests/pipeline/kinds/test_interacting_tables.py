@@ -104,7 +104,7 @@ def test_the_short_table_and_the_macros_have_the_budget_and_the_bare_mass():
 def test_the_macros_have_an_unresolved_damping_rate_and_no_mean_that_vanishes():
     keys = {"coupling": 0.1, "beta": 3, "a": 0.4, "t_max": 6, "samples": 1024}
     curves, _ = simulate("anharmonic", **keys)
-    assert curves.one("damping").flag == ["unresolved"]
+    assert curves.one("damping").flag == "unresolved"
     names = dict(macros.of_run("s", make("anharmonic", **keys), curves, []))
     assert {"s damping ", "s frequency ", "s damped_frequency "} <= names.keys()
     assert "s mean " not in names
