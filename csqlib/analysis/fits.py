@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from csqlib.analysis.verdicts import ROUND_OFF
 from csqlib.model.keys import FEWEST_LINKS
 from csqlib.model.problem import Problem
 from csqlib.records import moments
@@ -171,6 +172,8 @@ def curves(problem: Problem, blocks: Arrays, like: Curves | None = None) -> Curv
         both = estimate(partial(damped_fit, problem), C[:, :, shown])
         axes = frequency.axes | {"k": problem.momenta[shown]}
         line, rate = both.mapped(lambda x: x[..., 0]), both.mapped(lambda x: x[..., 1])
+        is_zero = np.maximum(abs(rate.value), rate.error) <= ROUND_OFF * omega.max()
+        rate = rate.mapped(lambda x: np.where(is_zero, 0.0, x))  # as in a free theory
         too_short, is_noise = ~long_enough[:, shown], abs(rate.value) < _RESOLVED * rate.error
         lines.append(Curve("damping", rate, flag=_flags(too_short | is_noise), axes=axes))
         lines.append(Curve("damped_frequency", line, flag=_flags(too_short), axes=axes))
