@@ -127,8 +127,8 @@ def test_a_euclidean_simulation_that_has_not_mixed_says_so(kinked, monkeypatch):
 def test_a_line_that_may_not_be_the_gap_is_not_called_so(keys, reason):
     result = simulate(plain_oscillator(**COLD | keys), samples=256)
     assert "gap" not in result.value and "gap" not in result.checks
-    (note,) = [note for note in result.notes if note.startswith("no gap is reported, since")]
-    assert reason in note
+    note = result.checks["two_point"].note
+    assert "no gap is reported, since" in note and reason in note
 
 
 def test_a_gap_that_is_reported_is_the_first_level_within_its_stated_error():
