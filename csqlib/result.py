@@ -28,11 +28,9 @@ class Result:
 
     `value`, `error`, `exact` and `blocks` are xarray Datasets, whose variables are the observables
     of a study's table. One with a `state` there is called OBSERVABLE_STATE here. Their dimensions
-    are t, k, x and omega. Named components add `component`, or for C_ab = ⟨φ_a(t) φ_b(0)⟩ the two
-    dimensions `component_t` and `component_0`. An oscillator has no k.
-
-    The order is block, components, k or x, and then t or omega. Momenta and distances lie along
-    one axis of space, and C(t,k) = a_x^d Σ_x e^{−ikx} C(t,x).
+    are t, k, x and omega, and within a cluster x_cluster. Named components add `component`, or for
+    C_ab = ⟨φ_a(t) φ_b(0)⟩ the two dimensions `component_t` and `component_0`. An oscillator has
+    no k.
 
     Attributes:
         problem: what was computed.

@@ -86,7 +86,9 @@ def _soundness(answer: Answer) -> Check:
     unsound = sum(np.count_nonzero(~np.isfinite(rows)) for rows in answer.blocks.values())
     if "two_point" in answer.blocks:
         unsound += np.count_nonzero(moments.diagonal(answer.blocks["two_point"])[..., 0].real <= 0)
-    return bound("solved", float(unsound), 0, f"{unsound} values are not finite, or are variances under 0")
+    return bound(
+        "solved", float(unsound), 0, f"{unsound} values are not finite, or are variances under 0"
+    )
 
 
 def _gains(problem: Problem, curves: Curves) -> str:

@@ -37,11 +37,7 @@ def test_a_stored_run_gives_its_stored_results(version):
     with h5py.File(folder / "estimates-1.h5") as file:
         run = identity.restore(json.loads(file.attrs["parameters"]))
     modes, start = (hdf5.read_arrays(folder / name) for name in ("modes.h5", "state-0.h5"))
-    energies = (
-        kinds.of(run.kind)
-        .sampler_of(run, modes)
-        .energies(State(start["x"], start["p"]))
-    )
+    energies = kinds.of(run.kind).sampler_of(run, modes).energies(State(start["x"], start["p"]))
     assert_allclose(energies, start["history"][-1, 1:])
 
     curves = measured(run, modes, [hdf5.read_chain(folder / "chain-0.h5")])
