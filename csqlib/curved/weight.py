@@ -16,7 +16,8 @@ from csqlib.polynomials.terms import in_components
 from csqlib.types import Array, Matrix
 
 MAX_SITES = 6000
-_DAMPING = 0.02  # the least share of Σ|g| in imaginary time, for the weight to count as damped
+_DAMPING = 0.02  # the least share of a contour in imaginary time, for a weight to count as damped
+_EPSILON = 1e-4  # a share of Σ|g| that is no more than an iε, or round-off
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,16 @@ class Weight:
 
     @property
     def damped(self) -> bool:
-        """Whether the potential damps the weight, as a branch in imaginary time does."""
-        return bool(self.g.real.sum() > _DAMPING * abs(self.g).sum())
+        """Whether the potential damps the weight, as a branch in imaginary time does.
+
+        A closed contour is a trace, which depends on its net extent Σg alone. For a thermal state
+        that is β, and e^{−βV} bounds the energy however long the way through real time is.
+        """
+        net, length = self.g.sum(), abs(self.g).sum()
+        closed = self.blocks[:, 0, self.n_t - 1].any()
+        if closed and net.real > _EPSILON * length:
+            return bool(net.real > _DAMPING * abs(net))
+        return bool(net.real > _DAMPING * length)
 
     @cached_property
     def local(self) -> SitePolynomial:

@@ -16,6 +16,7 @@ from csqlib.curved.gaussian import best_gaussian
 from csqlib.curved.manifold import Shape
 from csqlib.curved.tuning import Tuning
 from csqlib.curved.weight import Weight
+from csqlib.curved.wells import Wells
 from csqlib.exact.transfer import Ring
 from tests.library.test_curved_steps import ACTIONS, TWO_WELLS, U, chain_of
 
@@ -266,6 +267,32 @@ def test_a_small_i_epsilon_is_no_damping():
     links = 8 * [0.2 * (1 - 1e-6j)]
     assert not Weight.of(Oscillator(potential=U).along(links), 1).damped
     assert Weight.of(ACTIONS["triangle"], 1).damped
+
+
+@pytest.mark.parametrize("links", ["plain", "improved"])
+@pytest.mark.parametrize("contour", ["triangle", "keldysh"])
+def test_a_hot_state_is_damped_and_has_its_wells(contour, links):
+    oscillator = Oscillator(0.1, omega=1, potential={4: 0.01, 2: -1.5})
+    weight = Weight.of(oscillator.thermal(30, 0.03, contour, links=links), 1)
+    assert weight.damped
+    assert Wells.of(weight).several
+
+
+@pytest.mark.parametrize(
+    ("links", "closed"),
+    [
+        (8 * [0.2 - 0.002j], False),
+        (8 * [0.2 - 0.002j], True),
+        (8 * [0.2 - 0.002j] + 8 * [-0.2 - 0.002j], False),
+        (8 * [0.2 - 1e-7j] + 8 * [-0.2 - 1e-7j], True),
+    ],
+)
+def test_rare_unsolved_steps_are_barriers_only_without_a_thermal_state(links, closed):
+    oscillator = Oscillator(0.2, omega=1, potential={4: 0.1})
+    pair = [own | {"_unsolved": np.full(64, 0.005)} for own in healthy()]
+    undamped = Weight.of(oscillator.along(links, closed=closed), 1)
+    assert tripped(guards.figures(pair, undamped)) == {"barriers"}
+    assert not tripped(guards.figures(pair, Weight.of(oscillator.thermal(15, 0.05), 1)))
 
 
 @pytest.mark.parametrize("links", [5, 10, 20])
