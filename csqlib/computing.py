@@ -8,12 +8,14 @@ import numpy as np
 
 from csqlib.analysis.compare import compare, solved
 from csqlib.analysis.measure import measure, review
+from csqlib.model.keys import OF_THE_ANALYSIS
 from csqlib.model.problem import Problem
 from csqlib.records.checks import Check
 from csqlib.records.curves import Curves
 from csqlib.result import Result
 from csqlib.sampling.rounds import Goal, Retunes
 from csqlib.sampling.simulation import Simulation
+from csqlib.sampling.whole import MOST_PLACES
 from csqlib.solvers import SOLVERS
 from csqlib.solvers.answer import Effort
 from csqlib.statistics.blocks import Position, batches, thermalize
@@ -118,9 +120,11 @@ def solve(problem: Problem, method: str, *, samples: int = 40_000, seed: int = 1
 
 
 def answered(problem: Problem, method: str, samples: int, seed: int) -> tuple[Curves, list[Check]]:
-    keys = {**problem.keys, "samples": samples, "seed": seed, "fit_window": None}
+    keys = {key: x for key, x in problem.keys.items() if key not in OF_THE_ANALYSIS}
+    keys |= {"samples": samples, "seed": seed}
+    is_large = problem.theory.places > MOST_PLACES  # so the flow would have to embed a cluster
     try:
-        return solved(problem, method, Effort(samples, keys))
+        return solved(problem, method, Effort(samples, keys, continuous=is_large))
     except Undefined as reason:
         raise Undefined(f"there is no {method} answer, since {reason}") from None
 

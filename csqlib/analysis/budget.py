@@ -1,27 +1,29 @@
 """A result's error budget: its systematic errors, beside its statistical one."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from csqlib.analysis import fits, systematics
-from csqlib.analysis.systematics import Known, Shift
+from csqlib.analysis import fits, late, systematics
 from csqlib.model import resolution
 from csqlib.model.keys import FEWEST_LINKS
 from csqlib.model.problem import Problem
-from csqlib.records.budget import LOWER_BOUND, UNKNOWN, qualified
+from csqlib.records.budget import LOWER_BOUND, UNKNOWN, Shift, qualified
 from csqlib.records.curves import Curve, Curves
 from csqlib.sampling.chains import largest_error
 from csqlib.solvers import SOLVERS
+from csqlib.solvers.answer import Answer, Effort
 from csqlib.statistics.jackknife import plus_minus
 from csqlib.thermal.field import Undefined
-from csqlib.types import Array
+from csqlib.types import Array, Arrays
 
 _SOURCES = {"euclidean": "the Euclidean check", "range": "the self-energy beyond it"}
-_SOURCES |= {"bath": "its mismatch"}
+_SOURCES |= {"bath": "its mismatch", "embedded": "this answer", "knots": "a coarser fit of Σ"}
+_SOURCES |= {"ladder": "a ladder of collisions"}
 _WHY_UNKNOWN = {
     "time_step": "no approximation can estimate it, so sweep a",
     "method": "only the flow or an exact answer can tell how good this approximation is",
@@ -34,14 +36,21 @@ class Budget(NamedTuple):
     """The systematic errors by name. A term that is unknown is None."""
 
     problem: Problem
-    terms: dict[str, Shift | None]
+    terms: Mapping[str, Shift | None]
 
     @classmethod
-    def of(cls, problem: Problem, known: Known) -> "Budget":
+    def of(cls, problem: Problem, answers: Mapping[str, Answer]) -> "Budget":
         """The errors from the time step and, for a field, from the volume.
 
         In equilibrium Hartree's answer is exact on improved links, and so can say nothing of them.
         """
+        for method, answer in answers.items():
+            if answer.in_another_box:  # it is in continuous time
+                return cls(
+                    problem,
+                    {"volume": Shift(method, answer.moments, answer.in_another_box(), problem)},
+                )
+        known = {method: one.moments for method, one in answers.items() if SOLVERS[method].is_cheap}
         if (box := systematics.in_a_small_box(problem)) is not problem:
             methods, known = list(known), {}
             for method in methods:
@@ -55,7 +64,7 @@ class Budget(NamedTuple):
         return cls(problem, terms)
 
     def plus(self, terms: dict[str, Shift | None]) -> "Budget":
-        return self._replace(terms=self.terms | terms)
+        return self._replace(terms={**self.terms, **terms})
 
     @property
     def _moving(self) -> list[str]:
@@ -97,14 +106,16 @@ class Budget(NamedTuple):
         if shift is None:
             return f"{words} unknown ({_WHY_UNKNOWN.get(name, 'no approximation can estimate it')})"
         how = f"from {_SOURCES.get(shift.source) or SOLVERS[shift.source].title}"
-        if name == "volume":
+        if name == "volume" and "memory" in shift.here:
+            how += ", in another box"
+        elif name == "volume":
             box = systematics.in_a_small_box(self.problem)
             how += "" if box is self.problem else f", for the smaller n_x = {box.n_x}"
             how += f", against a box {systematics.box_factor(box)} times as long"
         return f"{words} {qualified(_percent(shift.share()), self._flag(name))} ({how})"
 
     def _advice(self, precision: float | None) -> list[str]:
-        problem, shift = self.problem, self.terms["time_step"]
+        problem, shift = self.problem, self.terms.get("time_step")
         if not (precision and shift and shift.share() > precision):
             return []
         finer = resolution.spacing_under(problem, problem.a * math.sqrt(precision / shift.share()))
@@ -124,6 +135,8 @@ class Budget(NamedTuple):
             for term, share in self._shares(moment).items():
                 curves.append(Curve.plain(row, share, state=term, flag=self._flag(term)))
         said = self.words(precision, largest_error(C))
+        if late.has_lines(curves):
+            return said + self._add_lines(curves)
         line = (
             "thermal_mass" if self.problem.is_field else "gap" if curves.all("gap") else "frequency"
         )
@@ -141,8 +154,47 @@ class Budget(NamedTuple):
             else:
                 terms.append((term, math.nan, UNKNOWN))
         C = fits.fitted_part(problem, curves.values)
-        if (size := by_the_window(problem, name, C)) is not None:
-            terms.append(("window", size, "flow"))
+        if (size := by_the_line(problem, name)) is not None:
+            terms.append(("window", size, "resummed"))
+        elif (size := by_the_window(problem, name, C)) is not None:
+            terms.append(
+                ("window", size, LOWER_BOUND if problem.is_field and problem.interacts else "flow")
+            )
+        return self._stated(curves, fit, terms)
+
+    def _add_lines(self, curves: Curves) -> list[str]:
+        """Add the terms at k = 0 and those of late C, and each line's whole systematic error."""
+        problem, C = self.problem, curves.one("two_point_late")
+        moved: dict[str, Arrays] = {}
+        for term, shift in self.terms.items():
+            share = math.nan
+            if shift:
+                here, there = (late.values(problem, one, C.axes["t_late"]) for one in shift[1:3])
+                moved[term] = {name: abs(there[name] - here[name]) for name in here}
+                share = moved[term]["two_point_late"].max() / abs(C.value).max()
+            curves.append(
+                Curve.plain("budget_two_point_late", share, state=term, flag=self._flag(term))
+            )
+        if "volume" in moved:
+            late.flag_what_the_box_moves(curves, moved["volume"]["damping"])
+        bound = "" if all(self.terms.values()) else LOWER_BOUND
+        for name in "frequency", "damping":
+            total = np.sqrt(
+                sum((by_name[name] ** 2 for by_name in moved.values()), 0 * curves.one(name).value)
+            )
+            curves.append(
+                Curve.plain(f"systematic_{name}", total, flag=bound, axes=curves.one(name).axes)
+            )
+        said = []
+        for name in "thermal_mass", "damping":
+            sizes = {term: by_name[name].flat[0] for term, by_name in moved.items()}
+            terms = [(term, sizes.get(term, math.nan), self._flag(term)) for term in self.terms]
+            said.append(self._stated(curves, curves.one(name), terms))
+        return said
+
+    def _stated(self, curves: Curves, fit: Curve, terms: list[tuple[str, float, str]]) -> str:
+        """Add these terms of a number at k = 0, each with its size and flag, and give a note."""
+        problem, name = self.problem, fit.observable
         least = _ROUND_OFF * curves.one("frequency").value[0, 0]
         terms = [(term, 0.0 if size < least else size, flag) for term, size, flag in terms]
         curves += [Curve.plain(f"budget_{name}", v, state=s, flag=f) for s, v, f in terms]
@@ -151,6 +203,19 @@ class Budget(NamedTuple):
         whose = "the first component's" if problem.distinct > 1 else "the"
         subject = f"{whose} {name.replace('_', ' ')} {plus_minus(value, error * (error > least))}"
         return f"{subject} has the systematic errors: {parts}" if abs(value) > least else ""
+
+
+def by_the_line(problem: Problem, name: str) -> float | None:
+    """How far the resummed answer's fit is from its own line, for a field that has that answer."""
+    if not (problem.is_field and problem.interacts):
+        return None
+    continuous = problem.finer(1)
+    try:
+        found = SOLVERS["resummed"].solve(continuous, Effort(continuous=True)).moments
+    except Undefined:
+        return None
+    fitted = fits.at_rest(continuous, name, fits.fitted_part(continuous, found))
+    return abs(fitted - late.modes(problem, found).lines[int(name == "damping"), 0])
 
 
 def by_the_window(problem: Problem, name: str, C: Array) -> float | None:

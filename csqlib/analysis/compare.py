@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from csqlib.analysis import against_exact, fits, identities, rivals
+from csqlib.analysis import against_exact, fits, identities, late, rivals
 from csqlib.analysis.budget import Budget
 from csqlib.analysis.comparison import Comparison, answers_to
 from csqlib.analysis.guards import doubted, guard_check, guard_checks, with_precision
 from csqlib.analysis.measure import described, operator_rows, precision_of
-from csqlib.analysis.systematics import Shift
 from csqlib.analysis.verdicts import bound, without_exact
 from csqlib.model.problem import Problem
 from csqlib.records import moments
@@ -18,13 +17,8 @@ from csqlib.records.curves import Curve, Curves
 from csqlib.sampling.simulation import Simulation
 from csqlib.solvers import SOLVERS
 from csqlib.solvers.answer import Answer, Effort
-from csqlib.types import Arrays
 
 _CHEAP = [method for method, solver in SOLVERS.items() if solver.is_cheap]
-
-
-def _known(answers: dict[str, Answer]) -> dict[str, Arrays]:
-    return {method: answers[method].moments for method in _CHEAP if method in answers}
 
 
 def compare(simulation: Simulation, curves: Curves) -> list[Check]:
@@ -33,7 +27,8 @@ def compare(simulation: Simulation, curves: Curves) -> list[Check]:
     The goal's `chains` are those that were sampled.
     """
     problem, goal, sampling = simulation.problem, simulation.goal, simulation.sampling
-    effort = Effort(goal.samples * goal.chains, simulation.naming, sharp=sampling.allowance > 0)
+    sharp = sampling.allowance > 0
+    effort = Effort(goal.samples * goal.chains, simulation.naming, sharp, sampling.continuous)
     answers, reasons = answers_to(problem, effort, list(SOLVERS))
     found = answers.pop("exact", None) or reasons["exact"]
     exact, grid = against_exact.sound_part(problem, curves, found)
@@ -47,18 +42,17 @@ def compare(simulation: Simulation, curves: Curves) -> list[Check]:
     if unjudged := unjudged if exact else [curves.one("two_point"), *unjudged]:
         checks.append(without_exact(unjudged, goal.samples, goal.chains, 0.05))
     guards = [*guard_checks(goal, curves, sampling.guards), identities.mixing(case), *grid]
-    checks += identities.checks(case, unknown)
+    checks += [*identities.checks(case, unknown), *late.checks(curves)]
     against_exact.add_references(problem, curves)
 
     notes = [*sampling.notes, *rivals.add(case)]
     if "resummed" in reasons:
         notes.append(f"there is no resummed answer, since {reasons['resummed']}")
-    budget = Budget.of(problem, _known(case.answers))
-    for term, (source, C) in sampling.shifts(curves).items():
-        budget.terms[term] = Shift(source, curves.values, curves.values | {"two_point": C}, problem)
+    own = sampling.shifts(curves)
+    budget = Budget(problem, own) if own else Budget.of(problem, case.answers)
     error = precision_of(problem, curves)
     notes += [_bare_mass(problem, curves), *budget.add_to(curves, goal.precision)]
-    notes += [_gains(problem, curves), *fits.notes(problem, curves, error), *simulation.doubts()]
+    notes += [_gains(problem, curves), *_on_the_lines(problem, curves, error), *simulation.doubts()]
     checks[0] = checks[0].with_notes(*notes)
     return with_precision(goal, doubted(checks, guards), curves, error)
 
@@ -73,10 +67,14 @@ def solved(problem: Problem, method: str, effort: Effort) -> tuple[Curves, list[
         curve.flag_the_rest(method)
     notes = [f"this is {solver.title}, and the flow was not run", _bare_mass(problem, curves)]
     if solver.is_cheap:
-        budget = Budget.of(problem, {method: answer.moments})
+        budget = Budget.of(problem, {method: answer})
         notes += budget.plus({} if method == "exact" else {"method": None}).add_to(curves)
-    notes += fits.notes(problem, curves, 0.0) if problem.n_t else []
-    return curves, [_soundness(answer).with_notes(*notes)]
+    notes += _on_the_lines(problem, curves, 0.0) if problem.n_t else []
+    return curves, [_soundness(answer).with_notes(*notes), *late.checks(curves)]
+
+
+def _on_the_lines(problem: Problem, curves: Curves, error: float) -> list[str]:
+    return late.notes(curves) if late.has_lines(curves) else fits.notes(problem, curves, error)
 
 
 def _soundness(answer: Answer) -> Check:
@@ -125,12 +123,14 @@ def _components(problem: Problem) -> list[str]:
     return said
 
 
-def forecast(problem: Problem, precision: float | None = None) -> list[str]:
+def forecast(
+    problem: Problem, precision: float | None = None, continuous: bool = False
+) -> list[str]:
     """What is known before any sampling: the budget, and the fits that will be missing."""
     field_alone = replace(problem, operators={})
-    answers, _ = answers_to(field_alone, Effort(), _CHEAP)
+    answers, _ = answers_to(field_alone, Effort(continuous=continuous), _CHEAP)
     said = [*_components(problem), _bare_mass(problem, Curves())]
-    said += Budget.of(problem, _known(answers)).words(precision)
-    for best in list(answers.values())[:1]:
+    said += Budget.of(problem, answers).words(precision)
+    for best in [] if continuous and problem.has_lines else list(answers.values())[:1]:
         said += fits.notes(problem, fits.curves(problem, best.blocks), 0.0)
     return list(filter(None, said))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csqlib.analysis import fits, observables
+from csqlib.analysis import fits, late, observables
 from csqlib.curved import estimate
 from csqlib.model.problem import Problem
 from csqlib.records import moments
@@ -39,7 +39,13 @@ def described(problem: Problem, blocks: Arrays, like: Curves | None = None) -> C
         for one in observables.derived(problem)
         if one.name in found
     ]
-    return Curves([*of_the_moments(problem, blocks), *fits.curves(problem, blocks, like), *derived])
+    if not late.is_known(problem, blocks):
+        return Curves(
+            [*of_the_moments(problem, blocks), *fits.curves(problem, blocks, like), *derived]
+        )
+    lines = late.curves(problem, rows, like)
+    derived = [curve for curve in derived if not lines.all(curve.observable)]
+    return Curves([*of_the_moments(problem, blocks), *lines, *derived])
 
 
 def operator_rows(curves: Curves, name: str) -> tuple[Curve, Curve]:

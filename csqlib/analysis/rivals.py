@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from csqlib.analysis import late
 from csqlib.analysis.comparison import Comparison
 from csqlib.analysis.fits import FITTED
 from csqlib.analysis.measure import described
@@ -51,15 +52,30 @@ def _add_rows(case: Comparison, method: str, theirs: Curves) -> None:
         for curve in theirs:
             has_another = in_equilibrium and curve.observable in _MOMENTS
             for ours in [] if has_another else case.curves.all(curve.observable):
-                if ours.value.shape == curve.value.shape:
+                if _on_one_grid(ours, curve):
                     ours.reference = curve.value
     else:
-        names |= {"spectral_omega": f"{row}_omega"} | {name: f"{row}_{name}" for name in FITTED}
+        names |= {"two_point_late": f"{row}_late", "self_energy": f"{row}_self_energy"}
+        if _is_alike(case, method):
+            names |= {"spectral_omega": f"{row}_omega"} | {name: f"{row}_{name}" for name in FITTED}
     for curve in theirs:
         if name := names.get(curve.observable):
             noisy = curve.estimate.blocks > 1
             found = curve.estimate if noisy else replace(curve.estimate, blocks=0)
-            case.curves.append(replace(curve, observable=name, estimate=found, flag=""))
+            flag = curve.flag if late.has_lines(case.curves) else ""
+            case.curves.append(replace(curve, observable=name, estimate=found, flag=flag))
+
+
+def _is_alike(case: Comparison, method: str) -> bool:
+    """Whether a rival has lines if the run has. A fit within t_max would be no rival of a line."""
+    has_lines = late.is_known(case.problem, case.answers[method].blocks)
+    return has_lines == late.has_lines(case.curves)
+
+
+def _on_one_grid(ours: Curve, theirs: Curve) -> bool:
+    if ours.value.shape != theirs.value.shape:
+        return False
+    return all(np.allclose(x, theirs.axes[name]) for name, x in ours.shown_axes.items())
 
 
 def _largest_pull(ours: Curve, theirs: Curve) -> float:
@@ -88,7 +104,7 @@ def _as_good(case: Comparison, method: str, theirs: Curves) -> str:
     said = (
         f"at this precision {subject} cannot be told from {SOLVERS[method].title}, which is cheaper"
     )
-    for name in "damping", "frequency":
+    for name in ("damping", "frequency") if _is_alike(case, method) else ():
         for ours in case.curves.all(name):
             if (pull := _largest_pull(ours, theirs.one(name))) >= _TOLD_APART:
                 fit = "fit" if has_C else "fit, which is to ρ and not to C,"

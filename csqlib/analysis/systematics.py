@@ -8,12 +8,12 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from csqlib.model.problem import Problem
 from csqlib.records import moments
+from csqlib.records.budget import Shift
 from csqlib.solvers import SOLVERS
 from csqlib.solvers.answer import Effort
 from csqlib.thermal import hartree
@@ -27,20 +27,6 @@ _SCREENED = 8  # lengths 1/M that a large box has, beyond the distance that ligh
 _LONGEST_SIDE = 128, 32, 16  # sites, in 1, 2 and 3 dimensions: about 150 distinct momenta
 
 Known = Mapping[str, Arrays]  # the moments of each method that has them, the best first
-
-
-class Shift(NamedTuple):
-    """The moments as they are, and as they would be without one error."""
-
-    source: str  # a method; or for an embedding, euclidean, range or bath
-    here: Arrays
-    there: Arrays
-    problem: Problem  # with which `there` is to be fitted
-
-    def share(self, name: str = "two_point") -> float:
-        """The largest shift of a moment, as a share of its peak."""
-        peak = abs(self.here[name]).max()
-        return float(abs(self.there[name] - self.here[name]).max() / (peak or 1))
 
 
 def roughly(problem: Problem, method: str) -> Arrays:

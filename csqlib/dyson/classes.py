@@ -92,7 +92,7 @@ class Classes:
         corner = source.of_each.reshape(d * (source.n_x,))[np.ix_(*d * [source.steps])].ravel()
         steps = np.unravel_index(self.members, d * (self.n_x,))
         kept = np.ravel_multi_index(steps, d * (self.steps.size,))
-        numbers = np.ascontiguousarray(blocks, complex).view(float).reshape(len(blocks), -1)
+        numbers = np.ascontiguousarray(blocks).view(float).reshape(len(blocks), -1)
         result = np.empty((kept.size, numbers.shape[1]))
         width = max(1, _CHUNK // max(along_axis.shape) ** d)
         for first in range(0, numbers.shape[1], width):
@@ -100,4 +100,4 @@ class Classes:
             for axis in range(d):
                 part = along_axis @ part.reshape(self.steps.size**axis, source.steps.size, -1)
             result[:, first : first + width] = part.reshape(self.steps.size**d, -1)[kept]
-        return result.view(complex).reshape(-1, *blocks.shape[1:])
+        return result.view(blocks.dtype).reshape(-1, *blocks.shape[1:])

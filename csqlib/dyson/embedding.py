@@ -1,181 +1,237 @@
-"""The dynamical cluster approximation, on top of the resummed answer.
+"""A cluster in the bath of a lattice in equilibrium, and the correction that it measures.
 
-The lattice's self-energy is the resummed one, Σ_r[G], plus a *correction* that reaches no further
-than the cluster. With Ḡ for the mean of G over the patch around each of the cluster's momenta,
+The lattice and the cluster both have the self-energy Σ[G] = contact + f(ω) Σ_r[G], each of its own
+propagator. With Ḡ for the mean of the lattice's G over the patch around each cluster momentum,
 
-    G⁻¹ = M + Σ_r[G] + correction,      bath = Ḡ⁻¹ − Σ_r[Ḡ] − correction.
+    bath = Ḡ⁻¹ − Σ[Ḡ],      G_c⁻¹ = bath + Σ[G_c].
 
-The cluster has the weight W = ½ zᵀ·bath·z + Σ g V(z), with all of the potential, and the
-propagator G_c. Its self-energy is G_c⁻¹ − bath, and so
+The flow samples the weight W = ½ zᵀ·bath·z + Σ g V(z), which has all of the potential. The contact
+term and a smooth, positive f are then fitted to its G_c, at all pairs of times on the contour. The
+equations are self-consistent where G_c = Ḡ.
 
-    correction = G_c⁻¹ − bath − Σ_r[G_c].
-
-These equations are self-consistent where G_c = Ḡ. The field's mean is zero throughout.
+Σ_r is the resummed self-energy, but its bubble is screened in one channel alone. The other two
+channels do not carry the bubble's momentum, so their effect is nearly local, and f holds it.
 """
 
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from csqlib.curved.correlator import over_all_pairs
-from csqlib.curved.space import Space
-from csqlib.curved.weight import Weight
 from csqlib.dyson.classes import Classes
-from csqlib.dyson.resummed import Equations, Solution, require_no_growth
-from csqlib.dyson.stationary import Stationary
+from csqlib.dyson.equilibrium import Correction, Equations, Ladder, Solution
+from csqlib.dyson.grid import Grid
+from csqlib.dyson.lattice import Lattice
+from csqlib.dyson.resummed import Equations as OnLinks
+from csqlib.model.problem import Problem
 from csqlib.thermal.field import Undefined
 from csqlib.types import Array
 
-_QUANTA = 6  # the correction's frequencies go up to this multiple of the fastest mode's
-_SAME_BOX = 0.002  # a smaller box whose Ḡ is this close, relatively, has the same feedback
-_STEPS = 8  # the steps in which a correction is switched on, each starting from the last solution
-_NUDGE = 3e-3  # the finite difference in a coefficient. Its square is under the errors' own error
+_QUANTA = 2.5  # f is constant past this multiple of the fastest mode's frequency
+_SMOOTH, _NEAR = 0.3, 3.0  # the fit's priors: how far ln f is from the next knot's, and from 0
+_NUDGE = 1e-3  # the finite difference in a coefficient
+_LEAST_NOISE = 1e-6  # of G_c, under which the grid's own error counts
 
 
 class Bath(NamedTuple):
-    """The cluster's bath. Each array has a block for each class of the cluster's momenta."""
+    """The cluster's bath. Each array has a first axis for the classes of the cluster's momenta."""
 
-    kernel: Array
-    correction: Array  # the correction to Σ of the lattice from which the bath was made
-    coarse: Array  # that lattice's Ḡ
-    shapes: Array  # see `stationary`
-
-    @property
-    def stationary(self) -> Stationary:
-        return Stationary(self.coarse, self.shapes)
+    kernel: Array  # on the contour
+    springs: Array
+    friction: Array
+    relaxation: Array  # Ḡ
+    contact: Array  # of the Σ[Ḡ] that was taken out
+    memory: Array  # its Γ(t = 0)
 
 
-class Embedded(NamedTuple):
-    """The lattice's solution, with the correction from a cluster that was sampled in a bath."""
-
-    c: Array  # the coefficients of the bath's shapes
-    cluster: Array  # G_c
-    correction: Array
-    lattice: Solution
+class Fit(NamedTuple):
+    c: Array
+    near: Callable[[Array], Array]  # c for a G_c close to the measured one, to first order
+    propagator: Callable[[Array], Array]  # the G_c that a c gives
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """A cluster embedded in a lattice in equilibrium. The contour's first n_t links go forward."""
+    """The coefficients c[class] of a correction are its contact term, and ln f at the knots."""
 
-    equations: Equations  # of the whole lattice
-    n_t: int
-    n_cluster: int
+    problem: Problem
+    side: int
+    screening: float = 1.0  # over that of one channel
+    coarseness: float = 1.0  # the knots' distance, over what the contour can resolve
+    ladder: Ladder | None = None
 
     @cached_property
     def classes(self) -> Classes:
-        """The symmetry classes of the cluster's momenta."""
-        return Classes(self.n_cluster, self.equations.field.dimensions)
+        return Classes(self.side, self.problem.dimensions)
 
-    def _resummed(self, G: Array) -> Array:
-        """The resummed self-energy Σ_r[G] on the cluster."""
-        return self.equations.self_energy(G, np.zeros(G.shape[-1]), self.classes)[0]
+    @cached_property
+    def _hartrees(self) -> Lattice:
+        return Lattice.hartrees(self.problem)
 
-    def coarse(self, G: Array) -> Array:
-        """The coarse-grained Ḡ: the mean of G over the patch around each cluster momentum."""
-        return self.classes.averaged(self.equations.classes, G)
+    @cached_property
+    def _on_links(self) -> OnLinks:
+        return OnLinks.of(self.problem)
 
-    def in_time(self, G: Array) -> Array:
-        """C(t) for each of these blocks."""
-        return self.equations.field.cell * over_all_pairs(G[..., : self.n_t + 1, : self.n_t + 1])
+    @property
+    def g(self) -> Array:
+        """The weight of V at each site of the contour."""
+        return self._on_links.g
 
-    def lattice(self, correction: Array) -> Solution:
-        """The lattice's self-consistent solution, with this correction added to Σ.
+    @property
+    def chains(self) -> float:
+        return self.screening * (self.problem.theory.components + 2)
 
-        At a small mass the whole correction at once may lead to a spurious solution. It is then
-        switched on by steps.
+    @cached_property
+    def knots(self) -> Array:
+        problem = self.problem
+        apart = self.coarseness * np.pi / math.hypot(problem.t_max, problem.beta * problem.hbar / 2)
+        fastest = math.sqrt(self._hartrees.found.stiffness.max() / problem.inertia)
+        return apart * np.arange(math.ceil(_QUANTA * fastest / apart) + 1)
+
+    def correction(self, c: Array, equations: Equations) -> Correction:
+        c, omega = equations.classes.interpolated(self.classes, c), equations.grid.omega
+        spline = scipy.interpolate.CubicSpline(self.knots, c[:, 1:], 1, bc_type="clamped")
+        return Correction(np.exp(spline(np.minimum(omega, self.knots[-1]))), c[:, 0])
+
+    @cached_property
+    def resummed(self) -> Lattice:
+        return self._hartrees.solved()
+
+    def lattice(self, c: Array, near: Lattice | None = None) -> Lattice:
+        """The corrected lattice, in the box and on the grid of `near`."""
+        changes = {"chains": self.chains, "ladder": self.ladder}
+        return (near or self.resummed).solved(partial(self.correction, c), **changes)
+
+    def on_contour(self, grid: Grid) -> Callable[[Array], Array]:
+        """The function from K[class, t] to the blocks Σ_x e^{−ikx}⟨z_i z_j⟩."""
+        h, cell = self.problem.steps, self.problem.theory.cell
+        times = np.cumsum(h) - h
+        later = np.tril(times[:, None] - times)
+        apart, where = np.unique((later + later.T).round(12), return_inverse=True)
+        at = grid.correlator_at(apart)
+        return lambda K: at(K)[:, where.reshape(h.size, h.size)] / cell
+
+    def _averaged(self, lattice: Lattice) -> tuple[Equations, Solution]:
+        """Ḡ, as the solution of a cluster whose bath holds all of its self-energy."""
+        equations, found = lattice.equations, lattice.found
+        z, s = equations.grid.z, found.stiffness[:, None]
+        response = 1 / (s - 1j * z * equations.drag(found))
+        response, static = (self.classes.averaged(equations.classes, x) for x in (response, 1 / s))
+        friction = (1 / response - 1 / static) / (-1j * z) + 1j * equations.field.inertia * z
+        field, stiffness = replace(equations.field, n_x=self.side), 1 / static[:, 0]
+        cluster = replace(equations, field=field, springs=stiffness, friction=friction)
+        return cluster, Solution(np.zeros(friction.shape), stiffness, found.mean)
+
+    def coarse(self, lattice: Lattice) -> Array:
+        """Ḡ on the contour."""
+        cluster, found = self._averaged(lattice)
+        return self.on_contour(cluster.grid)(cluster.relaxation(found))
+
+    def _on_the_sites(self, grid: Grid, contact: Array, memory: Array) -> Array:
+        """A self-energy as a matrix on the contour."""
+        g = self.g
+        return contact[:, None, None] * np.diag(g) - np.outer(g, g) * self.on_contour(grid)(memory)
+
+    def bath(self, c: Array | None = None) -> Bath:
+        """The bath of the lattice with this correction, which all classes may share.
+
+        Without one it is that of the resummed lattice.
         """
-        with suppress(Undefined):
-            return self._solved(correction)
-        found = self._solved(0 * correction)
-        for share in np.linspace(0, 1, _STEPS + 1)[1:]:
-            found = self._solved(share * correction, found)
-        return found
+        shape = self.classes.members.size, 1 + self.knots.size
+        lattice = self.resummed if c is None else self.lattice(c + np.zeros(shape))
+        cluster, found = self._averaged(lattice)
+        grid, K = cluster.grid, cluster.relaxation(found)
+        sigma = cluster.self_energy(K, found.mean, lattice.correcting(cluster))
+        kernel = np.linalg.inv(self.on_contour(grid)(K))
+        kernel -= self._on_the_sites(grid, sigma.contact, sigma.memory)
+        return Bath(
+            (kernel + kernel.swapaxes(1, 2)) / 2,
+            found.stiffness - sigma.contact + sigma.memory[:, 0],
+            cluster.friction - grid.laplace(sigma.memory),
+            K,
+            sigma.contact,
+            sigma.memory[:, 0],
+        )
 
-    def _solved(self, correction: Array, near: Solution | None = None) -> Solution:
-        found = self.equations.solve((self.classes, correction), near)
-        require_no_growth(self.in_time(found.G[: self.equations.field.momenta]))
-        return found
+    def _in(self, bath: Bath) -> Equations:
+        """The cluster's equations in this bath."""
+        equations = self._hartrees.equations
+        field = replace(equations.field, n_x=self.side)
+        return Equations(
+            field, equations.grid, bath.springs, self.chains, bath.friction, ladder=self.ladder
+        )
 
-    def bath(self, correction: Array | None = None) -> Bath:
-        """The bath of the resummed lattice with this correction, which all classes may share."""
-        equations, field = self.equations, self.equations.field
-        shape = self.classes.members.size, equations.h.size, equations.h.size
-        correction = np.zeros(shape, complex) + (0 if correction is None else correction)
-        coarse = self.coarse(self.lattice(correction).G)
-        kernel = np.linalg.inv(coarse) - self._resummed(coarse) - correction
-        fastest = np.sqrt((equations.masses[0].item() ** 2 + field.k_squared.max()) / field.inertia)
-        highest = min(_QUANTA * fastest, np.pi / abs(equations.h).max())
-        shapes = Stationary.of(coarse, equations.h, equations.g, highest).shapes
-        return Bath((kernel + kernel.swapaxes(1, 2)) / 2, correction, coarse, shapes)
+    def _model(self, bath: Bath) -> Callable[[Array], Array]:
+        cluster, stiffness = self._in(bath), 1 / bath.relaxation[:, 0]
+        near = Solution(np.zeros((stiffness.size, 1)), stiffness, 0.0)
+        on_contour = self.on_contour(cluster.grid)
 
-    def weight(self, bath: Bath) -> Weight:
-        g, field = self.equations.g, self.equations.field
-        shape = field.dimensions * (self.n_cluster,) if self.n_cluster > 1 else ()
-        space = Space(shape, field.copies)
-        U = field.V.scaled(np.ones(g.size))
-        sites = np.arange(g.size * space.volume)
-        blocks = np.repeat(bath.kernel[self.classes.of_each], field.copies, axis=0)
-        return Weight(blocks, np.zeros_like(g), g, U, space, sites, np.zeros(sites.size, complex))
+        def propagator(c: Array) -> Array:
+            nonlocal near
+            near = cluster.solve(near, self.correction(c, cluster))
+            return on_contour(cluster.relaxation(near))
 
-    def _correction(self, bath: Bath, cluster: Array) -> Array:
-        return np.linalg.inv(cluster) - bath.kernel - self._resummed(cluster)
+        return propagator
 
-    def embedded(self, bath: Bath, moments: Array) -> Embedded:
-        """Fit G_c to the moments measured in this bath, and solve the corrected lattice."""
-        stationary = bath.stationary
-        c = stationary.fit(moments)
-        cluster = stationary.propagator(c)
-        correction = self._correction(bath, cluster)
-        return Embedded(c, cluster, correction, self.lattice(correction))
+    def _first_guess(self, bath: Bath) -> Array:
+        """A constant f, with which the cluster has about the Σ that the bath has left out."""
+        own = self._in(bath).self_energy(bath.relaxation, 0.0, Correction())
+        ratio = (
+            bath.memory / own.memory[:, 0] if self.problem.interacts else np.ones_like(bath.memory)
+        )
+        return np.c_[bath.contact - own.contact, np.outer(np.log(ratio), np.ones(self.knots.size))]
 
-    def mismatch(self, found: Embedded) -> float:
-        """How far the cluster's C(t) is from the lattice's mean over a patch, over its peak."""
-        cluster = self.in_time(found.cluster)
-        lattice = self.in_time(self.coarse(found.lattice.G))
-        return float(abs(cluster - lattice).max() / abs(cluster).max())
+    def fit(self, bath: Bath, blocks: Array) -> Fit:
+        """Fit c to blocks of the G_c that was measured in this bath.
 
-    def truncated(self, found: Embedded) -> Array:
-        """C(t,k) without the part of Σ_r that reaches past the cluster, which has no correction."""
-        classes, (G, sigma, _) = self.equations.classes, found.lattice
-        further = sigma - classes.interpolated(self.classes, self._resummed(self.coarse(G)))
-        along_axis = slice(self.equations.field.momenta)
-        return self.in_time(np.linalg.inv(np.linalg.inv(G[along_axis]) - further[along_axis]))
-
-    def slopes(self, bath: Bath, found: Embedded) -> tuple[Array, Array]:
-        """∂C/∂moment of the lattice and of the cluster, as [class, moment, k along an axis, t].
-
-        The lattice's Σ_r responds to a change of the correction. That is computed in a small box.
+        Its entries are weighed in the metric |G_c|^−½, in which all have about the same noise.
         """
-        stationary, (box, there) = bath.stationary, self._small_box(found)
-        legs = found.lattice.G[: self.equations.field.momenta]
-        of_lattice, of_cluster = [], []
-        for nudge in _NUDGE * np.eye(found.c.size).reshape(-1, *found.c.shape):
-            cluster = stationary.propagator(found.c + nudge)
-            correction = self._correction(bath, cluster)
-            sigma = box.solve((self.classes, correction), there).sigma - there.sigma
-            sigma += box.classes.interpolated(self.classes, correction - found.correction)
-            sigma = self.equations.classes.interpolated(box.classes, sigma)[: len(legs)]
-            of_lattice.append(self.in_time(-legs @ sigma @ legs) / _NUDGE)
-            change = (cluster - found.cluster)[: self.classes.steps.size]
-            of_cluster.append(self.in_time(change) / _NUDGE)
-        by_moment = np.linalg.inv(stationary.slopes(found.c))
+        propagator, measured = self._model(bath), blocks.mean(axis=0)
+        start = self._first_guess(bath)
+        left, sigma, _ = np.linalg.svd(propagator(start))
+        X = left.conj().swapaxes(1, 2) / np.sqrt(sigma)[..., None]
 
-        def chained(by_c: list[Array]) -> Array:
-            shaped = np.reshape(by_c, (*found.c.shape, -1, self.n_t + 1))
-            return np.einsum("cnm,cnkt->cmkt", by_moment, shaped)
+        def whitened(G: Array) -> Array:
+            return (X @ G @ X.swapaxes(1, 2)).reshape(*G.shape[:-3], -1).view(float)
 
-        return chained(of_lattice), chained(of_cluster)
+        def of_the_data(c: Array) -> Array:
+            return whitened(propagator(c.reshape(start.shape)) - measured)
 
-    def _small_box(self, found: Embedded) -> tuple[Equations, Solution]:
-        """The equations and solution of the smallest box that has nearly the lattice's Ḡ."""
-        box, there, coarse = self.equations, found.lattice, self.coarse(found.lattice.G)
-        while half := box.in_half_the_box((self.classes, found.correction)):
-            own = self.classes.averaged(half[0].classes, half[1].G)
-            if abs(own - coarse).max() > _SAME_BOX * abs(coarse).max():
-                break
-            box, there = half
-        return box, there
+        # The entries are correlated, so the noise is taken along the directions that are fitted.
+        directions = np.linalg.qr(scipy.optimize.approx_fprime(start.ravel(), of_the_data, _NUDGE))
+        scatter = (whitened(blocks) @ directions.Q).var(axis=0).mean()
+        noise = max(_LEAST_NOISE, math.sqrt(scatter / len(blocks)))
+
+        def misses(c: Array) -> Array:
+            ln_f = c.reshape(start.shape)[:, 1:]
+            priors = np.diff(ln_f).ravel() / _SMOOTH, ln_f.ravel() / _NEAR
+            return np.concatenate([of_the_data(c) / noise, *priors])
+
+        def on_trial(c: Array) -> Array:
+            try:
+                return misses(c)
+            except Undefined:  # the fit then takes a shorter step
+                return np.full(size, np.inf)
+
+        size = misses(start.ravel()).size
+        slopes = partial(scipy.optimize.approx_fprime, f=misses, epsilon=_NUDGE)
+        found = scipy.optimize.least_squares(
+            on_trial, start.ravel(), slopes, xtol=1e-4, max_nfev=40
+        )
+        c, response = found.x.reshape(start.shape), np.linalg.pinv(found.jac)
+
+        def near(G: Array) -> Array:
+            change = whitened(G - measured) / noise
+            return c + (response[:, : change.size] @ change).reshape(c.shape)
+
+        return Fit(c, near, propagator)
+
+    def error_of_the_links(self) -> Array:
+        """What the links add to G_c in the resummed approximation, where Ḡ is G_c without them."""
+        on_links = replace(self._on_links, field=replace(self._on_links.field, n_x=self.side))
+        G = on_links.solve((self.classes, self.bath().kernel - on_links.M)).G
+        return G - self.coarse(self.resummed)

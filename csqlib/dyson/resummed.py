@@ -20,8 +20,7 @@ embedding keeps the full factors, which are right at second order for any N.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, permutations
@@ -30,6 +29,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
+from csqlib.dyson.anderson import fixed_point
 from csqlib.dyson.classes import Classes
 from csqlib.model.problem import Problem
 from csqlib.polynomials.radial import Radial
@@ -42,8 +42,6 @@ from csqlib.types import Array
 
 _LONGEST_SIDE = 1024, 128, 32  # sites, in 1, 2 and 3 dimensions of space
 _MOST_ENTRIES = 10**7
-_TOLERANCE, _ITERATIONS = 1e-6, 150
-_MIXING, _HISTORY = 0.3, 8  # of Anderson's method
 _LEAST_HALF = 4  # the fewest sites along an axis of a half box, whose solution starts the iteration
 _GROWTH = 1.25  # the largest |C(t)|/C(0) that is accepted. In continuous time it is at most 1
 
@@ -156,7 +154,7 @@ class Equations:
             start = self.classes.interpolated(half[0].classes, half[1].sigma), half[1].mean
         else:
             start = np.broadcast_to(first, M.shape), self.mean
-        return unpacked(_fixed_point(improve, packed(*start)))
+        return unpacked(fixed_point(improve, packed(*start)))
 
     def self_energy(self, G: Array, mean: Array, space: Classes) -> tuple[Array, Array]:
         """The self-energy Σ at the momenta of `space`, and V's term in the equation of the mean."""
@@ -215,12 +213,16 @@ def memory_for(entries: int) -> float:
     return 15 * 16 * min(entries, _MOST_ENTRIES)
 
 
-def require_size(problem: Problem) -> None:
+def require_side(problem: Problem) -> None:
     if problem.n_x > (longest := _LONGEST_SIDE[problem.dimensions - 1]):
         raise Undefined(
             f"n_x = {problem.n_x} is past the limit of {longest} for a resummed lattice in "
             f"{problem.dimensions}+1; lower n_x"
         )
+
+
+def require_size(problem: Problem) -> None:
+    require_side(problem)
     if entries(problem) > _MOST_ENTRIES:
         raise Undefined(
             f"the lattice's propagator has {entries(problem):.2g} entries, past the limit of "
@@ -232,30 +234,3 @@ def require_no_growth(C: Array) -> None:
     """Refuse a connected equilibrium correlator C[k, t] that grows in time."""
     if np.any(abs(C).max(axis=1) > _GROWTH * C[:, 0].real):
         raise Undefined("its iteration ends at a C that grows in time, which no state has")
-
-
-def _fixed_point(improve: Callable[[Array], Array], x: Array) -> Array:
-    """Solve x = improve(x) by Anderson's method.
-
-    Each guess is the mix of the last few whose change is least.
-    """
-    moves: deque[Array] = deque(maxlen=_HISTORY)  # from one guess to the next
-    steps: deque[Array] = deque(maxlen=_HISTORY)  # from one change to the next
-    last = None
-    for _ in range(_ITERATIONS):
-        with np.errstate(all="ignore"):
-            change = improve(x) - x
-        if not np.isfinite(miss := abs(change).max()):
-            break
-        if miss < _TOLERANCE:
-            return x
-        x = x + _MIXING * change
-        if last:
-            moves.append(x - last[0])
-            steps.append(change - last[1])
-        last = x, change
-        if steps:
-            overlaps = np.array([[np.vdot(row, v) for v in (*steps, change)] for row in steps])
-            shares = np.linalg.lstsq(overlaps[:, :-1], overlaps[:, -1], rcond=1e-12)[0]
-            x = x - sum(share * move for share, move in zip(shares, moves, strict=True))
-    raise Undefined("its iteration does not converge")

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from csqlib.model.problem import Problem
 
 FEWEST_LINKS = 4  # the fewest links that a fit needs
+OF_THE_ANALYSIS = "fit_window", "t_late"  # keys on which no chain depends
 
+_MOST_LATE = 8192  # links
 _POSITIVE = "t_max", "a", "beta", "hbar", "a_x"
 _NOT_NEGATIVE = "omega", "mass", "coupling"
 _POLYNOMIALS = "potential", "quench", "drive"
@@ -80,6 +82,8 @@ class Keys:
             require_dimensions(keys["dimensions"])
             keys |= {name: whole(name, keys[name], 1) for name in ("n_x", "dimensions")}
             keys["renormalized"] = bool(keys["renormalized"])
+            if keys["t_late"] is not None:
+                keys["t_late"] = _real("t_late", keys["t_late"])
         return cls(keys)
 
     @property
@@ -114,7 +118,7 @@ class Keys:
         for name, operator in operators.items():
             if not operator.degree():
                 raise ValueError(f"operators: {name} is a constant; give it a power of the field")
-        shared = "a", "beta", "links", "hbar", "n_x", "a_x", "dimensions", "fit_window"
+        shared = "a", "beta", "links", "hbar", "n_x", "a_x", "dimensions", *OF_THE_ANALYSIS
         problem = build(
             potentials,
             n_t=links_in(keys["t_max"], keys["a"]),
@@ -126,6 +130,7 @@ class Keys:
             **{name: keys[name] for name in shared if name in keys},
         )
         _require_window(problem)
+        _require_late(problem)
         resolution.require_free_modes(problem, keys["mass" if is_field else "omega"])
         if "drive" in texts.by_key:
             _require_drive(problem, texts)
@@ -141,6 +146,18 @@ def _require_window(problem: Problem) -> None:
         raise ValueError(
             f"fit_window is [first, last], two times up to t_max = {problem.t_max:.12g} that are "
             f"at least {FEWEST_LINKS} links apart"
+        )
+
+
+def _require_late(problem: Problem) -> None:
+    if problem.t_late is None:
+        return
+    if not problem.has_lines:
+        raise ValueError("t_late needs an interacting field in equilibrium, in 2+1 or 3+1")
+    if not problem.t_max <= problem.t_late <= _MOST_LATE * problem.a:
+        raise ValueError(
+            f"t_late has to lie between t_max and {_MOST_LATE}·a = {_MOST_LATE * problem.a:g}, "
+            f"and is {problem.t_late:g}"
         )
 
 

@@ -48,6 +48,7 @@ class Problem:
     is_field: bool = False  # an oscillator's results have no axis k, even as a field of one site's
     operators: Mapping[str, SitePolynomial] = dataclasses.field(default_factory=dict)
     fit_window: tuple[float, float] | None = None
+    t_late: float | None = None
     keys: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
@@ -122,6 +123,7 @@ class Problem:
         operators: Mapping[str, Text] | None = None,
         parameters: Mapping[str, float] | None = None,
         fit_window: Sequence[float] | None = None,
+        t_late: float | None = None,
     ) -> Problem:
         """The field H = a_x^d Σ [½π² + ½(∇φ)² + ½·mass²·φ² + coupling·potential(φ)].
 
@@ -130,6 +132,7 @@ class Problem:
                 "2*phi^4 - 2*phi^2", or a mapping from powers to coefficients.
             dimensions, n_x, a_x: space has d = 1, 2 or 3 periodic axes of n_x sites, a_x apart.
             renormalized: whether `mass` is renormalised, so that V gains its counterterms.
+            t_late: how far a large lattice's `two_point_late` goes; by default until C is gone.
 
         The other arguments are those of `Problem.oscillator`. The contour is "triangle", or with a
         quench or a drive "keldysh".
@@ -224,6 +227,14 @@ class Problem:
     @property
     def interacts(self) -> bool:
         return any(V.degree() > 2 for V in self._every_potential)
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether its modes have true widths on a large lattice, which an embedding can find.
+
+        In 1+1 the self-energy lasts too long and reaches too far for that.
+        """
+        return self.dimensions > 1 and self.in_equilibrium and self.interacts
 
     @property
     def is_even(self) -> bool:

@@ -1,8 +1,28 @@
 """The rows of an error budget: what they are about, and the wording of an uncertain term."""
 
+from typing import NamedTuple
+
+from csqlib.model.problem import Problem
+from csqlib.types import Arrays
+
 UNKNOWN, LOWER_BOUND = "unknown", "lower bound"  # flags; an unknown term has the value NaN
 # The budgets that are shares of a curve's peak. That of a fit is in the fit's own units.
 IN_SHARES = {"budget": "C", "budget_mean": "the mean", "budget_square": "the square"}
+IN_SHARES |= {"budget_two_point_late": "C at late times"}
+
+
+class Shift(NamedTuple):
+    """The moments as they are, and as they would be without one error."""
+
+    source: str  # a method, or what an embedding has varied
+    here: Arrays
+    there: Arrays
+    problem: Problem  # with which `there` is to be fitted
+
+    def share(self, name: str = "two_point") -> float:
+        """The largest shift of a moment, as a share of its peak."""
+        peak = abs(self.here[name]).max()
+        return float(abs(self.there[name] - self.here[name]).max() / (peak or 1))
 
 
 def observable_of(row: str) -> str:

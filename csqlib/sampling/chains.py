@@ -19,7 +19,7 @@ from csqlib.statistics.jackknife import Estimate, jackknife
 from csqlib.types import Arrays
 
 # Observables that are stored as several estimators with one mean. The first is the plain one.
-_BY_PARTS = {"_ways": "two_point", "_mean": "mean", "_square": "square", "_moments": "moments"}
+_BY_PARTS = {"_ways": "two_point", "_mean": "mean", "_square": "square", "_G": "G"}
 
 
 def joined(chains: Sequence[Arrays]) -> Arrays:

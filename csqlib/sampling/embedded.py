@@ -17,14 +17,16 @@ from csqlib.curved.guards import Guard
 from csqlib.curved.run import Weighted, run
 from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight
-from csqlib.dyson.embedding import Bath, Embedding
-from csqlib.dyson.resummed import Equations, entries, memory_for, require_size
-from csqlib.records import moments
+from csqlib.dyson.doubts import Doubts
+from csqlib.dyson.embedding import Bath, Embedding, Fit
+from csqlib.dyson.lattice import Lattice, memory_for
+from csqlib.dyson.resummed import require_side
+from csqlib.records.budget import Shift
 from csqlib.records.curves import Curve, Curves
 from csqlib.sampling import sums
 from csqlib.sampling.interface import Sampling
 from csqlib.sampling.whole import require_small, space_of
-from csqlib.statistics.jackknife import jackknife
+from csqlib.statistics.jackknife import jackknife, linearized
 from csqlib.thermal import hartree
 from csqlib.thermal.field import Undefined
 from csqlib.types import Array, Arrays
@@ -46,6 +48,7 @@ class Embedded(Sampling):
     flag: ClassVar[str] = "embedded"
     pairs: ClassVar[str] = "cluster"
     allowance: ClassVar[float] = 0.03
+    continuous: ClassVar[bool] = True
     pilots: ClassVar[int] = 4
     guards: ClassVar[Mapping[str, Guard]] = {
         "bath": Guard(
@@ -54,8 +57,8 @@ class Embedded(Sampling):
             "the bath is not self-consistent: raise samples, to lengthen the runs that make it",
         ),
         "range": Guard(
-            0.04,
-            "the self-energy beyond the cluster moves C by {:.2g} of its peak",
+            0.07,
+            "the doubt about the self-energy beyond the cluster moves C by {:.2g} of its peak",
             "correlations reach too far for this cluster, as near a phase transition: try a larger "
             "n_cluster, a_x or mass",
         ),
@@ -67,8 +70,7 @@ class Embedded(Sampling):
 
     @property
     def memory(self) -> float:
-        """It allows for the budget's finer links and larger box."""
-        return memory_for(4 * entries(self.problem))
+        return memory_for(self.problem)
 
     @property
     def notes(self) -> list[str]:
@@ -79,6 +81,11 @@ class Embedded(Sampling):
             f"this result is embedded: the flow samples {sites} of {lattice}, and the resummed "
             "approximation stands for the rest"
         ]
+        if d == 1 and self.problem.interacts:
+            said.append(
+                "in 1+1 the embedding is no good at late times, so there are no rows for them, and "
+                "the frequency and the damping rate are fits within t_max"
+            )
         if self.problem.operators:
             said.append(
                 "an operator's correlator is known within the cluster alone, so it has the rows "
@@ -92,7 +99,7 @@ class Embedded(Sampling):
             raise ValueError(
                 f"n_cluster = {self.side} is larger than the lattice, n_x = {problem.n_x}"
             )
-        require_size(problem)
+        require_side(problem)
         require_small(problem, self.space, "n_cluster")
         for key in "quench", "drive":
             if getattr(problem.potentials, key) is not None:
@@ -132,59 +139,121 @@ class Embedded(Sampling):
 
     @cached_property
     def embedding(self) -> Embedding:
-        return Embedding(Equations.of(self.problem), self.problem.n_t, self.side)
+        return Embedding(self.problem, self.side)
 
     def prepare(self, samples: int, rng: Generator) -> Arrays:
+        """A self-consistent bath, from passes that each sample a single site.
+
+        One site gives most of any cluster's correction. The passes' noise hardly reaches the
+        lattice, whose correction is measured again in the bath that they give.
+        """
         self._require_one_gaussian()
         # C hardly feels the noise of the bath, but an operator has it at first order.
         samples = max(samples // (2 if self.problem.operators else 8), _LEAST_PASS)
+        site, c = replace(self, side=1), None
         with _needing_the_resummed_answer():
-            bath = self_consistent_bath(self.embedding, samples, rng)
-        return {f"bath/{name}": array for name, array in bath._asdict().items()}
+            bath = site.embedding.bath()
+        for _ in range(_MOST_PASSES):
+            blocks = site._sampled(bath, samples, rng)
+            try:
+                fit = site.embedding.fit(bath, blocks)
+                bath, c = site.embedding.bath(fit.c), fit.c
+            except Undefined:  # the last bath is still a sound one to sample, and a guard will tell
+                break
+            if site._mismatch(fit, site.embedding.lattice(c)) < _SETTLED:
+                break
+        return {f"bath/{name}": array for name, array in self.embedding.bath(c)._asdict().items()}
+
+    def _sampled(self, bath: Bath, samples: int, rng: Generator) -> Array:
+        """Blocks of G_c in this bath, with both factors integrated by parts."""
+
+        def summing(chain: Chain) -> Weighted:
+            by_way = self._pairs(chain)
+            return lambda z, u: {"G": by_way(z, u)[-1]}
+
+        return self._as_matrices(run(self._weight(bath), samples, rng, summing).blocks["G"])
+
+    def _pairs(self, chain: Chain) -> Callable[[Array, Array], Array]:
+        """A function that sums u·z_i z_j over points (z, u), by way, class and pair i ≤ j."""
+        n, space = self.problem.contour_links, self.space
+        shares = np.repeat(self.embedding.classes.shares, space.copies, axis=1) / space.copies
+        pairs = correlator.pairs(
+            chain.gaussian, chain.tuning.response, n - 1, np.arange(space.volume)
+        )
+        i, j = np.triu_indices(n)
+        return lambda z, u: shares @ correlator.symmetrized(pairs(z, u))[..., i, j]
+
+    def _as_matrices(self, pairs: Array) -> Array:
+        n = self.problem.contour_links
+        G, (i, j) = np.empty((*pairs.shape[:-1], n, n), complex), np.triu_indices(n)
+        G[..., i, j] = G[..., j, i] = pairs
+        return G
 
     def weight(self, modes: Arrays) -> Weight:
-        return self.embedding.weight(_bath(modes))
+        return self._weight(_bath(modes))
+
+    def _weight(self, bath: Bath) -> Weight:
+        g, space = self.embedding.g, self.space
+        U, sites = self.problem.theory.V.scaled(np.ones(g.size)), np.arange(g.size * space.volume)
+        blocks = np.repeat(bath.kernel[self.embedding.classes.of_each], space.copies, axis=0)
+        return Weight(blocks, np.zeros_like(g), g, U, space, sites, np.zeros(sites.size, complex))
 
     def sums(self, modes: Arrays, chain: Chain) -> Weighted:
-        usual = sums.of_moments(self.problem, chain, every_momentum=True)
-        overlaps = _overlaps(self.embedding, _bath(modes), chain)
-        return lambda z, u: usual(z, u) | {"_moments": overlaps(z, u)}
+        usual, pairs = sums.of_moments(self.problem, chain, every_momentum=True), self._pairs(chain)
+        return lambda z, u: usual(z, u) | {"_G": pairs(z, u)}
+
+    def _in_time(self, G: Array) -> Array:
+        """C(t) for each block of a propagator on the contour."""
+        forward = slice(self.problem.n_t + 1)
+        return self.problem.theory.cell * correlator.over_all_pairs(G[..., forward, forward])
+
+    def _mismatch(self, fit: Fit, lattice: Lattice) -> float:
+        """How far the cluster's C(t) is from the lattice's mean over a patch, over its peak."""
+        cluster, coarse = map(
+            self._in_time, (fit.propagator(fit.c), self.embedding.coarse(lattice))
+        )
+        return float(abs(cluster - coarse).max() / abs(cluster).max())
 
     def reduce(self, modes: Arrays, blocks: Arrays) -> tuple[Arrays, list[Curve]]:
-        """The mean is iterated to self-consistency, and each block departs from it linearly."""
+        """The lattice is solved for the mean, and each block departs from it to first order."""
         problem, embedding, bath = self.problem, self.embedding, _bath(modes)
-        overlaps = blocks["moments"].real
+        G, steps = self._as_matrices(blocks["G"]), embedding.classes.steps
         try:
-            found = embedding.embedded(bath, overlaps.mean(axis=0))
-            slopes, mismatch = embedding.slopes(bath, found), embedding.mismatch(found)
-        except Undefined:  # so the lattice stays the one that made the bath, and the guard trips
-            found = embedding.embedded(bath, bath.stationary.moments(bath.coarse))
-            slopes, mismatch = embedding.slopes(bath, found), np.inf
+            fit = embedding.fit(bath, G)
+            lattice = embedding.lattice(fit.c).resolved()
+            doubts = Doubts(embedding, lattice)
 
-        def in_blocks(G: Array, slope: Array) -> Array:
-            return embedding.in_time(G) + np.tensordot(overlaps - overlaps.mean(axis=0), slope, 2)
+            def moments_at(c: Array) -> Arrays:
+                cluster = self._in_time(fit.propagator(c))[steps]
+                return embedding.lattice(c, doubts.box).moments | {"cluster": cluster}
 
-        C = in_blocks(found.lattice.G[: problem.momenta.size], slopes[0])
-        truncated = embedding.truncated(found)
-        for correlator_ in C, truncated:  # fields at one time commute
-            correlator_[..., 0] = correlator_[..., 0].real
-        lattice = {"two_point": C[:, None, None]}
+            departures = linearized(moments_at, np.array([fit.near(one) for one in G]))
+        except Undefined as reason:
+            raise ValueError(
+                f"the lattice has no solution with what the cluster has measured, since {reason}; "
+                "that happens near a phase transition, or with too few samples"
+            ) from None
+        here = lattice.moments | {"cluster": self._in_time(fit.propagator(fit.c))[steps]}
+        found = {name: here[name] + departures[name] for name in here if name != "mean"}
+        fitted = found.pop("cluster")
         for name in problem.operators:
-            lattice[f"mean_{name}"] = blocks[f"mean_{name}"][:, 0]
-            lattice[f"cluster_{name}"] = self._by_distance(blocks[f"connected_{name}"])
+            found[f"mean_{name}"] = blocks[f"mean_{name}"][:, 0]
+            found[f"cluster_{name}"] = self._by_distance(blocks[f"connected_{name}"])
 
-        reach = abs(truncated - C.mean(axis=0)).max() / abs(C.mean(axis=0)).max()
+        variants = doubts.variants(bath, G, fit)
+        beyond = doubts.of_the_range(variants)
+        reach = abs(beyond["two_point"]).max() / abs(here["two_point"]).max() if beyond else np.inf
         curves = [
-            Curve.plain("guard", mismatch, state="bath"),
+            Curve.plain("guard", self._mismatch(fit, lattice), state="bath"),
             Curve.plain("guard", reach, state="range"),
-            Curve.plain("truncated", truncated, axes=moments.coordinates(problem, "k", "t")),
         ]
-        steps = embedding.classes.steps
-        fitted = in_blocks(found.cluster[: steps.size], slopes[1])
+        for state, c in variants.items():
+            axes = {"k_class": np.arange(len(c)), "x_coefficient": np.arange(c.shape[1])}
+            curves.append(Curve.plain("correction", c, state=state, axes=axes))
         axes = {"k_cluster": 2 * np.pi / (self.side * problem.a_x) * steps, "t": problem.times}
         for state, name in ("by_parts", "two_point"), ("plain", "two_point_plain"):
             curves.append(Curve("misfit", jackknife(blocks[name] - fitted), state=state, axes=axes))
-        return lattice, curves
+        return found, curves
 
     def _by_distance(self, pairs: Array) -> Array:
         """Fourier transform a correlator from [block, k, t] to [block, x along an axis, t]."""
@@ -193,20 +262,37 @@ class Embedded(Sampling):
         along_axis = classes.by_distance(by_class)[: classes.steps.size]
         return along_axis.swapaxes(0, 1) / self.problem.theory.cell
 
-    def shifts(self, curves: Curves) -> dict[str, tuple[str, Array]]:
-        """Only the resummed Σ reaches past the cluster, and all of that part counts as uncertain.
+    def shifts(self, curves: Curves) -> dict[str, Shift | None]:
+        """Each term is how far the lattice moves under one doubt: see docs/lattice.md."""
+        c = {curve.state: curve.value for curve in curves.all("correction")}
+        lattice = self.embedding.lattice(c["fitted"]).resolved()
+        doubts, here = Doubts(self.embedding, lattice), lattice.moments
+        changes = {
+            "time_step": ("resummed", doubts.of(c, "time_step")),
+            "volume": ("embedded", doubts.of_the_volume()),
+            "cluster": self._at_least_euclidean(doubts.of_the_range(c), curves),
+            "bath": ("bath", doubts.of_the_bath(curves.number("guard", "bath"))),
+            "t_max": ("knots", doubts.of(c, "t_max")),
+        }
+        if self.problem.has_lines:
+            changes["diffusion"] = "ladder", doubts.of(c, "diffusion")
+        return {
+            term: Shift(source, here, {n: here[n] + by[n] for n in here}, self.problem)
+            if by
+            else None
+            for term, (source, by) in changes.items()
+        }
 
-        If C differs by more from the Euclidean simulation, that shift is scaled up to this size.
-        """
-        C, difference = curves.one("two_point").value, curves.one("euclidean_difference", "")
-        source, beyond = "range", curves.one("truncated").value - C
+    def _at_least_euclidean(
+        self, change: Arrays | None, curves: Curves
+    ) -> tuple[str, Arrays | None]:
+        """A change of C is scaled up to its difference from the Euclidean simulation."""
+        difference = curves.one("euclidean_difference", "")
         at_the_start = abs(difference.value - difference.bias).max()
-        if self.problem.interacts and at_the_start > abs(beyond).max() > 0:
-            source, beyond = "euclidean", at_the_start / abs(beyond).max() * beyond
-        # The correction was measured in a bath that is off by the mismatch, and is as far off.
-        mismatch = min(1.0, curves.number("guard", "bath"))
-        moved = mismatch * (C - curves.one("resummed").value)
-        return {"cluster": (source, C + beyond), "bath": ("bath", C + moved)}
+        if change and self.problem.interacts and at_the_start > abs(change["two_point"]).max() > 0:
+            C = at_the_start / abs(change["two_point"]).max() * change["two_point"]
+            return "euclidean", change | {"two_point": C}
+        return "range", change
 
 
 @contextmanager
@@ -222,46 +308,3 @@ def _needing_the_resummed_answer() -> Iterator[None]:
 
 def _bath(modes: Arrays) -> Bath:
     return Bath(*(modes[f"bath/{name}"] for name in Bath._fields))
-
-
-def _overlaps(embedding: Embedding, bath: Bath, chain: Chain) -> Callable[[Array, Array], Array]:
-    """A function that sums u·moment over points (z, u), by way, class of momenta and shape.
-
-    The ways are the estimators of `correlator`, and the shapes are those of `stationary`.
-    """
-    gaussian, stationary = chain.gaussian, bath.stationary
-    weight, copies = gaussian.weight, gaussian.weight.space.copies
-    shares = np.repeat(embedding.classes.shares, copies, axis=1) / copies
-    everywhere = weight.n_t - 1, np.arange(weight.space.volume)
-    pairs = correlator.pairs(gaussian, chain.tuning.response, *everywhere)
-    return lambda z, u: stationary.moments(np.einsum("ck,wkij->wcij", shares, pairs(z, u)))
-
-
-def self_consistent_bath(embedding: Embedding, samples: int, rng: Generator) -> Bath:
-    """A self-consistent bath for the cluster, from passes that each sample a single site.
-
-    One site gives most of any cluster's correction. A pass takes `samples` samples on each of two
-    manifolds. Their noise hardly reaches the lattice, whose correction is measured again in the
-    bath that this gives.
-    """
-    site = replace(embedding, n_cluster=1)
-    bath = site.bath()
-    for _ in range(_MOST_PASSES):
-        try:
-            found = site.embedded(bath, _sampled(site, bath, samples, rng))
-        except Undefined:  # the last bath is still a sound one to sample, and a guard will tell
-            break
-        bath = site.bath(found.correction)
-        if site.mismatch(found) < _SETTLED:
-            break
-    return embedding.bath(bath.correction)
-
-
-def _sampled(embedding: Embedding, bath: Bath, samples: int, rng: Generator) -> Array:
-    """The cluster's moments in this bath, with both factors integrated by parts."""
-
-    def summing(chain: Chain) -> Weighted:
-        by_way = _overlaps(embedding, bath, chain)
-        return lambda z, u: {"moments": by_way(z, u)[-1]}
-
-    return run(embedding.weight(bath), samples, rng, summing).blocks["moments"].mean(axis=0)

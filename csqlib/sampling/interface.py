@@ -14,8 +14,9 @@ from csqlib.curved.run import Weighted
 from csqlib.curved.space import Space
 from csqlib.curved.weight import Weight
 from csqlib.model.problem import Problem
+from csqlib.records.budget import Shift
 from csqlib.records.curves import Curve, Curves
-from csqlib.types import Array, Arrays
+from csqlib.types import Arrays
 
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
@@ -34,6 +35,7 @@ class Sampling(ABC):
     pairs: ClassVar[str] = "connected"  # the first word of the row of an operator's correlator
     allowance: ClassVar[float] = 0.0  # the share of C's peak by which it may miss a check
     guards: ClassVar[Mapping[str, Guard]] = {}  # of its own, whose figures `reduce` gives
+    continuous: ClassVar[bool] = False  # whether the lattice is solved in continuous time
     pilots: ClassVar[int] = 1  # the work of preparing, in units of one pilot's
 
     @property
@@ -72,6 +74,6 @@ class Sampling(ABC):
     def reduce(self, modes: Arrays, blocks: Arrays) -> tuple[Arrays, list[Curve]]:
         """Blocks of the problem's moments, from those of the sums; and curves for the checks."""
 
-    def shifts(self, curves: Curves) -> dict[str, tuple[str, Array]]:
-        """Its own terms of the budget: the source of each, and what C would be without it."""
+    def shifts(self, curves: Curves) -> dict[str, Shift | None]:
+        """The terms of the budget, if it knows them better than the solvers do."""
         return {}

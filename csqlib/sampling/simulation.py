@@ -18,6 +18,7 @@ from csqlib.arguments import whole
 from csqlib.curved.cost import Typical, typical
 from csqlib.curved.run import chain_on, piloted
 from csqlib.model import resolution
+from csqlib.model.keys import OF_THE_ANALYSIS
 from csqlib.model.problem import Problem
 from csqlib.records.checks import MOST_CHAINS
 from csqlib.sampling import streams
@@ -68,6 +69,8 @@ class Simulation:
             n_cluster=None if side == self.problem.n_x else side,
             seed=whole("seed", self.seed, 0),
         )
+        if self.n_cluster and self.problem.links == "plain":  # the lattice is in continuous time
+            vars(self).update(problem=self.problem.finer(1))
         self.sampling.require_in_reach()
 
     @cached_property
@@ -79,7 +82,7 @@ class Simulation:
         """The keys that set its random streams. No chain depends on the others."""
         keys = {**self.problem.keys, "n_cluster": self.n_cluster, "samples": self.goal.samples}
         keys |= {"seed": self.seed, "thermalization": self.thermalization}
-        del keys["fit_window"]
+        keys = {key: x for key, x in keys.items() if key not in OF_THE_ANALYSIS}
         return {key: x for key, x in keys.items() if key not in _UNNAMED or x != _UNNAMED[key]}
 
     def generator(self, chain: int, stage: str) -> Generator:

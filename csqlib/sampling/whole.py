@@ -19,7 +19,7 @@ from csqlib.types import Array, Arrays
 if TYPE_CHECKING:
     from csqlib.curved.chain import Chain
 
-_MOST_PLACES = 64  # at strong coupling, 8 × 8 sites already have no signal
+MOST_PLACES = 64  # at strong coupling, 8 × 8 sites already have no signal
 _BRANCHES = "forward", "backward"
 
 
@@ -36,9 +36,9 @@ def require_small(problem: Problem, space: Space, key: str, alternative: str = "
         smaller = f"t_max, {key} or beta" if space.shape else "t_max or beta"
         remedy = f"lower {'components, ' * (components > 1)}{smaller}, or raise a"
         raise ValueError(f"{error}; {remedy}{alternative}") from None
-    if problem.interacts and space.places > _MOST_PLACES:
+    if problem.interacts and space.places > MOST_PLACES:
         raise ValueError(
-            f"{space.places} sites in space are past the limit of {_MOST_PLACES} that are sampled "
+            f"{space.places} sites in space are past the limit of {MOST_PLACES} that are sampled "
             f"together, since the sign is lost there; lower {key}{alternative}"
         )
 

@@ -21,6 +21,7 @@ class Effort(NamedTuple):
     samples: int = 40_000  # of the flow, to which a solver with noise matches its own
     keys: Mapping[str, Any] = {}  # they set the random stream
     sharp: bool = False  # whether the Euclidean simulation goes on until it can test an embedding
+    continuous: bool = False  # whether a lattice in equilibrium is wanted in continuous time
     rough: bool = False  # whether a fraction of a percent on any contour will do, as for a budget
 
     def generator(self) -> Generator:
@@ -40,6 +41,7 @@ class Answer:
     change: dict[str, float] = field(default_factory=dict)  # with the grid, as shares of the peak
     bias: Arrays = field(default_factory=dict)  # from a lattice that differs from the problem's
     memory: float = 0.0  # 2τ_int over the length of its chains
+    in_another_box: Callable[[], Arrays] | None = None  # its moments, if it is in continuous time
 
     @classmethod
     def of(cls, problem: Problem, found: Arrays, **more: Any) -> "Answer":

@@ -8,6 +8,7 @@ exactly the lattice's ρ = −2 Im C/ħ on Keldysh's contour.
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from csqlib.model.problem import Problem
 from csqlib.solvers import euclidean
 from csqlib.solvers import hartree as hartrees
 from csqlib.solvers.answer import Answer, Effort, affordable
+from csqlib.statistics.blocks import BLOCKS
 from csqlib.thermal import hartree
 from csqlib.thermal.field import Field, Runaway, Undefined, rotated
 from csqlib.thermal.links import Link
@@ -26,6 +28,8 @@ from csqlib.types import Array
 
 _SAMPLES, _FEWEST = (4096, 2**18), 1024  # the range on a small lattice; the fewest on a large one
 _BATCH = 2**14  # field values that are stepped together, few enough to stay in the cache
+# For late times: a trajectory's links; the field values in a block; and the most of a lattice.
+_LATE_STEPS, _LATE_BATCH, _MOST_LATE = 2048, 1024, 4096
 _LEAST_DRAWS = 100  # draws from each chain, if there are enough samples, so that its warm-up pays
 
 
@@ -41,7 +45,44 @@ def solve(problem: Problem, effort: Effort) -> Answer:
     rho = spectral_function(field, *lattice, state.mass, samples, rng, mean=state.mean)
     free = free_spectral_function(field, state.mass, problem.n_t, problem.a)
     gaussian = -2 / problem.hbar * hartrees.solve(problem, effort).moments["two_point"].imag
-    return Answer({"spectral": rho}, bias={"spectral": free - gaussian})
+    blocks = {"spectral": rho}
+    if effort.continuous and problem.has_lines and field.places * field.components <= _MOST_LATE:
+        K = relaxation(
+            matched(field, problem.beta, state.mass, state.mean), problem, state.mass, rng
+        )
+        blocks |= {"relaxation": K, "step": np.full(len(K), problem.a)}
+    return Answer(blocks, bias={"spectral": free - gaussian})
+
+
+def relaxation(field: Field, problem: Problem, mass: Array, rng: Generator) -> Array:
+    """K(t) = β⟨δφ_k(t) δφ_k(0)*⟩ as [block, k, t], from all pairs of times of long trajectories."""
+    beta, chains = problem.beta, BLOCKS * max(1, _LATE_BATCH // (field.components * field.places))
+    stream = euclidean.configurations(
+        replace(field, links="plain"), 1, beta, mass, chains, 400, rng
+    )
+    phi = next(stream)[:, :, 0]
+    pi = rng.normal(0, math.sqrt(field.inertia / (beta * field.cell)), phi.shape)
+    motion = _motion(field, phi[None], pi[None], Link.of(field, problem.a, mass))
+    with _staying_finite(problem.a):
+        waves = np.array([field.waves(one[0]) for one in itertools.islice(motion, _LATE_STEPS)])
+    waves = waves.reshape(_LATE_STEPS, BLOCKS, -1, field.momenta)
+    if not problem.is_even:
+        waves -= waves.mean(axis=(0, 1, 2))
+    lags = np.arange(_LATE_STEPS // 2 + 1)
+    powers = [
+        np.mean(abs(scipy.fft.fft(block.T, 2 * _LATE_STEPS)) ** 2, axis=1)
+        for block in waves.swapaxes(0, 1)
+    ]
+    return beta * scipy.fft.ifft(powers).real[..., lags] / (_LATE_STEPS - lags)
+
+
+@contextmanager
+def _staying_finite(a: float) -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            yield
+    except FloatingPointError:
+        raise Runaway(f"the classical motion runs away at a = {a:g}; lower a") from None
 
 
 def matched(field: Field, beta: float, mass: Array, mean: Array | float = 0.0) -> Field:
@@ -69,7 +110,7 @@ def spectral_function(
     *,
     mean: Array | float = 0.0,
     match: bool = True,
-    blocks: int = 32,
+    blocks: int = BLOCKS,
 ) -> Array:
     """The classical ρ as [block, a, b, k, t], from at least `samples` initial conditions.
 
@@ -95,11 +136,8 @@ def spectral_function(
     for fields in itertools.islice(stream, draws):
         phi = fields[:, :, 0]
         pi = rng.normal(0, math.sqrt(field.inertia / (beta * field.cell)), phi.shape)
-        try:
-            with np.errstate(over="raise", invalid="raise"):
-                total += _reading(field, phi, pi, free, link, beta)
-        except FloatingPointError:
-            raise Runaway(f"the classical motion runs away at a = {a:g}; lower a") from None
+        with _staying_finite(a):
+            total += _reading(field, phi, pi, free, link, beta)
     return total.reshape(blocks, -1, *free.shape).mean(axis=1) / draws
 
 

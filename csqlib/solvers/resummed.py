@@ -1,11 +1,15 @@
-"""The resummed answer, from the equations of `dyson.resummed` on the problem's own contour."""
+"""The resummed answer, from the equations of `dyson.resummed` on the problem's own contour.
+
+A large lattice in equilibrium is solved in real frequency, and so at all times.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from csqlib.curved.correlator import over_all_pairs
-from csqlib.dyson.resummed import Equations, require_no_growth, require_size
+from csqlib.dyson.lattice import Lattice
+from csqlib.dyson.resummed import Equations, require_no_growth, require_side, require_size
 from csqlib.model.problem import Problem
 from csqlib.solvers.answer import Answer, Effort
 
@@ -13,6 +17,8 @@ from csqlib.solvers.answer import Answer, Effort
 def solve(problem: Problem, effort: Effort) -> Answer:
     """For N > 1 it is the 1/N expansion."""
     field, forward = problem.theory, slice(problem.n_t + 1)
+    if effort.continuous and problem.in_equilibrium:
+        return _in_frequency(problem)
     require_size(problem)
     equations = replace(Equations.of(problem), large_n=field.components > 1)
     G, _, mean = equations.solve()
@@ -26,3 +32,14 @@ def solve(problem: Problem, effort: Effort) -> Answer:
     C = field.cell * G[..., 0]
     C[0] += field.volume * mean * mean[0]
     return Answer.of(problem, {"two_point": C, "mean": mean.real, "square": square.real})
+
+
+def _in_frequency(problem: Problem) -> Answer:
+    require_side(problem)
+    N = problem.theory.components
+    expansion = {"large_n": True, "chains": N} if N > 1 else {}
+    lattice = Lattice.hartrees(problem).solved(None, **expansion).resolved()
+    found = lattice.moments
+    found["square"] = lattice.variance + found["mean"] ** 2
+    blocks = {name: value[None] for name, value in found.items()}
+    return Answer(blocks, in_another_box=lambda: lattice.in_another_box().moments)

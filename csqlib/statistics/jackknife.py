@@ -18,6 +18,7 @@ from csqlib.types import Array, Arrays
 _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digits>.*)", re.DOTALL)
 _FEWEST_BLOCKS = 16  # fewer blocks give no reliable error
 _ROUND_OFF = 1e-26  # a variance under this share of the squared value is round-off
+_SLIGHT = 1e-6  # of the largest scatter: a direction with less is left out
 _LEAST_ERROR = 1e-12  # as a share of the value: a smaller one is round-off, and is not written
 
 
@@ -223,6 +224,22 @@ def jackknife_named(
         for name, replica in derive(without).items():
             scatters[name].add(replica, odds)
     return {name: scatter.estimate(debias) for name, scatter in scatters.items()}
+
+
+def linearized(function: Callable[[Array], Arrays], blocks: Array) -> Arrays:
+    """How far each real block moves a costly function from its value at their mean, to first order.
+
+    It is called once for each direction in which the blocks scatter, a standard error away.
+    """
+    mean, n = blocks.mean(axis=0), len(blocks)
+    shares, sizes, directions = np.linalg.svd((blocks - mean).reshape(n, -1), full_matrices=False)
+    kept = np.count_nonzero(sizes >= _SLIGHT * sizes[0])
+    steps = (sizes[:kept, None] / n * directions[:kept]).reshape(kept, *mean.shape)
+    here, moved = function(mean), [function(mean + step) for step in steps]
+    return {
+        name: n * np.tensordot(shares[:, :kept], [there[name] - value for there in moved], 1)
+        for name, value in here.items()
+    }
 
 
 def jackknife(

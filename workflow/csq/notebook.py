@@ -114,7 +114,7 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "_weight" in chains[0]:  # the curved flow, whose chains come in pairs
         found = blocks_of(chains[: len(chains) - len(chains) % 2])
-        return _of_the_lattice(folder, found) if "moments" in found else found
+        return _of_the_lattice(folder, found) if "G" in found else found
     found = {name: rows for name, rows in joined(chains).items() if name != "_samples"}
     if run.startswith("propagator") and "squares" in found:
         found["two_point"] = _periodic_two_point(folder, found["squares"])

@@ -20,5 +20,8 @@ def compare(keys: InteractingKeys, modes: Arrays, curves: Curves) -> list[Check]
 
 def forecast(keys: InteractingKeys) -> list[str]:
     if keys.method == "flow":
-        return keys.simulation.sampling.notes + analysis.forecast(keys.problem, keys.precision)
+        sampling = keys.simulation.sampling
+        return sampling.notes + analysis.forecast(
+            sampling.problem, keys.precision, sampling.continuous
+        )
     return answered(keys.problem, keys.method, keys.samples, keys.seed)[1][0].note.split(" | ")

@@ -1,0 +1,90 @@
+"""How far an embedded lattice moves under each doubt about its self-energy."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from csqlib.dyson.embedding import Bath, Embedding, Fit
+from csqlib.dyson.lattice import Lattice
+from csqlib.thermal.field import Undefined
+from csqlib.types import Array, Arrays
+
+_COARSER = 1.5  # the knots of f lie this much further apart, as if t_max were that much shorter
+# The ladder lacks its vertex corrections, and overshoots. In six classical fields the true width
+# at k = 0 lay between 0.4 and 0.8 of the way to it.
+_OF_THE_LADDER = 0.6
+
+Change = Arrays | None  # of the moments; None if the lattice then has no solution
+
+
+def _between(here: Lattice, there: Lattice, share: float = 1.0) -> Arrays:
+    start = here.moments
+    return {name: share * (value - start[name]) for name, value in there.moments.items()}
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """A *variant* is the correction's c, as it is fitted under one other assumption."""
+
+    embedding: Embedding
+    lattice: Lattice
+
+    @cached_property
+    def box(self) -> Lattice:
+        return self.lattice.in_a_small_box()
+
+    @cached_property
+    def _others(self) -> dict[str, Embedding]:
+        embedding, N = self.embedding, self.embedding.problem.theory.components
+        others = {
+            "t_max": replace(embedding, coarseness=_COARSER),
+            "unscreened": replace(embedding, screening=0.0),
+            "screened": replace(embedding, screening=(N + 8) / (N + 2)),
+        }
+        if embedding.problem.has_lines:
+            ladder = self.box.equations.conserving(self.box.found)
+            others["diffusion"] = replace(embedding, ladder=ladder)
+        return others
+
+    def variants(self, bath: Bath, G: Array, fit: Fit) -> Arrays:
+        """Those that have a solution, from the blocks of G_c and their fit."""
+        found = {"fitted": fit.c}
+        with suppress(Undefined):
+            found["time_step"] = fit.near(G.mean(axis=0) - self.embedding.error_of_the_links())
+        for name, other in self._others.items():
+            with suppress(Undefined):
+                found[name] = other.fit(bath, G).c
+        return found
+
+    def _under(self, variants: Arrays, name: str) -> Lattice:
+        if name not in variants:
+            raise Undefined(f"the variant {name} has no fit")
+        return self._others.get(name, self.embedding).lattice(variants[name], self.box)
+
+    def of(self, variants: Arrays, name: str) -> Change:
+        share = _OF_THE_LADDER if name == "diffusion" else 1.0
+        with suppress(Undefined):
+            return _between(self.box, self._under(variants, name), share)
+        return None
+
+    def of_the_range(self, variants: Arrays) -> Change:
+        """The doubt about Σ's dependence on k, which the cluster does not measure.
+
+        It is half of the change from a bubble screened in all three channels to a bare one.
+        """
+        with suppress(Undefined):
+            screened, bare = (self._under(variants, name) for name in ("screened", "unscreened"))
+            return _between(screened, bare, 0.5)
+        return None
+
+    def of_the_volume(self) -> Change:
+        with suppress(Undefined):
+            return _between(self.lattice, self.lattice.in_another_box())
+        return None
+
+    def of_the_bath(self, mismatch: float) -> Change:
+        """The correction was measured in a bath that is off by the mismatch, and is as far off."""
+        with suppress(Undefined):
+            resummed = self.embedding.resummed.in_a_small_box().solved(grid=self.box.equations.grid)
+            return _between(self.box, resummed, min(1.0, mismatch))
+        return None
