@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import csqlib
 from csqlib import Problem
-from csqlib.dyson import resummed
+from csqlib.dyson import anderson
 from csqlib.exact.thermal import Theory
 from csqlib.polynomials.terms import polynomial
 from csqlib.solvers import SOLVERS
@@ -99,6 +99,6 @@ def test_deep_wells_have_no_resummed_answer():
 
 
 def test_an_iteration_that_does_not_end_says_so(monkeypatch):
-    monkeypatch.setattr(resummed, "_ITERATIONS", 3)
+    monkeypatch.setattr(anderson, "_ITERATIONS", 3)
     with pytest.raises(Undefined, match="does not converge"):
         solved(Problem.oscillator(t_max=1, links="plain"))
