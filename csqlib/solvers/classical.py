@@ -29,7 +29,7 @@ from csqlib.types import Array
 _SAMPLES, _FEWEST = (4096, 2**18), 1024  # the range on a small lattice; the fewest on a large one
 _BATCH = 2**14  # field values that are stepped together, few enough to stay in the cache
 # For late times: a trajectory's links; the field values in a block; and the most of a lattice.
-_LATE_STEPS, _LATE_BATCH, _MOST_LATE = 2048, 1024, 4096
+_LATE_STEPS, _LATE_BATCH, MOST_LATE = 2048, 1024, 4096
 _LEAST_DRAWS = 100  # draws from each chain, if there are enough samples, so that its warm-up pays
 
 
@@ -46,7 +46,7 @@ def solve(problem: Problem, effort: Effort) -> Answer:
     free = free_spectral_function(field, state.mass, problem.n_t, problem.a)
     gaussian = -2 / problem.hbar * hartrees.solve(problem, effort).moments["two_point"].imag
     blocks = {"spectral": rho}
-    if effort.continuous and problem.has_lines and field.places * field.components <= _MOST_LATE:
+    if effort.continuous and problem.has_lines and field.places * field.components <= MOST_LATE:
         K = relaxation(
             matched(field, problem.beta, state.mass, state.mean), problem, state.mass, rng
         )

@@ -111,6 +111,30 @@ def test_a_scan_without_noise_shows_its_trend(results):
     assert r"$\omega$" in [ax.get_ylabel() for ax in trends]
 
 
+LARGE = """studies:
+  plane: {kind: thermal_field, method: resummed, dimensions: 2, n_x: 12, a_x: 1, t_max: 1, beta: 1,
+          links: improved, potential: phi^4, sweep: {t_late: [6, 12]}}
+"""
+
+
+def test_a_large_lattice_has_lines_and_late_times_in_every_product(tmp_path):
+    (tmp_path / "study.yaml").write_text(LARGE)
+    snakemake(tmp_path, "all")
+    results = tmp_path / "results"
+    last = csq.load(results, "plane", "two_point_late").groupby("t_late").t.max()
+    np.testing.assert_allclose(last, [6, 12], atol=0.3)
+    assert (pd.read_csv(results / "short" / "plane.csv").damping.astype(float) > 0).all()
+    macros = (results / "definitions.tex").read_text(encoding="utf-8")
+    assert "SystematicDampingXZero}{at least" in macros
+
+    study = config.load([tmp_path / "study.yaml"]).studies["plane"]
+    rows = figure.read(study, results / "tables" / "plane.csv")
+    with page.styled("paper"):
+        drawn = page.compose(figure.panels(study, rows))
+    (spectrum,) = (ax for ax in drawn.axes if ax.get_xlabel() == r"$\omega$")
+    assert spectrum.get_yscale() == "log"
+
+
 def test_a_solver_with_noise_is_extrapolated_with_its_errors():
     keys = {"kind": "anharmonic", "method": "classical", "t_max": 1, "samples": 2000}
     study = keys | {"sweep": {"a": [0.2, 0.1, 0.05]}, "extrapolate": "a"}

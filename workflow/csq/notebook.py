@@ -22,11 +22,13 @@ from csq.store.layout import Layout
 from csq.studies import identity
 from csq.studies.study import Swept, label
 from csqlib import expressions
+from csqlib.analysis.measure import described
 from csqlib.sampling.chains import blocks_of, joined
 from csqlib.solvers import SOLVERS
 from csqlib.types import Array, Arrays
 
 _COMPLEX = "value", "uncertainty", "exact", "bias", "reference"
+_OF_DYSONS_EQUATION = "memory", "stiffness", "step"  # moments that no table has
 _TRUTH = {"true": True, "false": False}
 
 
@@ -114,7 +116,10 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
         raise FileNotFoundError(f"{folder} has no chains; run the study again")
     if "_weight" in chains[0]:  # the curved flow, whose chains come in pairs
         found = blocks_of(chains[: len(chains) - len(chains) % 2])
-        return _of_the_lattice(folder, found) if "G" in found else found
+        if "G" in found:
+            t_late = (_fixed_keys(results, study) | point).get("t_late")
+            return _of_the_lattice(folder, found, None if t_late in ("", "null") else t_late)
+        return found
     found = {name: rows for name, rows in joined(chains).items() if name != "_samples"}
     if run.startswith("propagator") and "squares" in found:
         found["two_point"] = _periodic_two_point(folder, found["squares"])
@@ -151,12 +156,20 @@ def _run_in(folder: Path) -> Run:
     return identity.restore(json.loads(hdf5.attributes(folder / "chain-0.h5")["parameters"]))
 
 
-def _of_the_lattice(folder: Path, of_the_cluster: Arrays) -> Arrays:
+def _of_the_lattice(folder: Path, of_the_cluster: Arrays, t_late: object) -> Arrays:
     """An embedded run's blocks as its table has them, without the axes of its one component."""
-    run = _run_in(folder)
+    run = _run_in(folder).changed(t_late=t_late)
     assert isinstance(run, FieldKeys)
     found, _ = run.simulation.sampling.reduce(hdf5.read_arrays(folder / "modes.h5"), of_the_cluster)
-    return found | {"two_point": found["two_point"][:, 0, 0]}
+    ours = {name: rows for name, rows in found.items() if name not in _OF_DYSONS_EQUATION}
+    ours["two_point"] = found["two_point"][:, 0, 0]
+    if run.has_lines:
+        curves = described(run.problem, found)
+        for name in "frequency", "damping":
+            ours[name] = curves.one(name).estimate.pseudo_values[:, 0]
+        for name in "two_point_late", "spectral_omega", "self_energy":
+            ours[name] = curves.one(name).estimate.pseudo_values[:, 0, 0]
+    return ours
 
 
 def _periodic_two_point(folder: Path, squares: Array) -> Array:

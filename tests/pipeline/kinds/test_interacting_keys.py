@@ -215,3 +215,30 @@ def test_a_limit_that_does_not_exist_is_not_reported(tmp_path, capsys, text, why
     curves, (check,) = extrapolate(limit, [])
     assert not curves and check.verdict == "inconclusive" and re.search(why, check.detail)
     assert check.detail in said
+
+
+PLANE = {"dimensions": 2, "n_x": 12, "a_x": 1, "t_max": 1, "beta": 1, "potential": "phi^4"}
+
+
+@pytest.mark.parametrize("how", [{"n_cluster": 1}, {"method": "resummed"}])
+def test_t_late_changes_only_the_analysis(how):
+    plain, late = (make("thermal_field", **PLANE, **how, t_late=t) for t in (None, 20))
+    assert identity.name(late) == identity.name(plain)
+    assert (plain.analysis, late.analysis) == ("", "-late-200")
+    assert plain.with_analysis(late.analysis) == late and late.with_analysis("") == plain
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("n_x: 12, n_cluster: 1, t_late: 20", "t_late needs an interacting field"),
+        ("dimensions: 2, n_x: 2, t_late: 20", "t_late has no effect here"),
+        ("dimensions: 2, n_x: 8, method: resummed, t_late: 20", "more than 64 sites"),
+        ("dimensions: 2, n_x: 12, method: classical, t_late: 20", "t_late has no effect here"),
+        ("dimensions: 2, n_x: 12, n_cluster: 1, t_late: 1", "between t_max and"),
+        ("dimensions: 2, n_x: 12, n_cluster: 1, fit_window: [0, 2]", "nothing is fitted"),
+    ],
+)
+def test_a_key_of_the_analysis_is_refused_where_it_is_idle(study, keys, cause):
+    with pytest.raises(ConfigError, match=cause):
+        study(f"kind: thermal_field, a_x: 1, {keys}")

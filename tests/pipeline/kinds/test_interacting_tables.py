@@ -92,6 +92,27 @@ def test_the_next_cluster_raises_the_budget():
     assert runs[2][1].one("budget", "cluster").flag != "next size"
 
 
+def test_the_next_cluster_is_compared_at_the_late_times_that_both_runs_have():
+    runs = []
+    for n_cluster, step, change in (1, 0.2, 0.0), (2, 0.3, 0.04):
+        t = step * np.arange(10 * n_cluster)
+        curves = Curves([Curve.plain("two_point_late", np.cos(t) + change, t=t, x=0, k=0)])
+        curves += [Curve.plain("sum_rule", 1.0)]
+        curves += [Curve.plain("thermal_mass", 1.0)]
+        for name, value in ("frequency", [1.0, 2.0]), ("damping", [0.1 + change, 0.1 + 2 * change]):
+            curves += [Curve.plain(name, value, k=np.array([0, 1]))]
+            curves += [Curve.plain(f"systematic_{name}", [0.03, 0.03])]
+        for name in "two_point_late", "thermal_mass", "damping":
+            curves += [Curve.plain(f"budget_{name}", 0.0, state="cluster")]
+            curves += [Curve.plain(f"budget_{name}", 0.03, state="bath")]
+        point = Point(make("thermal_field", **SHEET | {"n_x": 8, "n_cluster": n_cluster}), {})
+        runs.append((point, curves, [Check("", "pass", 0, 0, "")]))
+    add_next_size(runs)
+    raised = runs[0][1]
+    assert raised.number("budget_two_point_late", "cluster") == pytest.approx(0.04)
+    assert_allclose(raised.one("systematic_damping").value, [0.05, 0.08])
+
+
 def test_the_short_table_and_the_macros_have_the_budget_and_the_bare_mass():
     keys = RENORMALIZED | FIELD | {"samples": 1024}
     run, (curves, checks) = make(**keys), simulate(**keys)

@@ -42,7 +42,7 @@ class Tasks:
     ) -> Task:
         """The task of a run's stage, for the chain or the round with these labels.
 
-        For `compare`, the run keeps its own fit window and `precision`.
+        For `compare`, the run keeps its own analysis and `precision`.
         """
         chains, analysis = labels.analysed(chains or "")
         if stage != "compare":

@@ -2,15 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from csq.report.matching import Shared
 from csq.studies.study import Point
+from csqlib.analysis.late import has_lines
 from csqlib.records.budget import observable_of
 from csqlib.records.checks import Check
 from csqlib.records.curves import Curve, Curves
 
 _EFFORT = "n_cluster", "seed", "samples", "chains", "thermalization", "precision", "max_samples"
+_LINES = {
+    "frequency": "budget_thermal_mass",
+    "damping": "budget_damping",
+}  # and their terms at k = 0
 
 Found = tuple[Point, Curves, list[Check]]
 
@@ -25,17 +32,28 @@ def add_next_size(runs: Sequence[Found]) -> None:
     for point, curves, checks in runs:
         if _side(point) == math.inf:
             continue
-        theory = point.run.model_dump(exclude=set(_EFFORT))
+        theory = point.run.model_dump(exclude={*_EFFORT, "t_late"})
         larger = [
             found
             for found in runs
             if _side(found[0]) > _side(point)
-            and found[0].run.model_dump(exclude=set(_EFFORT)) == theory
+            and found[0].run.model_dump(exclude={*_EFFORT, "t_late"}) == theory
             and all(check.verdict != "fail" for check in found[2])
         ]
         if larger:
             _, theirs, _ = min(larger, key=lambda found: _side(found[0]))
             checks[0] = checks[0].with_notes(_raise_terms(curves, theirs))
+            if has_lines(curves) and has_lines(theirs):
+                _raise_totals(curves, theirs)
+
+
+def _raise_totals(ours: Curves, theirs: Curves) -> None:
+    """Make each line's systematic error cover the next size, and hold its terms at k = 0."""
+    for name, terms in _LINES.items():
+        total = ours.one(f"systematic_{name}")
+        size = np.maximum(total.value, abs(ours.one(name).value - theirs.one(name).value))
+        size[0] = np.sqrt(np.nansum([term.value**2 for term in ours.all(terms)]))
+        total.estimate = replace(total.estimate, value=size)
 
 
 def _raise_terms(ours: Curves, theirs: Curves) -> str:
@@ -46,6 +64,8 @@ def _raise_terms(ours: Curves, theirs: Curves) -> str:
         name = observable_of(term.observable)
         if not theirs.all(name) or np.ravel(theirs.one(name).k)[0] > 0:
             continue
+        if name != "two_point" and has_lines(ours) != has_lines(theirs):
+            continue  # a fit within t_max says nothing of a line
         here, there = ours.one(name).estimate, theirs.one(name).estimate
         if name == "two_point":
             distances, peak = abs(here.value - there.value), abs(here.value).max()
@@ -55,6 +75,10 @@ def _raise_terms(ours: Curves, theirs: Curves) -> str:
                 f"the next larger cluster moves C by up to {size:.1%} of its peak, where the "
                 f"statistical error is {noise:.1%}; the budget's term cluster covers it"
             )
+        elif name == "two_point_late":  # each run has chosen its own times
+            shared = Shared.of([ours.all(name), theirs.all(name)], indexed=False)
+            assert shared
+            size = abs(np.diff(shared.column("value"), axis=0)).max() / abs(here.value).max()
         else:
             size = abs(np.ravel(here.value)[0] - np.ravel(there.value)[0])
         if size > term.estimate.value:

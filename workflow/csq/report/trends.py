@@ -57,6 +57,7 @@ class _Trend(NamedTuple):
     x: Array  # of each row's run
     rows: Rows
     rivals: list[tuple[Array, Array, dict[str, Any]]]  # x, y and style of each approximation
+    is_fitted: bool  # or else it is read from a line of ρ(ω)
 
 
 def _single_numbers(
@@ -77,9 +78,10 @@ def _single_numbers(
     at = np.repeat(np.sort(x), [len(table) for table in tables])
     rows = Rows.joined(tables)
     has_rivals = kinds.of(keys.kind).has_rivals
+    is_fitted = not all(run.table.of("sum_rule") for run in runs)
 
     def trend(name: str) -> _Trend:
-        found = _Trend(at[rows.observable == name], rows.of(name), [])
+        found = _Trend(at[rows.observable == name], rows.of(name), [], is_fitted)
         if has_rivals(name) and np.isfinite(found.rows.reference).any():
             found.rivals.append((found.x, found.rows.reference.real, plotting.HARTREE))
             for start, style in _RIVALS.items():
@@ -114,7 +116,7 @@ def _source(rows: Rows) -> str:
 
 
 def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None]) -> None:
-    x, rows, rivals = trend
+    x, rows, rivals, is_fitted = trend
     parts = rows.clear_parts()
     series = itertools.product(dict.fromkeys(rows.state), parts)
     for index, (state, part) in enumerate(series):
@@ -127,7 +129,7 @@ def _trend(ax: Axes, trend: _Trend, names: Names, draw_exact: Callable[..., None
             draw_exact(ax, x[own], exact, label=None if index else "exact")
     for at, values, style in rivals:
         plotting.line(ax, at, values, marker="_", **style)
-        if style is plotting.CLASSICAL:
+        if style is plotting.CLASSICAL and is_fitted:
             plotting.note(ax, plotting.CLASSICAL_FIT)
     ax.set_ylabel(names.label(rows.observable[0]))
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 from csqlib.records.checks import Check
 from csqlib.records.curves import SOURCES
 
+_ERRORS = "budget", "systematic_"  # how the rows of systematic errors start
+
 
 def faults(checks: Iterable[Check]) -> list[str]:
     """What makes all the numbers of a run unusable, such as "tripped guard sign"."""
@@ -17,7 +19,7 @@ def faults(checks: Iterable[Check]) -> list[str]:
 
 def flaw(observable: str, flag: str) -> str:
     """A row's flag if that makes its number unusable. The flag of a budget names its source."""
-    return "" if flag in SOURCES or observable.startswith("budget") else str(flag)
+    return "" if flag in SOURCES or observable.startswith(_ERRORS) else str(flag)
 
 
 def why_not(observable: str, flag: str, checks: Iterable[Check]) -> str:

@@ -1,21 +1,33 @@
 """The labels of chains and of rounds in file names. Without a retune, a label is just a number.
 
 A label can be read back, since a job on a cluster has nothing else to go by. A goal labels the
-comparison of a run with a `precision`, and an analysis names the window of the fits.
+comparison of a run with a `precision`, and an analysis names the window of the fits, and `t_late`.
 """
 
+import re
 from collections.abc import Sequence
 
 CHAIN = r"\d+(?:-retuned-\d+)?"
 ROUND = r"\d+(?:-retuned(?:-\d+x\d+)+)?"
-ANALYSIS = r"(?:-fit-\d+-\d+)?"  # after a round or a goal: the first and the last site of the fits
+# After a round or a goal: the first and the last site of the fits, and the last site of late C.
+ANALYSIS = r"(?:-fit-\d+-\d+)?(?:-late-\d+)?"
 GOAL = r"\d+(?:-precision-[\d.e-]+-max-\d+)?" + ANALYSIS
 
 
 def analysed(label: str) -> tuple[str, str]:
-    """Split a label into its round or goal, and the suffix for the fit window, if any."""
-    chains, mark, sites = label.partition("-fit-")
-    return chains, mark + sites
+    """Split a label into its round or goal, and the suffix for the analysis, if any."""
+    chains = re.split("-fit-|-late-", label)[0]
+    return chains, label.removeprefix(chains)
+
+
+def of_analysis(window: tuple[int, int] | None, last: int | None) -> str:
+    return (f"-fit-{window[0]}-{window[1]}" if window else "") + (f"-late-{last}" if last else "")
+
+
+def analysis(suffix: str) -> tuple[list[int], int | None]:
+    """The sites of the fit's window and the last site of late C, read from a label's suffix."""
+    fit, _, last = suffix.partition("-late-")
+    return [int(site) for site in fit.split("-")[2:]], int(last) if last else None
 
 
 def of_chain(index: int, retunes: int) -> str:

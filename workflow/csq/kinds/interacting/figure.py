@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csq.kinds.interacting import frames
+from csq.kinds.interacting import frames, line_frames
 from csq.kinds.interacting.keys import InteractingKeys
 from csq.kinds.interacting.measure import vanishes
 from csq.stages import plotting
@@ -30,12 +30,15 @@ CAPTION = (
     "one (dash-dotted). In equilibrium: the real part of the two-point function C, and the "
     "spectral function ρ = −2 Im C/ħ, their differences from Hartree's answer, and ρ in frequency."
     " A field also has its fitted frequencies and damping rates, and Im C in "
-    "position space. Out of equilibrium: the mean, the square and C. Operators follow. The strips "
+    "position space. A large lattice has ρ without a window, C at late times, and the position and "
+    "half width of ρ's main line. Out of equilibrium: the mean, the square and C. Operators "
+    "follow. The strips "
     "give each residual in units of its error. The error bars are statistical, and the whole "
     "budget stands below. If the key method names a solver, the points are its answer instead."
 )
-QUOTED = "frequency", "damp", "mean_", "connected_", "cluster_"
+QUOTED = "frequency", "damp", "systematic_", "mean_", "connected_", "cluster_"
 _LINE = 0.3  # the height of a line of frames, as a share of the page's width
+_TALL = 1.5  # the height of the map of ρ's lines, in lines of frames
 _MOST_LINES = 5
 _FEWEST_MAPPED = 3  # momenta, for a map over k or x to show anything
 _MOST_FURTHER = 4  # frames, for operators and further observables
@@ -81,7 +84,12 @@ def _further(keys: InteractingKeys) -> list[Frame]:
 def _lines(keys: InteractingKeys) -> list[tuple[Line, str]]:
     """Each line, with the row that it needs. The most telling come first, for a crowded page."""
     problem, lines = keys.problem, list[tuple[Line, str]]()
-    if problem.in_equilibrium:
+    if keys.has_lines:
+        lines.append((line_frames.spectra, "spectral_omega"))
+        if keys.method != "classical":
+            lines.append((line_frames.late, "two_point_late"))
+        lines += [(line_frames.lines, "frequency"), (frames.correlator, "spectral")]
+    elif problem.in_equilibrium:
         lines.append((frames.correlator, "spectral"))
         if problem.interacts and keys.method == "flow":
             lines.append((frames.beyond_hartree, "best_gaussian"))
@@ -90,12 +98,13 @@ def _lines(keys: InteractingKeys) -> list[tuple[Line, str]]:
         lines.append((partial(_in_time, [("two_point", part) for part in PARTS]), "two_point"))
     if problem.distinct > 1:
         lines.append((frames.further_pairs, "two_point"))
-    if problem.in_equilibrium:
+    is_windowed = problem.in_equilibrium and not keys.has_lines
+    if is_windowed:
         lines.append((_spectrum, "spectral_omega"))
     further = _further(keys)
     for n in range(0, len(further), 2):
         lines.append((partial(_in_time, further[n : n + 2]), further[n][0]))
-    if problem.in_equilibrium and problem.momenta.size >= _FEWEST_MAPPED:
+    if is_windowed and problem.momenta.size >= _FEWEST_MAPPED:
         lines.append((_maps, "spectral_omega"))
     return lines
 
@@ -170,7 +179,8 @@ def _maps(keys: InteractingKeys, panel: SubFigure, line: SubplotSpec, table: Row
 
 def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
     lines = [line for line, needed in _lines(keys) if table.of(needed)]
-    grid = panel.add_gridspec(len(lines[:_MOST_LINES]))
+    heights = [_TALL if line is line_frames.spectra else 1 for line in lines[:_MOST_LINES]]
+    grid = panel.add_gridspec(len(heights), height_ratios=heights)
     for index, line in enumerate(lines[:_MOST_LINES]):
         line(keys, panel, grid[index], table)
     if gap := table.of("gap"):
@@ -216,10 +226,13 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
         if all(_has_mean(run.keys) for run in runs):
             shown = [("mean", "real"), ("square", "real")]
     shown = [one for one in shown + _further(keys) if all(run.table.of(one[0]) for run in runs)][:4]
+    has_lines = all(run.keys.has_lines for run in runs)
+    if has_lines:  # ρ(ω) and late C take a line, and any operators displace the early times
+        shown = shown[2:] or shown
     # Runs of one theory on several lattices are there for their limit, and not for a rival.
     is_one_theory = len({(run.keys.a, run.keys.problem.a_x) for run in runs}) == len(runs)
     has_rival = all(run.keys.problem.interacts and run.table.of("resummed") for run in runs)
-    lines = math.ceil(len(shown) / 2) + (has_rival and not is_one_theory)
+    lines = math.ceil(len(shown) / 2) + (has_rival and not is_one_theory) + has_lines
 
     def series(run: Swept[InteractingKeys], name: str, part: Part) -> Series:
         rows = frames.at(run.table.of(name), run.table.of(name).x[0])
@@ -227,7 +240,9 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
 
     def draw(panel: SubFigure) -> None:
         grid = panel.add_gridspec(lines, 1 if lines == len(shown) == 1 else 2)
-        for index, (name, part) in enumerate(shown):
+        if has_lines:
+            line_frames.overlaid(panel, grid[0, :], runs)
+        for index, (name, part) in enumerate(shown, 2 * has_lines):
             own = [series(run, name, part) for run in runs]
             labels = "$t$", _label(keys, own[0].rows, part)
             frames.note_momenta(keys, plotting.overlaid(panel, grid[index], own, labels))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _BUDGETS = {
     "budget": "$C$, as shares of its peak",
+    "budget_two_point_late": "late $C$",
     "budget_mean": "the mean",
     "budget_square": "the square",
     "budget_thermal_mass": r"$m_\mathrm{th}$",

@@ -1,6 +1,7 @@
 """The keys of `anharmonic` and `thermal_field`: those of a `Problem`, and how to compute it."""
 
 import keyword
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -10,14 +11,18 @@ import pydantic
 from csq.inputs import values
 from csq.inputs.values import Dimensions, NonNegative, Positive, Real, Samples, Side, Whole, Word
 from csq.stages.keys import Extrapolation, PrecisionKeys
+from csq.store import labels
 from csqlib import expressions
+from csqlib.analysis.fits import FITTED
 from csqlib.model import limits
 from csqlib.model.contours import Contour
 from csqlib.model.problem import Problem
 from csqlib.model.texts import MAX_OPERATORS, UnusedParameter
 from csqlib.polynomials.terms import MAX_COMPONENTS
 from csqlib.sampling.simulation import Simulation
+from csqlib.sampling.whole import MOST_PLACES
 from csqlib.solvers import SOLVERS
+from csqlib.solvers.classical import MOST_LATE
 from csqlib.thermal.field import Links
 
 
@@ -92,24 +97,43 @@ class InteractingKeys(PrecisionKeys):
     def chain_count(self) -> int:
         return self.chains if self.method == "flow" else 0
 
+    @property
+    def has_lines(self) -> bool:
+        """Whether its frequencies and widths are those of ρ's lines, and not fits within t_max."""
+        if not self.problem.has_lines:
+            return False
+        if self.method == "flow":
+            return self.simulation.n_cluster is not None
+        places = self.problem.theory.places
+        if self.method == "classical":
+            return places > MOST_PLACES and places * self.components <= MOST_LATE
+        return self.method == "resummed" and places > MOST_PLACES
+
     def naming(self) -> dict[str, Any]:
         if self.method == "flow":
             return self.simulation.naming
         noise = (
             {} if SOLVERS[self.method].is_cheap else {"samples": self.samples, "seed": self.seed}
         )
-        return {**self.problem.keys, "fit_window": None, "method": self.method, **noise}
+        keys = {key: x for key, x in self.problem.keys.items() if key != "t_late"}
+        return {**keys, "fit_window": None, "method": self.method, **noise}
 
     @property
     def analysis(self) -> str:
-        window = self.problem.window
-        return f"-fit-{window.start}-{window.stop - 1}" if self.fit_window else ""
+        window, t_late = self.problem.window, self.problem.t_late
+        return labels.of_analysis(
+            (window.start, window.stop - 1) if self.fit_window else None,
+            math.ceil(t_late / self.a - 1e-9) if t_late else None,
+        )
 
     def with_analysis(self, analysis: str) -> Self:
         if analysis == self.analysis:
             return self
-        window = [self.a * int(site) for site in analysis.split("-")[2:]]
-        return self.changed(fit_window=window or None)
+        window, last = labels.analysis(analysis)
+        keys: dict[str, Any] = {"fit_window": [self.a * site for site in window] or None}
+        if self.problem.is_field:
+            keys["t_late"] = max(self.a * last, self.t_max) if last else None
+        return self.changed(**keys)
 
     def rehearse(self) -> list[str]:
         if self.method != "flow":
@@ -123,6 +147,13 @@ class InteractingKeys(PrecisionKeys):
             idle["quench_size"] = "there is no quench"
         if not self.problem.in_equilibrium:
             idle["fit_window"] = "nothing is fitted out of equilibrium"
+        if self.has_lines:
+            idle["fit_window"] = "a large lattice's lines come from ρ(ω), and nothing is fitted"
+        if self.problem.is_field and (not self.has_lines or self.method == "classical"):
+            idle["t_late"] = (
+                "C at late times needs an interacting field in equilibrium in 2+1 or 3+1, with "
+                f"n_cluster, or with method: resummed on more than {MOST_PLACES} sites"
+            )
         return idle
 
     def errors_left(self, coarser: Sequence[Self], limit_of: Extrapolation) -> dict[str, float]:
@@ -132,6 +163,8 @@ class InteractingKeys(PrecisionKeys):
         return limits.why_none(self.problem, [run.problem for run in coarser])
 
     def diverges(self, observable: str, coarser: Sequence[Self]) -> bool:
+        if observable in FITTED and len({run.has_lines for run in (self, *coarser)}) > 1:
+            return True  # lines and fits tend to different numbers
         return observable in limits.diverging(self.problem, [run.problem for run in coarser])
 
 
@@ -162,6 +195,7 @@ class FieldKeys(InteractingKeys):
     samples: Samples = 2048
     renormalized: bool = False
     n_cluster: Annotated[Whole, pydantic.Field(ge=1)] | None = None
+    t_late: Positive | None = None
 
     @property
     def kind(self) -> str:
