@@ -12,6 +12,7 @@ from csqlib.dyson.grid import Grid
 from csqlib.types import Array
 
 _FINER = 8  # lines are located on this many frequencies for each one of the grid
+_BLUR = 0.25  # the half width that makes a sharp line show, in steps of those frequencies
 _LIFETIMES = 1.5  # 1/γ within the grid, by which Σ has died out, since it decays as three lines do
 _MARGIN = 3  # the length of a grid, over the last time that is read from it
 _FAINT = 1e-12  # a friction that gives every mode a line, in units of its frequency
@@ -78,7 +79,18 @@ class Modes:
         least = _FAINT * math.sqrt(self.inertia * self.stiffness.max())
         friction = np.maximum(self._friction.real, least) + 1j * self._friction.imag
         omega = self._fine.omega
-        return np.transpose([main_line(omega, rho) for rho in self.spectral(omega, friction)])
+        blur = _BLUR * omega[1]
+        sharp, blurred = (self.spectral(omega, friction + 2 * self.inertia * x) for x in (0, blur))
+
+        def line(rho: Array, wider: Array) -> tuple[float, float]:
+            position, width = main_line(omega, rho)
+            if width > omega[1] and wider[rho.argmax()] > wider.max() / 2:
+                return position, width
+            # A line between two points of the grid may be lower on both than the continuum is.
+            position, width = main_line(omega, wider)
+            return position, max(0.0, width - blur)
+
+        return np.transpose(list(map(line, sharp, blurred)))
 
     @property
     def are_resolved(self) -> Array:

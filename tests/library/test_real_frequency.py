@@ -151,6 +151,15 @@ def test_a_line_that_is_too_narrow_for_the_grid_is_unresolved():
     assert "3 of 3 widths are unresolved" in late.notes(curves)[0]
 
 
+def test_a_cold_fields_line_is_its_sharp_pole_and_not_the_top_of_its_continuum():
+    problem = Problem.field(**PLANE | {"mass": 1, "coupling": 1, "beta": 12, "a": 0.2})
+    found = resummed(problem)
+    curves = late.curves(problem, [found])
+    # One pole has nearly all of the weight, so that its frequency is close to √s.
+    assert_allclose(curves.one("frequency").value[0], np.sqrt(found["stiffness"]), rtol=0.02)
+    assert curves.one("damping").flag[0][0] == "unresolved"
+
+
 def test_a_line_that_another_box_moves_is_unresolved(plane):
     curves = copy.deepcopy(plane[1])
     rate = curves.one("damping")
