@@ -1,4 +1,4 @@
-"""The embedding without any sampling: its maps between lattices, its fit and its slopes."""
+"""The embedding without any sampling: its maps between lattices, its bath and its fit."""
 
 import numpy as np
 import pytest
@@ -10,16 +10,18 @@ from csqlib.dyson.embedding import Embedding
 from csqlib.dyson.resummed import Equations
 from csqlib.polynomials.terms import polynomial
 from csqlib.solvers import euclidean
+from csqlib.statistics.jackknife import jackknife, linearized
 from csqlib.thermal.field import Field
 
 N_T, A, BETA = 8, 0.15, 1.0
 SHEET = {4: 2, 2: -2}
+UNITS = {"hbar": 0.7, "a_x": 0.8}
 
 
-def embedding(n_x, n_cluster, dimensions=2, V=SHEET):
+def embedding(n_x, n_cluster, dimensions=2, V=SHEET, **keys):
     lattice = {"n_x": n_x, "a_x": 1, "dimensions": dimensions, "t_max": N_T * A, "a": A}
-    problem = Problem.field(potential=V, mass=0, beta=BETA, **lattice)
-    return Embedding(Equations.of(problem), N_T, n_cluster)
+    problem = Problem.field(potential=V, mass=0, beta=BETA, **lattice | keys)
+    return Embedding(problem, n_cluster)
 
 
 def random_blocks(classes):
@@ -57,49 +59,79 @@ def test_an_interpolation_goes_through_the_clusters_momenta():
     assert_allclose(spread[::4, ::4].reshape(4, -1), blocks[cluster.of_each], atol=1e-12)
 
 
-def test_a_cluster_as_large_as_the_lattice_has_no_bath_and_keeps_its_propagator():
-    whole = embedding(2, 2)
-    bath = whole.bath()
-    assert_allclose(bath.kernel, whole.equations.M, atol=1e-5)
-    c = 0.05 * np.random.default_rng(1).standard_normal(bath.shapes.shape[:2])
-    cluster = bath.stationary.propagator(c)
-    found = whole.embedded(bath, bath.stationary.moments(cluster))
-    assert_allclose(found.c, c, atol=1e-8)
-    assert_allclose(found.lattice.G, cluster, atol=1e-4)
+def blocks_around(G, noise=1e-3):
+    """Symmetric matrices that scatter about G, and whose mean is G itself."""
+    scatter = np.random.default_rng(1).standard_normal((8, *G.shape, 2)) @ [1, 1j]
+    scatter = noise * abs(G).max() * (scatter + scatter.swapaxes(-1, -2))
+    return G + np.concatenate([scatter, -scatter])
+
+
+def planted(embedded):
+    """A correction that differs between the classes, and whose f rises with ω."""
+    by_class = np.linspace(1, 0.8, embedded.classes.members.size)
+    return np.outer(by_class, np.r_[0.6, np.linspace(0.2, 0.5, embedded.knots.size)])
+
+
+@pytest.mark.parametrize(
+    ("n_x", "n_cluster", "keys"), [(8, 1, {"components": 2}), (5, 2, UNITS | {"t_max": 0.6})]
+)
+def test_the_fit_recovers_a_planted_correction(n_x, n_cluster, keys):
+    sheet = embedding(n_x, n_cluster, **keys)
+    bath, c = sheet.bath(), planted(sheet)
+    fit = sheet.fit(bath, blocks_around(sheet._model(bath)(c)))
+    assert_allclose(fit.c[:, :-1], c[:, :-1], atol=0.05)  # Σ has little weight at the last knot
+    true, found, without = (sheet.lattice(x).moments["two_point"] for x in (c, fit.c, 0 * c))
+    assert abs(found - true).max() < 0.01 * abs(without - true).max()
+
+
+def test_a_block_moves_the_fit_as_a_fit_of_its_own_would():
+    sheet = embedding(8, 1)
+    bath, c = sheet.bath(), planted(sheet)
+    here, there = (sheet._model(bath)(x) for x in (c, 1.01 * c))
+    fit, again = (sheet.fit(bath, blocks_around(G, 0.01)) for G in (here, there))
+    assert abs(fit.near(there) - again.c).max() < 0.1 * abs(again.c - fit.c).max()
+
+
+def test_a_cluster_in_the_bath_of_a_corrected_lattice_has_that_lattices_mean_propagator():
+    sheet = embedding(8, 2, **UNITS)
+    c = planted(sheet)
+    assert_allclose(sheet._model(sheet.bath(c))(c), sheet.coarse(sheet.lattice(c)), atol=1e-4)
+
+
+@pytest.mark.parametrize("n_x", [2, 3])
+def test_a_cluster_as_large_as_the_lattice_has_no_bath(n_x):
+    whole = embedding(n_x, n_x, V={4: 0.1, 2: 1}, **UNITS)
+    bath, on_links = whole.bath(), Equations.of(whole.problem)
+    assert_allclose(bath.springs, whole.resummed.equations.springs, atol=1e-6)
+    assert abs(bath.friction).max() < 1e-3
+    assert abs(bath.kernel - on_links.M).max() < 1e-3 * abs(on_links.M).max()
 
 
 @pytest.mark.parametrize("n_cluster", [1, 2, 3])
 def test_a_free_field_is_exact_for_any_cluster(n_cluster):
-    free = embedding(8, n_cluster, V={2: 0.5})
-    bath = free.bath()
-    cluster = np.linalg.inv(bath.kernel + np.diag(free.equations.g))
-    found = free.embedded(bath, bath.stationary.moments(cluster))
-    omega = np.sqrt(1 + 4 * np.sin(np.pi * np.arange(5) / 8) ** 2)[:, None]
+    free = embedding(7, n_cluster, V={2: 0.5}, **UNITS)
+    bath, (hbar, a_x) = free.bath(), (UNITS["hbar"], UNITS["a_x"])
+    cluster = np.linalg.inv(bath.kernel + np.diag(free.g))
+    found = free.lattice(free.fit(bath, blocks_around(cluster)).c).moments["two_point"][0, 0]
+    omega = np.sqrt(1 + (2 / a_x * np.sin(np.pi * np.arange(4) / 7)) ** 2)[:, None]
     phase = omega * A * np.arange(N_T + 1)
-    exact = (np.cos(phase) / np.tanh(BETA * omega / 2) - 1j * np.sin(phase)) / (2 * omega)
-    assert_allclose(free.in_time(found.lattice.G[:5]), exact, atol=1e-8)
+    exact = (np.cos(phase) / np.tanh(BETA * hbar * omega / 2) - 1j * np.sin(phase)) / (2 * omega)
+    assert_allclose(found, hbar * exact, atol=1e-4)
 
 
-def test_the_shapes_hold_a_self_energy_that_was_not_made_of_them():
-    """That of a stronger coupling, which is stationary only up to O(a²)."""
-    sheet, stronger = embedding(8, 1), embedding(8, 1, V={4: 2.6, 2: -2})
-    bath = sheet.bath()
-    cluster = np.linalg.inv(bath.kernel + stronger.equations.solve().sigma[7:8])
-    fitted = bath.stationary.propagator(bath.stationary.fit(bath.stationary.moments(cluster)))
-    change, missed = (abs(sheet.in_time(cluster - G)).max() for G in (bath.coarse, fitted))
-    assert missed < 0.03 * change
+def test_linearized_blocks_have_the_covariance_of_a_full_jackknife():
+    blocks, calls = 1 + 0.01 * np.random.default_rng(1).standard_normal((32, 3)), []
 
+    def function(x):
+        calls.append(x)
+        return np.array([x[0] * x[1], np.exp(1j * x[2]) / x[0]])
 
-@pytest.mark.parametrize("n_cluster", [1, 2])
-def test_the_slopes_are_those_of_the_self_consistent_lattice(n_cluster):
-    sheet = embedding(16, n_cluster)
-    bath = sheet.bath()
-    moments = bath.stationary.moments(bath.coarse).real
-    nudge = 0.003 * np.random.default_rng(1).standard_normal(moments.shape)
-    here, there = sheet.embedded(bath, moments), sheet.embedded(bath, moments + nudge)
-    change = sheet.in_time(there.lattice.G[:9] - here.lattice.G[:9])
-    linear = np.tensordot(nudge, sheet.slopes(bath, here)[0], 2)
-    assert abs(linear - change).max() < 0.04 * abs(change).max()
+    departures = linearized(lambda x: {"f": function(x)}, blocks)["f"]
+    assert len(calls) == 4  # at the mean, and once for each direction
+    assert_allclose(departures.mean(axis=0), 0, atol=1e-12)
+    full = jackknife(blocks, function).covariance
+    assert_allclose(jackknife(departures).covariance, full, atol=0.01 * full.max())
+    assert not linearized(lambda x: {"f": function(x)}, np.ones((4, 3)))["f"].any()
 
 
 def test_the_euclidean_estimate_by_parts_is_the_plain_one_with_less_noise():

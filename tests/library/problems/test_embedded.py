@@ -18,7 +18,6 @@ SHEET, RING = (
     {key: value for key, value in keys.items() if key != "n_cluster"}
     for keys in (embedding.SHEET, embedding.RING)
 )
-PLAIN = {"dimensions": 1, "links": "plain", "mass": 1, "potential": "phi^4"}
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +98,7 @@ def test_a_result_says_that_it_is_embedded_and_has_those_terms(judged_sheet):
     named = map(curves.one, ["two_point", "spectral", "mean_density"])
     assert {flag for curve in named for flag in np.ravel(curve.flag)} == {"embedded"}
     terms = [term.state for term in curves.all("budget")]
-    assert terms == ["statistics", "time_step", "volume", "cluster", "bath"]
+    assert terms == ["statistics", "time_step", "volume", "cluster", "bath", "t_max", "diffusion"]
     assert curves.one("cluster_density").axes["x_cluster"].max() == 0
     assert not curves.all("connected_density")
     assert "no connected_NAME" in checks["errors"].note
@@ -138,31 +137,27 @@ def test_each_guard_puts_the_run_in_doubt(sheet, guard):
     assert checks["euclidean"].verdict == "inconclusive"
 
 
-def test_near_the_transition_the_range_trips_and_the_budget_grows():
+def test_near_the_transition_the_range_trips_and_the_clusters_error_is_unknown():
     keys = SHEET | {"potential": "2*phi^4 - 3.5*phi^2", "n_x": 8, "t_max": 0.25, "a": 0.125}
     result = simulate(Problem.field(**keys), n_cluster=1, samples=4096)
     guard = result.checks["range"]
     assert guard.verdict == "inconclusive" and "transition" in guard.detail
-    assert result.budget["cluster"] > 0.05
+    assert result.flag["budget_cluster"].item() == "unknown"  # a variant has no stable lattice
 
 
 def test_a_free_field_is_exact_with_a_cluster_of_four_sites():
     keys = SHEET | {"mass": 1, "coupling": 0, "n_x": 6, "t_max": 0.8, "a": 0.2}
     result = simulate(Problem.field(**keys, operators={"O": "phi^2"}), n_cluster=2, samples=4096)
     assert not doubts(result.checks)
-    assert abs(result.value["two_point"] - result.exact["two_point"]).max() < 1e-8
+    assert abs(result.value["two_point"] - result.exact["two_point"]).max() < 1e-4
     # On one site, Wick's theorem holds for the lattice's own propagator.
     on_site, mean = result.value["cluster_O"][0, 0].item(), result.value["mean_O"].item()
     assert on_site.real == pytest.approx(2 * mean.real**2, rel=1e-6)
 
 
-def test_an_operator_on_plain_links_is_held_against_the_euclidean_lattice_with_its_bias():
-    keys = SHEET | PLAIN | {"dimensions": 2, "coupling": 0, "n_x": 8, "t_max": 1.2, "a": 0.2}
-    problem = Problem.field(**keys, operators={"O": "phi^2"})
-    curves, checks = Sampled(problem, n_cluster=1, samples=8192).judged()
-    assert not doubts(checks)
-    difference = curves.one("euclidean_difference", "mean_O")
-    assert abs(difference.bias) > 5 * difference.error
+def test_an_embedded_run_takes_improved_links():
+    problem = Problem.field(**SHEET | {"links": "plain"})
+    assert simulation_of(problem, n_cluster=1).problem.links == "improved"
 
 
 @pytest.mark.parametrize(
@@ -172,13 +167,12 @@ def test_an_operator_on_plain_links_is_held_against_the_euclidean_lattice_with_i
         ({"n_cluster": 12}, "lower t_max, n_cluster or beta"),
         ({"n_cluster": None}, "with n_cluster: 1"),
         ({"n_x": 129}, "limit of 128"),
-        ({"n_x": 128, "t_max": 6}, "entries, past the limit"),
+        ({"n_x": 128, "t_max": 16, "a": 0.2}, "times, past the limit"),
         ({"quench": "phi^2"}, "leave out the quench"),
         ({"drive": "sin(t)*phi^2"}, "leave out the drive"),
         ({"potential": "phi^4 + phi"}, "odd powers"),
         ({"potential": "2*phi^4 - 5*phi^2"}, "broken phase"),
         ({"potential": "phi^6 - 4*phi^4", "mass": 3.2}, "no one Gaussian covers"),
-        (PLAIN | {"n_x": 4, "a": 0.5, "t_max": 6, "beta": 0.4}, "runs away"),
         (
             RING
             | {"dimensions": 1, "mass": 1, "links": "improved", "a": 0.1, "potential": "phi^8"},
@@ -191,6 +185,6 @@ def test_what_does_not_work_is_refused_by_name(change, words):
     keys = SHEET | change
     side = keys.pop("n_cluster", 1)
     with pytest.raises(ValueError, match=words):
-        simulate(Problem.field(**keys), n_cluster=side)
-    with pytest.raises(ValueError, match=words):
         simulation_of(Problem.field(**keys), n_cluster=side).sampling.require_sound()
+    with pytest.raises(ValueError, match=words):
+        simulate(Problem.field(**keys), n_cluster=side)
