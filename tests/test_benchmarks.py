@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 from argparse import Namespace
 from importlib import import_module
@@ -20,7 +21,7 @@ from csqlib.statistics.jackknife import Estimate
 from tests import warm
 from tests.benchmarks.__main__ import PARTS
 from tests.calibration import __main__ as calibration
-from tests.calibration import embedding, judging, problems, schroedinger, time_step
+from tests.calibration import embedding, judging, problems, schroedinger, time_step, widths
 from tests.calibration.running import problem_of
 
 pytestmark = pytest.mark.xdist_group("curved")
@@ -175,6 +176,16 @@ def test_the_calibration_of_the_embeddings_errors(short_pilot):
     assert are_positive(found)
     assert found.everywhere[0] < 3
     assert str(found).startswith("the scatter is")
+
+
+def test_the_calibration_of_the_widths(short_pilot, monkeypatch, capsys):
+    field = {"dimensions": 2, "n_x": 6, "potential": {4: 0.1, 2: -0.5}}
+    monkeypatch.setattr(widths, "drawn", lambda rng: field)
+    widths.main(["--fields", "1"], t_max=0.6, samples=256, runs=6)
+    said = capsys.readouterr().out
+    rows = re.findall(r"k = [0π]: (\S+) ± (\S+) .* dynamics (\S+) ± (\S+)", said)
+    assert len(rows) == 2 and are_positive(rows)
+    assert "within twice the total error, of 1" in said
 
 
 @pytest.mark.parametrize("number", range(len(problems.SHARP_DRIVES)))

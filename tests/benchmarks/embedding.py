@@ -49,7 +49,7 @@ def walker(sheet, n_x, n_cluster, count):
     bath = embedding.bath()
     row = {"n_x": n_x, "n_cluster": n_cluster, "bath_seconds": time.process_time() - start}
     row["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    gaussian, rng = best_gaussian(embedding.weight(bath)), generator()
+    gaussian, rng = best_gaussian(simulation.sampling._weight(bath)), generator()
     chain = Chain(gaussian, trial.finished(trial.warmed_up(gaussian, SHAPE, rng), 1024))
     state = chain.start(rng)
     return row, Contender(f"{n_cluster} of {n_x}", lambda: chain.walk(state, count, rng), count)

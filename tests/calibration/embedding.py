@@ -19,7 +19,7 @@ from tests.calibration.running import grown, prepared, problem_of, simulation_of
 
 EMBEDDED = {"n_cluster": 1, "links": "improved", "a_x": 1, "a": 0.1, "t_max": 3, "beta": 1}
 SHEET = EMBEDDED | {"dimensions": 2, "n_x": 16, "mass": 0, "potential": "2*phi^4 - 2*phi^2"}
-RING = EMBEDDED | {"n_x": 4, "potential": "phi^4", "links": "plain", "a": 0.125}
+RING = EMBEDDED | {"n_x": 4, "potential": "phi^4", "a": 0.125}
 HOT = SHEET | {"beta": 0.1, "potential": "phi^4/10 - phi^2"}
 
 # On the whole 16² lattice. The sheet's C(0,k) at k = 0, π/4, … π is from a Euclidean simulation.
