@@ -19,6 +19,7 @@ _FORMAT = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>\d*)(?P<digi
 _FEWEST_BLOCKS = 16  # fewer blocks give no reliable error
 _ROUND_OFF = 1e-26  # a variance under this share of the squared value is round-off
 _SLIGHT = 1e-6  # of the largest scatter: a direction with less is left out
+_STEP = 0.1  # in standard errors. A whole one away, the function may have no value
 _LEAST_ERROR = 1e-12  # as a share of the value: a smaller one is round-off, and is not written
 
 
@@ -229,15 +230,16 @@ def jackknife_named(
 def linearized(function: Callable[[Array], Arrays], blocks: Array) -> Arrays:
     """How far each real block moves a costly function from its value at their mean, to first order.
 
-    It is called once for each direction in which the blocks scatter, a standard error away.
+    It is called once for each direction in which the blocks scatter, close to the mean.
     """
     mean, n = blocks.mean(axis=0), len(blocks)
     shares, sizes, directions = np.linalg.svd((blocks - mean).reshape(n, -1), full_matrices=False)
     kept = np.count_nonzero(sizes >= _SLIGHT * sizes[0])
-    steps = (sizes[:kept, None] / n * directions[:kept]).reshape(kept, *mean.shape)
+    steps = (_STEP * sizes[:kept, None] / n * directions[:kept]).reshape(kept, *mean.shape)
+    weights = n / _STEP * shares[:, :kept]
     here, moved = function(mean), [function(mean + step) for step in steps]
     return {
-        name: n * np.tensordot(shares[:, :kept], [there[name] - value for there in moved], 1)
+        name: np.tensordot(weights, [there[name] - value for there in moved], 1)
         for name, value in here.items()
     }
 
