@@ -43,12 +43,13 @@ def loaded(**study):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    """A whole lattice and an embedded one, through Snakemake."""
+    """A whole lattice and two embedded ones, through Snakemake."""
     folder, study = (
         tmp_path_factory.mktemp("interacting"),
         SMALL | EFFORT | {"kind": "thermal_field"},
     )
     studies = {"whole": study, "embedded": study | {"n_x": 8, "n_cluster": 1}}
+    studies["plane"] = studies["embedded"] | {"dimensions": 2, "t_late": 4}
     (folder / "study.yaml").write_text(yaml.dump({"studies": studies}))
     snakemake(folder, *(f"results/tables/{name}.csv" for name in studies))
     return folder / "results"
@@ -76,6 +77,16 @@ def test_the_blocks_of_an_embedded_run_are_the_lattices(results):
     C = csqlib.jackknife(blocks)
     assert_allclose(C.value.ravel(), table.value, rtol=1e-6)
     assert_allclose(C.error.ravel(), table.uncertainty, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["two_point", "frequency", "damping", "two_point_late"])
+def test_the_blocks_of_an_embedded_plane_have_its_lines_and_late_times(results, name):
+    found, table = (
+        csqlib.jackknife(csq.blocks(results, "plane")[name]),
+        csq.load(results, "plane", name),
+    )
+    assert_allclose(found.value.ravel(), table.value, rtol=1e-6, atol=1e-12)
+    assert_allclose(found.error.ravel(), table.uncertainty, rtol=1e-5, atol=1e-12)
 
 
 def test_the_next_cluster_raises_the_budget():

@@ -72,11 +72,10 @@ def _map(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
 
     quanta = 3 if keys.problem.is_even else 2
     threshold = quanta * np.interp(k / quanta, lines.x, lines.value.real)
-    ax.plot(k, threshold, color="w", lw=0.7, ls=(0, (4, 3)))
-    words = (
-        rf"The white dashes are the threshold of {quanta} quanta, ${quanta}\,\omega(k/{quanta})$."
-    )
-    plotting.note(ax, words)
+    if threshold[0] < highest:
+        ax.plot(k, threshold, color="w", lw=0.7, ls=(0, (4, 3)))
+        formula = rf"${quanta}\,\omega(k/{quanta})$"
+        plotting.note(ax, f"The white dashes are the threshold of {quanta} quanta, {formula}.")
     for one in np.unique(rows.x[_is_unresolved(rows)]):
         half = np.pi / (keys.problem.n_x * keys.problem.a_x)
         ax.axvspan(one - half, one + half, fill=False, hatch="///", edgecolor="0.7", lw=0)
