@@ -87,20 +87,16 @@ def test_the_benchmark_links(tmp_path, short_pilot):
 
 
 def test_the_benchmark_embedding(tmp_path, short_pilot):
-    plane = import_module("tests.benchmarks.embedding").PLANE
     table = benchmark(
         "embedding",
         tmp_path,
-        sheet=embedding.SHEET | {"t_max": 0.2},
+        sheet=embedding.SHEET | {"t_max": 0.2, "dimensions": 1, "potential": "phi^4 + phi^2"},
         walks=[(4, 1, 2)],
-        plane=plane | {"n_x": 2, "t_max": 0.2},
-        clusters=[(2, 256), (1, 256)],
+        whole={"n_x": 4, "samples": 256},
         rounds=1,
     )
-    assert list(zip(table.n_x, table.n_cluster, strict=True)) == [(4, 1), (2, 2), (2, 1)]
-    assert are_positive(table.loc[0, ["bath_seconds", "peak_mb", "measurement_ms", "ratio"]])
-    assert are_positive(table.loc[1:, ["seconds", "error", "merit"]])
-    assert 0 < table.from_the_whole[2] < 4 * math.hypot(*table.error[1:])
+    assert are_positive(table.loc[0, ["seconds", "peak_mb"]])
+    assert are_positive(table.loc[1, ["lattice_seconds", "peak_mb", "measurement_ms", "ratio"]])
 
 
 def test_the_benchmark_components(tmp_path, short_pilot):

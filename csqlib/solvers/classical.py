@@ -30,6 +30,7 @@ _SAMPLES, _FEWEST = (4096, 2**18), 1024  # the range on a small lattice; the few
 _BATCH = 2**14  # field values that are stepped together, few enough to stay in the cache
 # For late times: a trajectory's links; the field values in a block; and the most of a lattice.
 _LATE_STEPS, _LATE_BATCH, MOST_LATE = 2048, 1024, 4096
+_WARM = 400  # the starts are warmed up as for a chain of this length
 _LEAST_DRAWS = 100  # draws from each chain, if there are enough samples, so that its warm-up pays
 
 
@@ -47,27 +48,25 @@ def solve(problem: Problem, effort: Effort) -> Answer:
     gaussian = -2 / problem.hbar * hartrees.solve(problem, effort).moments["two_point"].imag
     blocks = {"spectral": rho}
     if effort.continuous and problem.has_lines and field.places * field.components <= MOST_LATE:
-        K = relaxation(
-            matched(field, problem.beta, state.mass, state.mean), problem, state.mass, rng
-        )
+        K = relaxation(problem, state, rng)
         blocks |= {"relaxation": K, "step": np.full(len(K), problem.a)}
     return Answer(blocks, bias={"spectral": free - gaussian})
 
 
-def relaxation(field: Field, problem: Problem, mass: Array, rng: Generator) -> Array:
+def relaxation(problem: Problem, state: hartree.Thermal, rng: Generator) -> Array:
     """K(t) = β⟨δφ_k(t) δφ_k(0)*⟩ as [block, k, t], from all pairs of times of long trajectories."""
-    beta, chains = problem.beta, BLOCKS * max(1, _LATE_BATCH // (field.components * field.places))
-    stream = euclidean.configurations(
-        replace(field, links="plain"), 1, beta, mass, chains, 400, rng
-    )
-    phi = next(stream)[:, :, 0]
+    beta, mass = problem.beta, state.mass
+    field = matched(problem.theory, beta, mass, state.mean)
+    chains = BLOCKS * max(1, _LATE_BATCH // (field.components * field.places))
+    static = replace(field, links="plain")
+    phi = next(euclidean.configurations(static, 1, beta, mass, chains, _WARM, rng))[:, :, 0]
     pi = rng.normal(0, math.sqrt(field.inertia / (beta * field.cell)), phi.shape)
     motion = _motion(field, phi[None], pi[None], Link.of(field, problem.a, mass))
     with _staying_finite(problem.a):
         waves = np.array([field.waves(one[0]) for one in itertools.islice(motion, _LATE_STEPS)])
     waves = waves.reshape(_LATE_STEPS, BLOCKS, -1, field.momenta)
-    if not problem.is_even:
-        waves -= waves.mean(axis=(0, 1, 2))
+    if state.mean.any():  # each trajectory may be in a well of its own
+        waves[..., 0] -= waves[..., 0].mean(axis=0)
     lags = np.arange(_LATE_STEPS // 2 + 1)
     powers = [
         np.mean(abs(scipy.fft.fft(block.T, 2 * _LATE_STEPS)) ** 2, axis=1)
