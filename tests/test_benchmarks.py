@@ -168,9 +168,9 @@ def test_the_calibration_of_the_embedding(part, t_max, short_pilot):
 
 
 def test_the_calibration_of_the_embeddings_errors(short_pilot):
-    found = embedding.seeds(t_max=0.1, samples=256, count=3)
+    found = embedding.seeds(t_max=0.2, samples=256, count=3)
     assert are_positive(found)
-    assert found.everywhere[0] < 3
+    assert found.two_point[0] < 3
     assert str(found).startswith("the scatter is")
 
 

@@ -160,6 +160,8 @@ def curves(problem: Problem, rows: list[Arrays], like: Curves | None = None) -> 
     rate = found.one("damping")
     _flag(rate, ~own.are_resolved | (rate.value < _RESOLVED * rate.error))
     too_narrow = ~own.are_resolved | (rate.value[0] < omega[1])
+    for C in found.all("two_point_late"):  # Σ is known over the first half of the grid
+        _flag(C, ~own.are_resolved[:, None] & (axes["t_late"] > own.grid.last / 2))
     _flag(found.one("sum_rule"), too_narrow)
     _flag(found.one("spectral_omega"), too_narrow[:, None])
     return found
@@ -188,7 +190,7 @@ def checks(found: Curves) -> list[Check]:
     negative = max(0.0, -(rho.min(axis=1) / rho.max(axis=1)).min())
     missed = abs(sums.value[0, resolved] - 1).max()
     return [
-        bound("positivity", negative, _NEGATIVE, f"ρ(ω) falls to −{negative:.1g} of its peak"),
+        bound("positivity", negative, _NEGATIVE, f"ρ(ω) is negative by {negative:.1g} of its peak"),
         bound("sum_rule", missed, _SUM_RULE, f"ρ(ω) misses its sum rule by up to {missed:.1g}"),
     ]
 

@@ -13,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is loaded
 import numpy as np
 
 from csqlib import jackknife, solve
+from csqlib.analysis.measure import measure
 from csqlib.sampling.chains import blocks_of
 from tests.calibration import rings
 from tests.calibration.running import grown, prepared, problem_of, simulation_of
@@ -50,12 +51,15 @@ class Distance(NamedTuple):
 class Scatter(NamedTuple):
     """The seeds' scatter over their errors, each with its own error."""
 
-    everywhere: tuple[float, float]
-    at_rest: tuple[float, float]
+    two_point: tuple[float, float]
+    frequency: tuple[float, float]
+    damping: tuple[float, float]
 
     def __str__(self):
-        everywhere, at_rest = (f"{ratio:.2f} ± {error:.2f}" for ratio, error in self)
-        return f"the scatter is {everywhere} of the errors, and at k = 0 {at_rest}"
+        ratios = (
+            f"{x:.2f} ± {error:.2f} for {name}" for name, (x, error) in self._asdict().items()
+        )
+        return f"the scatter is, in errors, {', '.join(ratios)}"
 
 
 def diagonalised(problem):
@@ -112,16 +116,17 @@ def scatter_over_errors(values, errors):
     return ratio(every), np.std(without_one) * np.sqrt(every.size - 1)
 
 
-def seeds(t_max=3, samples=2048, count=64):
-    """Each seed has its own bath and pilot.
-
-    The points of one C are strongly correlated, so eight seeds would fix the ratio only to 15%.
-    """
-    keys = SHEET | {"t_max": t_max, "samples": samples}
-    found = [sampled(**keys, seed=seed)[1] for seed in range(1, count + 1)]
-    values, errors = np.array([C.value for C in found]), np.array([C.error for C in found])
-    at_rest = scatter_over_errors(values[:, 0], errors[:, 0])
-    return Scatter(scatter_over_errors(values, errors), at_rest)
+def seeds(t_max=2, a=0.2, samples=4096, count=24):
+    """Each seed has its own bath and pilot. One seed's points are strongly correlated."""
+    found = []
+    for seed in range(1, count + 1):
+        keys = SHEET | {"n_x": 8, "t_max": t_max, "a": a, "samples": samples, "seed": seed}
+        simulation = simulation_of("thermal_field", **keys)
+        modes = prepared(simulation)
+        found.append(measure(simulation, modes, grown(simulation, modes)[1]))
+    by_name = ([curves.one(name) for curves in found] for name in Scatter._fields)
+    parts = (np.array([[curve.value, curve.error] for curve in own]) for own in by_name)
+    return Scatter(*(scatter_over_errors(*part.swapaxes(0, 1)) for part in parts))
 
 
 PARTS = {part.__name__: part for part in (ring, sheet, classical, seeds)}

@@ -14,11 +14,11 @@ from numpy.testing import assert_array_equal
 from csq.engine import job, tasks
 from csq.report import macros
 from csq.store import hdf5, tables
-from csqlib.records.checks import Check
-from csqlib.records.curves import Curve
 from csq.store.estimates import read_curves, write_curves
 from csq.store.files import FileProblem
 from csqlib import Estimate
+from csqlib.records.checks import Check
+from csqlib.records.curves import Curve
 
 ROWS = np.random.default_rng(1).standard_normal((8, 4000))
 
