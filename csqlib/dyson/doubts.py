@@ -49,8 +49,10 @@ class Doubts:
     def variants(self, bath: Bath, G: Array, fit: Fit) -> Arrays:
         """Those that have a solution, from the blocks of G_c and their fit."""
         found = {"fitted": fit.c}
-        with suppress(Undefined):
-            found["time_step"] = fit.near(G.mean(axis=0) - self.embedding.error_of_the_links())
+        with suppress(Undefined):  # without links, the resummed cluster would need no correction
+            its_bath = self.embedding.bath()
+            blocks = G - G.mean(axis=0) + self.embedding.resummed_on_links(its_bath)
+            found["time_step"] = self._others["screened"].fit(its_bath, blocks).c
         for name, other in self._others.items():
             with suppress(Undefined):
                 found[name] = other.fit(bath, G).c
@@ -59,12 +61,22 @@ class Doubts:
     def _under(self, variants: Arrays, name: str) -> Lattice:
         if name not in variants:
             raise Undefined(f"the variant {name} has no fit")
-        return self._others.get(name, self.embedding).lattice(variants[name], self.box)
+        its_own = self._others["screened" if name == "time_step" else name]
+        return its_own.lattice(variants[name], self.box)
 
     def of(self, variants: Arrays, name: str) -> Change:
         share = _OF_THE_LADDER if name == "diffusion" else 1.0
         with suppress(Undefined):
             return _between(self.box, self._under(variants, name), share)
+        return None
+
+    @property
+    def _resummed(self) -> Lattice:
+        return self.embedding.resummed.in_a_small_box().solved(grid=self.box.equations.grid)
+
+    def of_the_time_step(self, variants: Arrays) -> Change:
+        with suppress(Undefined):
+            return _between(self._under(variants, "time_step"), self._resummed)
         return None
 
     def of_the_range(self, variants: Arrays) -> Change:
@@ -85,6 +97,5 @@ class Doubts:
     def of_the_bath(self, mismatch: float) -> Change:
         """The correction was measured in a bath that is off by the mismatch, and is as far off."""
         with suppress(Undefined):
-            resummed = self.embedding.resummed.in_a_small_box().solved(grid=self.box.equations.grid)
-            return _between(self.box, resummed, min(1.0, mismatch))
+            return _between(self.box, self._resummed, min(1.0, mismatch))
         return None

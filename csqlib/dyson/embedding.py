@@ -33,6 +33,7 @@ from csqlib.types import Array
 
 _QUANTA = 2.5  # f is constant past this multiple of the fastest mode's frequency
 _SMOOTH, _NEAR = 0.3, 3.0  # the fit's priors: how far ln f is from the next knot's, and from 0
+_EQUAL = 30.0  # the weight that makes two variances equal, in entries of G_c
 _NUDGE = 1e-3  # the finite difference in a coefficient
 _LEAST_NOISE = 1e-6  # of G_c, under which the grid's own error counts
 
@@ -56,7 +57,10 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Embedding:
-    """The coefficients c[class] of a correction are its contact term, and ln f at the knots."""
+    """The coefficients c[class] of a correction are its contact term, a spring, and ln f at the knots.
+
+    The spring gives the cluster in continuous time the variance that it has on the links.
+    """
 
     problem: Problem
     side: int
@@ -94,7 +98,7 @@ class Embedding:
 
     def correction(self, c: Array, equations: Equations) -> Correction:
         c, omega = equations.classes.interpolated(self.classes, c), equations.grid.omega
-        spline = scipy.interpolate.CubicSpline(self.knots, c[:, 1:], 1, bc_type="clamped")
+        spline = scipy.interpolate.CubicSpline(self.knots, c[:, 2:], 1, bc_type="clamped")
         return Correction(np.exp(spline(np.minimum(omega, self.knots[-1]))), c[:, 0])
 
     @cached_property
@@ -131,23 +135,24 @@ class Embedding:
         cluster, found = self._averaged(lattice)
         return self.on_contour(cluster.grid)(cluster.relaxation(found))
 
-    def _on_the_sites(self, grid: Grid, contact: Array, memory: Array) -> Array:
+    def _on_sites(self, contact: Array, melons: Array) -> Array:
         """A self-energy as a matrix on the contour."""
-        g = self.g
-        return contact[:, None, None] * np.diag(g) - np.outer(g, g) * self.on_contour(grid)(memory)
+        return contact[:, None, None] * np.diag(self.g) - np.outer(self.g, self.g) * melons
 
     def bath(self, c: Array | None = None) -> Bath:
         """The bath of the lattice with this correction, which all classes may share.
 
         Without one it is that of the resummed lattice.
         """
-        shape = self.classes.members.size, 1 + self.knots.size
+        shape = self.classes.members.size, 2 + self.knots.size
         lattice = self.resummed if c is None else self.lattice(c + np.zeros(shape))
         cluster, found = self._averaged(lattice)
         grid, K = cluster.grid, cluster.relaxation(found)
         sigma = cluster.self_energy(K, found.mean, lattice.correcting(cluster))
-        kernel = np.linalg.inv(self.on_contour(grid)(K))
-        kernel -= self._on_the_sites(grid, sigma.contact, sigma.memory)
+        on_contour = self.on_contour(grid)
+        kernel = np.linalg.inv(on_contour(K)) - self._on_sites(
+            sigma.contact, on_contour(sigma.memory)
+        )
         return Bath(
             (kernel + kernel.swapaxes(1, 2)) / 2,
             found.stiffness - sigma.contact + sigma.memory[:, 0],
@@ -165,17 +170,24 @@ class Embedding:
             field, equations.grid, bath.springs, self.chains, bath.friction, ladder=self.ladder
         )
 
-    def _model(self, bath: Bath) -> Callable[[Array], Array]:
+    def _model(self, bath: Bath) -> Callable[[Array], tuple[Array, Array]]:
+        """The function from c to G_c on the links, and to the same in continuous time.
+
+        The first has the very kernel that was sampled, so that the links' error in it cancels.
+        """
         cluster, stiffness = self._in(bath), 1 / bath.relaxation[:, 0]
         near = Solution(np.zeros((stiffness.size, 1)), stiffness, 0.0)
         on_contour = self.on_contour(cluster.grid)
 
-        def propagator(c: Array) -> Array:
+        def propagators(c: Array) -> tuple[Array, Array]:
             nonlocal near
-            near = cluster.solve(near, self.correction(c, cluster))
-            return on_contour(cluster.relaxation(near))
+            springs = cluster.springs + c[:, 1]
+            near = replace(cluster, springs=springs).solve(near, self.correction(c, cluster))
+            contact = near.stiffness + near.memory[:, 0] - springs
+            sigma = self._on_sites(contact, on_contour(near.memory))
+            return np.linalg.inv(bath.kernel + sigma), on_contour(cluster.relaxation(near))
 
-        return propagator
+        return propagators
 
     def _first_guess(self, bath: Bath) -> Array:
         """A constant f, with which the cluster has about the Σ that the bath has left out."""
@@ -183,31 +195,36 @@ class Embedding:
         ratio = (
             bath.memory / own.memory[:, 0] if self.problem.interacts else np.ones_like(bath.memory)
         )
-        return np.c_[bath.contact - own.contact, np.outer(np.log(ratio), np.ones(self.knots.size))]
+        ln_f = np.outer(np.log(ratio), np.ones(self.knots.size))
+        return np.c_[bath.contact - own.contact, np.zeros_like(ratio), ln_f]
 
     def fit(self, bath: Bath, blocks: Array) -> Fit:
         """Fit c to blocks of the G_c that was measured in this bath.
 
         Its entries are weighed in the metric |G_c|^−½, in which all have about the same noise.
         """
-        propagator, measured = self._model(bath), blocks.mean(axis=0)
+        propagators, measured = self._model(bath), blocks.mean(axis=0)
         start = self._first_guess(bath)
-        left, sigma, _ = np.linalg.svd(propagator(start))
+        left, sigma, _ = np.linalg.svd(propagators(start)[0])
         X = left.conj().swapaxes(1, 2) / np.sqrt(sigma)[..., None]
 
         def whitened(G: Array) -> Array:
             return (X @ G @ X.swapaxes(1, 2)).reshape(*G.shape[:-3], -1).view(float)
 
         def of_the_data(c: Array) -> Array:
-            return whitened(propagator(c.reshape(start.shape)) - measured)
+            on_links, without = propagators(c.reshape(start.shape))
+            variances = (
+                np.einsum("cii->c", on_links - without).real / np.einsum("cii->c", without).real
+            )
+            return np.r_[whitened(on_links - measured), _EQUAL * variances]
 
         # The entries are correlated, so the noise is taken along the directions that are fitted.
         directions = np.linalg.qr(scipy.optimize.approx_fprime(start.ravel(), of_the_data, _NUDGE))
-        scatter = (whitened(blocks) @ directions.Q).var(axis=0).mean()
+        scatter = (whitened(blocks) @ directions.Q[: 2 * measured.size]).var(axis=0).mean()
         noise = max(_LEAST_NOISE, math.sqrt(scatter / len(blocks)))
 
         def misses(c: Array) -> Array:
-            ln_f = c.reshape(start.shape)[:, 1:]
+            ln_f = c.reshape(start.shape)[:, 2:]
             priors = np.diff(ln_f).ravel() / _SMOOTH, ln_f.ravel() / _NEAR
             return np.concatenate([of_the_data(c) / noise, *priors])
 
@@ -228,10 +245,9 @@ class Embedding:
             change = whitened(G - measured) / noise
             return c + (response[:, : change.size] @ change).reshape(c.shape)
 
-        return Fit(c, near, propagator)
+        return Fit(c, near, lambda c: propagators(c)[0])
 
-    def error_of_the_links(self) -> Array:
-        """What the links add to G_c in the resummed approximation, where Ḡ is G_c without them."""
+    def resummed_on_links(self, bath: Bath) -> Array:
+        """The resummed answer for the G_c that the flow samples in this bath."""
         on_links = replace(self._on_links, field=replace(self._on_links.field, n_x=self.side))
-        G = on_links.solve((self.classes, self.bath().kernel - on_links.M)).G
-        return G - self.coarse(self.resummed)
+        return on_links.solve((self.classes, bath.kernel - on_links.M)).G

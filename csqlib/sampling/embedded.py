@@ -268,7 +268,7 @@ class Embedded(Sampling):
         lattice = self.embedding.lattice(c["fitted"]).resolved()
         doubts, here = Doubts(self.embedding, lattice), lattice.moments
         changes = {
-            "time_step": ("resummed", doubts.of(c, "time_step")),
+            "time_step": ("resummed", doubts.of_the_time_step(c)),
             "volume": ("embedded", doubts.of_the_volume()),
             "cluster": self._at_least_euclidean(doubts.of_the_range(c), curves),
             "bath": ("bath", doubts.of_the_bath(curves.number("guard", "bath"))),
