@@ -68,6 +68,7 @@ studies:
       potential: phi^4
       t_max: 3.2
       precision: 0.03
+      max_samples: 65536
       sweep: {coupling: [0.25, 1, 4]}
   cube_coupling: {<<: *couplings, dimensions: 3, n_x: 16}
 
