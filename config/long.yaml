@@ -25,7 +25,7 @@ studies:
   hot_box: {<<: *hot_box, n_x: 3, a_x: 1/3, a: 2/15, precision: 0.02} # the second of those runs
 
   # Large lattices, from a cluster in its bath.
-  sheet_32:
+  sheet_transition:
     <<: &sheet
       kind: thermal_field
       links: improved
@@ -39,26 +39,11 @@ studies:
       mass: 0
       potential: 2*phi^4 - 2*phi^2
       samples: 8192
-    precision: 0.02
-  cube_16: {<<: *sheet, dimensions: 3, n_x: 16, precision: 0.02}
-  sheet_longer: {<<: *sheet, n_x: 16, t_max: 6, a: 0.15}
-  sheet_clusters:
-    <<: *sheet
     n_x: 16
-    t_max: 2
-    a: 0.125
-    sweep: {together: {n_cluster: [1, 2], samples: [32768, 4096]}}
-  sheet_transition:
-    <<: *sheet
-    n_x: 16
+    t_max: 0.5
     potential: 2*phi^4 - c*phi^2
-    samples: 4096
-    sweep: {c: [2.5, 3, 3.25, 3.5]}
-  sheet_large_n: # O(N) with V = 2(φ²)²/N − φ²
-    <<: *sheet
-    potential: 2*phi^4/n - phi^2
-    precision: 0.02
-    sweep: {together: {components: [1, 2, 4], n: [1, 2, 4], samples: [8192, 4096, 2048]}}
+    samples: 16384
+    sweep: {c: [2.5, 3, 3.25]}
   sheet_coupling:
     <<: &couplings
       <<: *sheet

@@ -175,6 +175,8 @@ class Budget(NamedTuple):
             curves.append(
                 Curve.plain("budget_two_point_late", share, state=term, flag=self._flag(term))
             )
+        if ladder := moved.get("diffusion"):  # it may push a line out of the band, and so narrow it
+            ladder["damping"] = np.maximum(ladder["damping"], ladder["frequency"] / 2)
         if "volume" in moved:
             late.flag_what_the_box_moves(curves, moved["volume"]["damping"])
         bound = "" if all(self.terms.values()) else LOWER_BOUND

@@ -1,6 +1,6 @@
 """The embedding's widths against molecular dynamics, on a draw of nearly classical fields.
 
-    python -m tests.calibration.widths [--seed 2] [--fields 10]
+    python -m tests.calibration.widths [--seed 3] [--fields 10]
 
 The dynamics shares no code with csqlib. A field takes about a CPU-minute.
 """
@@ -97,11 +97,10 @@ def true_widths(C):
 
 def main(arguments=None, t_max=3.0, samples=8192, runs=400):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--fields", type=int, default=10)
-    parser.add_argument("--first", type=int, default=0, help="skip the fields before this one")
     options, covered = parser.parse_args(arguments), []
-    for index in range(options.first, options.fields):
+    for index in range(options.fields):
         rng = np.random.default_rng([options.seed, index])
         keys = drawn(rng)
         problem = csqlib.Problem.field(**keys, mass=0, a_x=1, beta=BETA, t_max=t_max, a=0.15)
@@ -115,8 +114,8 @@ def main(arguments=None, t_max=3.0, samples=8192, runs=400):
         covered.append(abs(ours - truth) < 2 * total)
         doubts = [name for name, check in result.checks.items() if check.condemns]
         print(keys, result.verdict, *doubts)
-        for k, *numbers in zip("0π", ours, total, total / ours, truth, its_error, strict=True):
-            words = "{:.3f} ± {:.3f} ({:.0%}); molecular dynamics {:.3f} ± {:.3f}"
+        for k, *numbers in zip("0π", ours, total, total / truth, truth, its_error, strict=True):
+            words = "{:.3f} ± {:.3f} ({:.0%} of the true one); molecular dynamics {:.3f} ± {:.3f}"
             print(f"    k = {k}: {words.format(*numbers)}", flush=True)
     at_0, at_pi = np.sum(covered, axis=0)
     print(f"within twice the total error, of {len(covered)}: {at_0} at k = 0, and {at_pi} at π")
