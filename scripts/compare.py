@@ -10,13 +10,14 @@ from csq.studies import growth
 
 
 def compare(job: Job) -> None:
-    run, retunes = job.run, growth.last_round(job.layout, job.run)
+    run, retunes = job.run, growth.last_round(job.layout, job.name, job.run)
     if growth.grows(run):
         run = run.changed(chains=len(retunes))
-    about = job.about | {"round": labels.of_round(retunes)}
-    curves, _ = read_curves(job.layout.estimates(job.name, about["round"] + run.analysis))
+    last = labels.of_round(retunes)
+    curves, _ = read_curves(job.using(job.layout.estimates(job.name, last + run.analysis)))
     checks = kinds.of(run.kind).compare(run, job.modes(), curves)
     comparison = job.layout.comparison(job.name, growth.goal_of(job.run))
+    about = job.about(comparison) | {"round": last}
     write_curves(comparison, about, curves, list(map(asdict, checks)))
 
 

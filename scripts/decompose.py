@@ -1,7 +1,5 @@
 """A run's dense decomposition or its pilot, made once for all its chains and stages."""
 
-from pathlib import Path
-
 from csq.engine.job import Job, main
 from csq.store import hdf5
 from csq.store.unfinished import Unfinished
@@ -9,13 +7,16 @@ from csq.studies import sampling
 
 
 def decompose(job: Job) -> None:
-    def write(path: Path, _: Unfinished) -> None:
+    path = job.layout.modes(job.name)
+
+    def write(_: Unfinished) -> None:
         # LAPACK tells nothing of its progress, so give the time beforehand.
         if (seconds := sampling.cost(job.run).preparation) > 10:
             job.say(f"about {seconds:.0f} s left, on a current core")
-        hdf5.write_arrays(path, job.about, sampling.decompose(job.run, job.progress))
+        modes = sampling.decompose(job.run, job.progress)
+        hdf5.write_arrays(path, job.about(path), modes, once=True)
 
-    job.sample_once(job.layout.modes(job.name), write)
+    job.sample_once(path, write)
 
 
 if __name__ == "__main__":

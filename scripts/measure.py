@@ -7,8 +7,8 @@ from csq.store.estimates import write_curves
 
 def measure(job: Job) -> None:
     curves = kinds.of(job.run.kind).measure(job.run, job.modes(), job.chains())
-    label = job.task["round"] + job.run.analysis
-    write_curves(job.layout.estimates(job.name, label), job.about, curves)
+    path = job.layout.estimates(job.name, job.task["round"] + job.run.analysis)
+    write_curves(path, job.about(path), curves)
 
 
 if __name__ == "__main__":

@@ -18,20 +18,25 @@ def summarize(job: Job) -> None:
     numbers: list[macros.Macro] = []
     files = {layout.file("summary.csv"), layout.file("definitions.tex")}
     chains: set[str] = set()
+    runs = {}
     for name, study in config.studies.items():
         checks = Path(layout.checks(name)).read_text(encoding="utf-8")
         summary += checks.partition("\n")[2] if summary else checks
         files |= {layout.table(name), layout.figure(name, "pdf"), layout.figure(name, "png")}
-        for found in results_of(study, layout):
+        folders = job.task["folders"][name]
+        for found in results_of(study, layout, folders):
             prefix = f"{name} {label(found.swept)}"
             numbers += macros.of_run(prefix, found.keys, found.curves, found.checks)
-        for point in study.points:
-            chains.update(growth.compared_chains(layout, point.run))
+        for point, folder in zip(study.points, folders, strict=True):
+            runs[folder] = point.run
+            chains.update(growth.compared_chains(layout, folder, point.run))
     write_text(layout.file("summary.csv"), summary)
     rows = verdict_text.read_checks(layout.file("summary.csv"))
     write_text(layout.file("summary.txt"), verdict_text.in_short(rows))
     write_text(layout.file("definitions.tex"), macros.definitions(numbers))
-    write_text(layout.file("provenance.json"), provenance(config, Path(layout.root), files, chains))
+    write_text(
+        layout.file("provenance.json"), provenance(config, runs, Path(layout.root), files, chains)
+    )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,8 @@ _NOT_FIXED = (
 
 def tabulate(job: Job) -> None:
     layout, study = job.layout, of_task(job.task).studies[job.study]
-    results = results_of(study, layout)
+    folders = job.task["folders"][job.study]
+    results = results_of(study, layout, folders)
     for file in layout.summary_files():  # they would still report the old verdicts
         Path(file).unlink(missing_ok=True)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
@@ -37,8 +38,10 @@ def tabulate(job: Job) -> None:
     write_text(layout.checks(job.study, "txt"), verdict_text.in_full(rows))
 
     last_rounds = {  # for `csq.blocks`, since a folder may hold more chains than a run took
-        label(point.swept): [Path(file).name for file in growth.compared_chains(layout, point.run)]
-        for point in study.points
+        label(point.swept): [
+            Path(file).name for file in growth.compared_chains(layout, folder, point.run)
+        ]
+        for point, folder in zip(study.points, folders, strict=True)
         if growth.grows(point.run)
     }
     write_text(layout.chain_list(job.study), json.dumps(last_rounds, indent=2) + "\n")

@@ -15,14 +15,14 @@ from csq.engine.invocation import CONFIG_VARIABLE, show
 from csq.engine.job import roughly
 from csq.engine.resources import whole_run
 from csq.inputs.text import ConfigError
+from csq.migration.runs import migrate
 from csq.report import verdict_text
 from csq.report.drawable import require_drawable
 from csq.stages.keys import PrecisionKeys, Run
 from csq.store.files import FileProblem
 from csq.store.layout import WORKFLOW, Layout
-from csq.studies import identity
 from csq.studies.config import load
-from csq.studies.model_folders import find_runs
+from csq.studies.folders import Folders
 from csq.studies.study import label
 from csqlib.records.checks import MOST_CHAINS
 
@@ -47,7 +47,8 @@ def _check(file: Path) -> str:
     notes = []
     config = load([file])
     require_drawable(config)
-    find_runs(config, Layout(config.results))
+    folders = Folders(Layout(config.results), config.keep_chains)
+    folders.require_distinct(config.runs)
     for name, study in config.studies.items():
         notes += [f"note: {name}: {one.why_none}\n" for one in study.limits if one.why_none]
         for point in study.points:
@@ -58,7 +59,7 @@ def _check(file: Path) -> str:
                 notes += [f"note: {at}: {words}\n" for words in forecast]
             except ValueError as error:
                 raise ConfigError(f"{file}: study {name!r}: {error}") from None
-            run, chains = identity.name(point.run), str(point.run.chain_count)
+            run, chains = folders.name(point.run), str(point.run.chain_count)
             times[run] = whole_run(point.run)
             rows.append((name, run, chains, _time(point.run), label(point.swept)))
     runs = "1 run" if len(times) == 1 else f"{len(times)} runs"
@@ -168,6 +169,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands.add_parser(
         "check", help="validate FILE, and list its runs and their time"
     ).add_argument("file", metavar="FILE", type=Path)
+    commands.add_parser(
+        "migrate", help="take the results of csqlib 0.4 or before to the present format"
+    ).add_argument("results", metavar="RESULTS", type=Path)
     example = commands.add_parser("example", help="print a commented config to start from")
     example.add_argument("name", nargs="?", default="scan", type=str.lower, choices=_EXAMPLES)
     example.add_argument("--save", action="store_true", help="write its files to this folder")
@@ -179,6 +183,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parser.parse_args(words)
         if options.command == "check":
             show(_check(options.file))
+        elif options.command == "migrate":
+            migrate(options.results, lambda words: show(f"{words}\n"))
         else:
             _example(options.name, options.save)
     except (ConfigError, FileProblem) as error:

@@ -16,7 +16,7 @@ from csq.inputs.values import unknown
 from csq.kinds.interacting.keys import FieldKeys
 from csq.stages.keys import Run
 from csq.stages.measure import in_memory
-from csq.store import archive, hdf5, tables
+from csq.store import hdf5, sampled, tables
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
 from csq.studies import identity
@@ -106,7 +106,7 @@ def blocks(results: str | Path, study: str, **swept: object) -> Arrays:
     point, run = _chosen_run(results, study, swept)
     folder = Path(results, "runs", run)
     files = _chain_files(Layout(str(results)), study, label(point), folder)
-    chains = in_memory([archive.read_chain(file) for file in files])
+    chains = in_memory([sampled.read_chain(file) for file in files])
     if not chains:
         if (method := (_fixed_keys(results, study) | point).get("method")) in SOLVERS:
             raise ValueError(
@@ -160,7 +160,9 @@ def _of_the_lattice(folder: Path, of_the_cluster: Arrays, t_late: object) -> Arr
     """An embedded run's blocks as its table has them, without the axes of its one component."""
     run = _run_in(folder).changed(t_late=t_late)
     assert isinstance(run, FieldKeys)
-    found, _ = run.simulation.sampling.reduce(hdf5.read_arrays(folder / "modes.h5"), of_the_cluster)
+    found, _ = run.simulation.sampling.reduce(
+        sampled.read_arrays(folder / "modes.h5"), of_the_cluster
+    )
     ours = {name: rows for name, rows in found.items() if name not in _OF_DYSONS_EQUATION}
     ours["two_point"] = found["two_point"][:, 0, 0]
     if run.has_lines:

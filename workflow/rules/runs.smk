@@ -1,4 +1,5 @@
 # The stages of one run, the same for every kind of study.
+# A file of sampling is never replaced, so the rules know it by its receipt.
 # `plan.stale` is an input that is new whenever a job's result is from other keys or other code.
 
 
@@ -13,11 +14,9 @@ rule decompose:
     input:
         plan.stale("decompose"),
     output:
-        layout.modes("{run}"),
+        touch(layout.receipt(layout.modes("{run}"))),
     log:
         layout.log("decompose", "{run}"),
-    wildcard_constraints:
-        run=plan.run_to_sample,
     priority: 1
     resources:
         **plan.resources("decompose"),
@@ -33,11 +32,9 @@ rule thermalize:
         plan.if_prepared(layout.modes),
         plan.stale("thermalize"),
     output:
-        layout.state("{run}", "{chain}"),
+        touch(layout.receipt(layout.state("{run}", "{chain}"))),
     log:
         layout.log("thermalize", "{run}-{chain}"),
-    wildcard_constraints:
-        run=plan.run_to_sample,
     priority: 1
     retries: plan.retries
     resources:
@@ -52,14 +49,12 @@ rule sample:
     """A chain's block averages."""
     input:
         plan.if_prepared(layout.modes),
-        layout.state("{run}", "{chain}"),
+        layout.receipt(layout.state("{run}", "{chain}")),
         plan.stale("sample"),
     output:
-        layout.chain("{run}", "{chain}"),
+        touch(layout.receipt(layout.chain("{run}", "{chain}"))),
     log:
         layout.log("sample", "{run}-{chain}"),
-    wildcard_constraints:
-        run=plan.run_to_sample,
     priority: 1
     retries: plan.retries
     resources:

@@ -63,19 +63,6 @@ class Invocation:
         resumes = workflow.dag_settings.force_incomplete and not workflow.execution_settings.lock
         return bool(resumes and workflow.local_exec and not self.is_module)
 
-    @property
-    def touches(self) -> bool:
-        return bool(self._workflow.touch)
-
-    @property
-    def ignores_code(self) -> bool:
-        """Whether `--rerun-triggers` leaves out `code`."""
-        return "CODE" not in {trigger.name for trigger in self._workflow.rerun_triggers}
-
-    @property
-    def slurm_status_command(self) -> str | None:
-        return getattr(self._workflow.executor_settings, "status_command", None)
-
     def config(self, given: Mapping[str, Any]) -> Config:
         """The validated config, read again from Snakemake's files and command line.
 

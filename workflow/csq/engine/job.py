@@ -16,12 +16,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from csq.stages.keys import Run
-from csq.store import archive, code, hdf5, labels, origin
-from csq.store.files import FileProblem, lock, write_text, writing
-from csq.store.layout import LIBRARY, PACKAGE, Layout, unfinished_of
-from csq.store.unfinished import Unfinished, remove_saves
-from csq.studies import identity, sampling
-from csq.studies.model_records import ModelRecords
+from csq.stages.model_keys import KeysWithModel
+from csq.store import code, hdf5, labels, origin, sampled
+from csq.store.files import FileProblem, write_text
+from csq.store.layout import LIBRARY, PACKAGE, Layout
+from csq.store.unfinished import Unfinished
+from csq.studies import identity, model_records, sampling
 from csqlib.sampling.streams import canonical
 from csqlib.types import Arrays
 
@@ -33,8 +33,6 @@ SLURM_JOB = "Slurm's job"
 _PROGRESS_SECONDS = 10.0
 _PROGRESS_THINNING = 20  # the gap between reports is age/20, so a week's log stays short
 _MINUTE, _HOUR = 60, 3600
-
-Writer = Callable[[Path, Unfinished], None]
 
 
 class Job:
@@ -49,6 +47,7 @@ class Job:
         self.retunes: int = task.get("retunes", 0)
         self.chain_label = labels.of_chain(self.chain, self.retunes)
         self.study: str = task.get("study", "")
+        self._read: list[str] = []
         self.started = self._reported = time.monotonic()
         self._first: tuple[float, float] | None = None  # the first report's time and fraction
         prints = logging.FileHandler(log, encoding="utf-8", delay=True)
@@ -58,13 +57,13 @@ class Job:
     def run(self) -> Run:
         return identity.restore(self.task["run"])
 
-    @cached_property
-    def name(self) -> str:
-        return identity.name(self.run)
-
     @property
-    def about(self) -> dict[str, Any]:
-        """The attributes with which a result describes itself."""
+    def name(self) -> str:
+        """The name of the run's folder."""
+        return self.task["folder"]
+
+    def about(self, result: str) -> dict[str, Any]:
+        """The attributes with which a result describes itself, and what this job has read."""
         parameters = canonical(self.task["run"] | self.run.as_recorded())
         about = {"stage": self.stage, "parameters": parameters, "code": self.task["code"]}
         for key in "given", "round", "retunes":
@@ -72,7 +71,13 @@ class Job:
                 about[key] = self.task[key]
         if "chain" in self.task:
             about |= {"chain": self.chain, "made_by": json.dumps(origin.release())}
-        return about
+        return about | sampled.describing(result, self._read)
+
+    def using(self, file: str) -> str:
+        """Check a file of this run, and note that the result is made from it."""
+        sampled.require_own(file)
+        self._read.append(file)
+        return file
 
     def require_planned_code(self) -> None:
         """Stop if the source has been edited since the job was planned."""
@@ -86,9 +91,10 @@ class Job:
             )
 
     def require_planned_model(self) -> None:
-        if "given" not in self.task:
+        if not (self.task.get("given") and isinstance(self.run, KeysWithModel)):
             return
-        if ModelRecords(self.layout).digest(self.run, self.stage) != self.task["given"]:
+        folder = Path(self.layout.folder(self.name))
+        if model_records.digest_for(folder, self.run, self.stage) != self.task["given"]:
             raise FileProblem(
                 "the model gives other numbers than when this run began; run again, leave its "
                 "files alone while jobs wait, and seed any random numbers"
@@ -97,53 +103,29 @@ class Job:
     def modes(self) -> Arrays:
         modes = {"retunes": np.array(self.retunes)} if self.retunes else {}
         if sampling.cost(self.run).preparation:
-            return hdf5.read_arrays(self.layout.modes(self.name)) | modes
+            return hdf5.read_arrays(self.using(self.layout.modes(self.name))) | modes
         return modes
 
     def chains(self) -> list[Mapping[str, Any]]:
         """The stored chains of the job's round, in order."""
         chains = labels.of_chains(labels.retunes(self.task["round"]))
-        files = [self.layout.chain(self.name, chain) for chain in chains]
-        for file in files:  # a job that has outlived its Snakemake may have linked its own
-            if not self.task.get("given", "").startswith(hdf5.attributes(file).get("given", "")):
-                raise FileProblem(f"{file} is from another model; run again")
-        return list(map(archive.read_chain, files))
+        return [sampled.read_chain(self.using(self.layout.chain(self.name, c))) for c in chains]
 
-    def sample_once(self, result: str, write: Writer) -> None:
-        """Have `write` put a result into the archive unless it is there, and link it."""
-        its_origin = archive.origin(self.task["code"], self.task.get("given"))
-        archived = archive.place(result, its_origin)
-        with writing(archived):
-            archived.parent.mkdir(parents=True, exist_ok=True)
-            turn = archived.with_name(f".{archived.name}.lock").open("wb")
-        with turn:
-            state = lock(turn)
-            if state == "busy":
-                self.say(f"another job is making {result}; waiting for it")
-                lock(turn, wait=True)
-            elif state == "unsupported":
-                self.say("this file system has no locks, so another job may repeat this one's work")
-            saves = Path(unfinished_of(result, its_origin))
-            if not self._written(archived, saves, write):
-                self.say(f"found in {archived.parent}")
-            archive.link(archived, Path(result))
-            remove_saves(saves)
-
-    def _written(self, archived: Path, saves: Path, write: Writer) -> bool:
-        """Whether this job wrote the result, and did not find it in the archive."""
-        if archive.is_whole(archived):
-            return False
+    def sample_once(self, result: str, write: Callable[[Unfinished], None]) -> None:
+        """Have `write` make a result unless it is there. Another job may be at the same work."""
+        if Path(result).exists():
+            self.say(f"{result} is there already")
+            sampled.require_own(result)
+            return
         try:
-            unfinished = Unfinished(saves)
+            unfinished = Unfinished(Path(result).with_suffix(".unfinished"))
             if unfinished.is_started:
-                self.say(f"resuming from {saves.parent}")
-            write(archived, unfinished)
+                self.say(f"resuming from {unfinished.folder}")
+            write(unfinished)
+            unfinished.remove()
         except (FileProblem, OSError):
-            # Without locks another job may finish first, and remove the saves from under this one.
-            if archive.is_whole(archived):
-                return False
-            raise
-        return True
+            if not Path(result).exists():  # else the other has finished, and removed its saves
+                raise
 
     def say(self, message: str, *, aloud: bool = True) -> None:
         line = f"{self.stage} {self.log.stem}: {message}\n"

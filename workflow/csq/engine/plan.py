@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shlex
 import sys
 from collections import defaultdict
@@ -22,7 +21,7 @@ from csq.stages.journal import SAVE_SECONDS, SAVE_VARIABLE
 from csq.stages.keys import Run
 from csq.store import code, labels
 from csq.store.layout import LIBRARY, PACKAGE, WORKFLOW, Layout
-from csq.studies import growth, identity, sampling
+from csq.studies import growth, sampling
 from csqlib.sampling.rounds import Retunes, Review
 
 Wildcards = Any  # Snakemake's: a run with its chain or chains, or a study, or neither
@@ -30,7 +29,7 @@ Files = Callable[[Wildcards], list[str]]
 
 _WILDCARDS = "run", "chain", "chains", "study"
 PAPER = "fig1_phi4", "fig2_propagator", "fig3_spectrum", "fig4_paths", "fig5_density"
-RUN = r"\w+-[0-9a-f]{12}"
+RUN = r"\w+-[0-9a-f]{12}-[0-9a-f]{8}"
 # The task goes through a pipe, since an argument cannot be longer than 128 KiB.
 COMMAND = interrupts.stoppable("printf %s {params.task:q} | {params.script} {log:q}")
 _SAVES_PER_LIMIT = 5  # the fewest saves of a job within `max_runtime`
@@ -48,26 +47,18 @@ class Plan:
             if self._call.is_the_users:
                 require_drawable(config)
             self.results = Results(self._call, config)
-        self.layout = Layout(config.results)  # as in the rules, without a module's prefix
-        self.runs = {identity.name(run): run for run in config.runs}
-        self.retries = resources.retries(config.runs, config.max_runtime)
-        self._goals = {(identity.name(run), growth.goal_of(run)): run for run in config.runs}
+            self._folder = self.results.folders.name
+            self.runs = {self._folder(run): run for run in config.runs}
+        self.retries = self._call.retries(resources.retries(config.runs, config.max_runtime))
+        self._goals = {(self._folder(run), growth.goal_of(run)): run for run in config.runs}
         self._checkpoints = checkpoints
+        self.layout = Layout(config.results)  # as in the rules, without a module's prefix
 
     def rule_name(self, name: str) -> str:
         """The name for one of our rules, with _ appended if a study, also a rule, has taken it."""
         while name in self.config.studies:
             name += "_"
         return name
-
-    @property
-    def run_to_sample(self) -> str:
-        """The wildcard pattern of a run in the sampling rules, which excludes the kept files.
-
-        Snakemake takes a file that no rule makes for a source, and no option replaces it.
-        """
-        kept = [re.escape(f"{file.parent.name}/{file.name}") for file in self.results.kept()]
-        return f"(?!{'|'.join(kept)}){RUN}" if kept else RUN
 
     def script(self, name: str) -> Callable[..., str]:
         """The command that starts a script, with variables that no other job should get.
@@ -128,7 +119,7 @@ class Plan:
         return run.changed(precision=None) if growth.grows(run) else run
 
     def _result(self, stage: str, w: Wildcards) -> str:
-        """The path of a job's first output file."""
+        """The path of a job's first result."""
         layout = self.layout
         if stage == "summarize":
             return layout.file("summary.csv")
@@ -147,19 +138,20 @@ class Plan:
         return paths[stage](*(w.get(name) for name in _WILDCARDS if w.get(name)))
 
     def if_prepared(self, file: Callable[[str], str]) -> Files:
-        """A run's `modes`, if it has a decomposition or a pilot."""
+        """The receipt of a run's `modes`, if it has a decomposition or a pilot."""
 
         def files(w: Wildcards) -> list[str]:
-            return [file(w.run)] if sampling.cost(self.runs[w.run]).preparation else []
+            is_prepared = sampling.cost(self.runs[w.run]).preparation
+            return [self.layout.receipt(file(w.run))] if is_prepared else []
 
         return files
 
     def each_chain(self, file: Callable[[str, str], str]) -> Files:
-        """A file for each chain of a round."""
+        """The receipt of a file for each chain of a round."""
 
         def files(w: Wildcards) -> list[str]:
             retunes = labels.retunes(labels.analysed(w.chains)[0])
-            return [file(w.run, chain) for chain in labels.of_chains(retunes)]
+            return [self.layout.receipt(file(w.run, chain)) for chain in labels.of_chains(retunes)]
 
         return files
 
@@ -178,7 +170,7 @@ class Plan:
 
     def each_run(self, file: Callable[[str, str], str]) -> Files:
         """A file for each run of a study, at that run's goal."""
-        return lambda w: [file(identity.name(run), growth.goal_of(run)) for run in self._runs(w)]
+        return lambda w: [file(self._folder(run), growth.goal_of(run)) for run in self._runs(w)]
 
     def if_beside(self, file: Callable[[str], str]) -> Files:
         """The file of the study that is drawn beside this one, if any."""
@@ -200,8 +192,8 @@ class Plan:
         """The review of a round. If it is missing, Snakemake makes it and then asks again."""
         if self._call.is_the_users:
             checkpoint = getattr(self._checkpoints, self.rule_name("review"))
-            checkpoint.get(run=identity.name(run), chains=labels.of_round(retunes))
-        return growth.stored_review(self.results.layout, run, retunes)
+            checkpoint.get(run=self._folder(run), chains=labels.of_round(retunes))
+        return growth.stored_review(self.results.layout, self._folder(run), retunes)
 
     def stale(self, stage: str) -> Files:
         """The inputs by which Snakemake runs a job whose result is from another task."""

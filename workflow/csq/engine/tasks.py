@@ -1,28 +1,25 @@
 """A job's task, which is all that its result depends on, and whether a result on disk is from it.
 
 The answer comes from the results folder alone, so it holds when that is moved, copied or shared.
-An HDF5 file names the code that made it; any other result has its task in a record beside it.
+An HDF5 file names what made it; any other result has its task in a record beside it.
 """
 
 import hashlib
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from csq import kinds
 from csq.stages.keys import Run
-from csq.stages.model_keys import KeysWithModel
-from csq.store import code, hdf5, labels
-from csq.store.files import write_text
+from csq.store import code, hdf5, labels, sampled
 from csq.store.layout import style_sheets
 from csq.studies import growth, identity
 from csq.studies.config import Config
-from csq.studies.model_records import ModelRecords
+from csq.studies.folders import Folders
 
 Task = dict[str, Any]
-
-_OF_THE_CODE = "kind", "code", "sheets"  # the rest of a task comes from the config
 
 
 def _code(stage: str, kind: str | None = None) -> Task:
@@ -33,9 +30,9 @@ def _code(stage: str, kind: str | None = None) -> Task:
 class Tasks:
     """Builds the task of each of a config's jobs."""
 
-    def __init__(self, config: Config, records: ModelRecords) -> None:
+    def __init__(self, config: Config, folders: Folders) -> None:
         self._config = config
-        self._records = records
+        self._folders = folders
 
     def of_run(
         self, stage: str, run: Run, chain: str | None = None, chains: str | None = None
@@ -56,9 +53,9 @@ class Tasks:
             task["round"] = chains
         if chain:
             task["chain"], task["retunes"] = labels.chain(chain)
-        if digest := self._records.digest(run, stage):
+        if digest := self._folders.given(run, stage):
             task["given"] = digest
-        return {"run": keys} | task
+        return {"run": keys, "folder": self._folders.name(run)} | task
 
     def of_study(self, stage: str, study: str) -> Task:
         config = self._config
@@ -79,52 +76,21 @@ class Tasks:
         return {"config": self._config.resolved()} | self._runs(self._config.studies) | _code(stage)
 
     def _runs(self, studies: Iterable[str]) -> Task:
-        """The part of a task that no config holds: each model's `source`, and its numbers."""
-        sources: dict[str, list[str]] = {}
-        digest = hashlib.sha256()
-        for study in studies:
-            for point in self._config.studies[study].points:
-                run = point.run
-                digest.update((identity.name(run) + self._records.digest(run, "compare")).encode())
-                if isinstance(run, KeysWithModel):
-                    sources.setdefault(study, []).append(run.source)
-        return {"runs": digest.hexdigest()[:16], "sources": sources}
+        """The part of a task that no config holds: each run's folder, and its model's numbers."""
+        runs = {name: [one.run for one in self._config.studies[name].points] for name in studies}
+        given = "".join(self._folders.given(run, "compare") for own in runs.values() for run in own)
+        folders = {name: list(map(self._folders.name, own)) for name, own in runs.items()}
+        return {"folders": folders, "models": hashlib.sha256(given.encode()).hexdigest()[:16]}
 
 
-def _read(path: str) -> Task:
-    try:
-        return json.loads(Path(path).read_bytes())
-    except (OSError, ValueError):
-        return {}
-
-
-def _without_code(task: Task) -> Task:
-    return {key: value for key, value in task.items() if key not in _OF_THE_CODE}
-
-
-def is_current(result: str, record: str, task: Task, *, any_code: bool = False) -> bool:
-    """Whether a result on disk was made by this task, or with `any_code` by other code.
-
-    A file that is damaged or from a newer release counts as current, and so is not replaced.
-    """
+def is_current(result: str, record: str, task: Task) -> bool:
+    """Whether an analysis, a table or a figure on disk was made by this task."""
     if "run" not in task:
-        noted = _read(record)
-        return _without_code(noted) == _without_code(task) if any_code else noted == task
-    # A run's parameters are in its path. Earlier releases did not note what a model gives.
-    about = hdf5.attributes_if_usable(result)
-    if about.get("given") not in (None, task.get("given")):
+        with suppress(OSError, ValueError):
+            return json.loads(Path(record).read_bytes()) == task
         return False
-    made_by = about.get("code", task["code"])
-    return any_code or made_by == task["code"] or _read(record) == {made_by: task["code"]}
-
-
-def accept(result: str, record: str, task: Task) -> bool:
-    """Record a result as made by the present code, as `--touch` asks.
-
-    It returns False, and records nothing, for a result of other parameters or another model.
-    """
-    if not is_current(result, record, task, any_code=True):
-        return False
-    noted = {hdf5.attributes(result)["code"]: task["code"]} if "run" in task else task
-    write_text(record, json.dumps(noted))
-    return True
+    with suppress(hdf5.Damaged):
+        about = hdf5.attributes(result)
+        is_alike = all(about.get(key) == task.get(key) for key in ("code", "given"))
+        return is_alike and not sampled.why_foreign(result)
+    return False

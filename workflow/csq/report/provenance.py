@@ -3,11 +3,12 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from csq import kinds
+from csq.stages.keys import Run
 from csq.store import code, hdf5, origin
 from csq.store.layout import LIBRARY, PACKAGE
 from csq.studies import identity
@@ -42,7 +43,11 @@ def _maker(chain: str) -> dict[str, Any]:
 
 
 def provenance(
-    config: Config, results: Path, products: Iterable[str], chains: Iterable[str]
+    config: Config,
+    runs: Mapping[str, Run],
+    results: Path,
+    products: Iterable[str],
+    chains: Iterable[str],
 ) -> str:
     def named(file: str) -> str:
         return Path(file).relative_to(results).as_posix()
@@ -62,9 +67,7 @@ def provenance(
         **origin.commit(),
         "source_sha256": hashlib.sha256(sources.encode()).hexdigest(),
         "config": config.resolved(),
-        "runs": {
-            identity.name(run): identity.describe(run, with_chains=False) for run in config.runs
-        },
+        "runs": {name: identity.describe(run, with_chains=False) for name, run in runs.items()},
         "chains": {named(file): _maker(file) for file in chains},
         "checksums": {named(file): _checksum(Path(file)) for file in sorted([*products, *chains])},
     }

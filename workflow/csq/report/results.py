@@ -6,9 +6,10 @@ from typing import NamedTuple
 from csq.report import clusters
 from csq.report.extrapolation import extrapolate
 from csq.stages.keys import Run
+from csq.store import sampled
 from csq.store.estimates import read_curves
 from csq.store.layout import Layout
-from csq.studies import growth, identity
+from csq.studies import growth
 from csq.studies.study import Study, Swept
 from csqlib.records.checks import Check
 from csqlib.records.curves import Curve
@@ -22,11 +23,12 @@ class Result(NamedTuple):
     checks: Sequence[Check]
 
 
-def results_of(study: Study, layout: Layout) -> list[Result]:
+def results_of(study: Study, layout: Layout, folders: Sequence[str]) -> list[Result]:
     results, found = [], {}
-    for point in study.points:
-        name = identity.name(point.run)
-        curves, rows = read_curves(layout.comparison(name, growth.goal_of(point.run)))
+    for point, name in zip(study.points, folders, strict=True):
+        comparison = layout.comparison(name, growth.goal_of(point.run))
+        sampled.require_own(comparison)
+        curves, rows = read_curves(comparison)
         found[id(point)] = curves, [Check(**row) for row in rows]
         results.append(Result(name, point.run, point.swept, *found[id(point)]))
     clusters.add_next_size([(point, *found[id(point)]) for point in study.points])

@@ -21,15 +21,11 @@ class KeysWithModel(Run):
         """The model's numbers that this stage is the first to use, named FUNCTION/NAME."""
         raise NotImplementedError
 
-    def former_source(self) -> str | None:
-        """The `source` that earlier releases gave this model, by which their runs are found."""
-        return None
-
     def idle_keys(self) -> dict[str, str]:
         why = "it stands for the model in the run's name, and csq fills it in"
         return super().idle_keys() | {"source": why}
 
 
-def source_of(place: Path, parts: int = 1) -> str:
-    """A hash of the last `parts` parts of a model's path, which stands for it in a run's name."""
-    return hashlib.sha256(bytes(Path(*place.parts[-parts:]))).hexdigest()[:16]
+def source_of(place: Path) -> str:
+    """A hash of a model's file name, which stands for it in a run's name."""
+    return hashlib.sha256(bytes(Path(place.name))).hexdigest()[:16]

@@ -1,29 +1,14 @@
 """Writing a file whole or not at all, also while another process writes the same one."""
 
-import errno
-import fcntl
-import glob
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Literal
 
 
 class FileProblem(Exception):
     """A file that cannot be read or written, named with the cause."""
-
-
-def lock(file: IO[bytes], *, wait: bool = False) -> Literal["held", "busy", "unsupported"]:
-    """Take the lock on an open file. It ends when that is closed, or with a killed process."""
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except BlockingIOError:
-        return "busy"
-    except OSError:
-        return "unsupported"
-    return "held"
 
 
 @contextmanager
@@ -32,34 +17,24 @@ def writing(path: str | Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        message = f"cannot write {path} ({cause})"
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            message += ": the disk is full; free some space and run again"
-        raise FileProblem(message) from None
-
-
-def _remove_abandoned(path: Path) -> None:
-    """Delete the partial files of killed writers. A live writer holds the lock on its own."""
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
-        with suppress(FileNotFoundError), partial.open("r+b") as file:
-            if lock(file) == "held":
-                partial.unlink()
+        raise FileProblem(f"cannot write {path} ({error.strerror or error})") from None
 
 
 @contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """A temporary path, which becomes `path` once it is whole and on disk."""
+def replacing(path: str | Path, *, once: bool = False) -> Iterator[Path]:
+    """A path of this writer's own, which becomes `path` once it is whole and on disk.
+
+    With `once`, a file that another writer has put there meanwhile stays.
+    """
     path = Path(path)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned(path)
         try:
-            with partial.open("wb") as file:
-                lock(file)
-                yield partial
+            yield partial
+            with partial.open("r+b") as file:
                 os.fsync(file.fileno())
+            if not (once and path.exists()):
                 partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

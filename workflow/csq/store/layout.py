@@ -18,10 +18,6 @@ def style_sheets(style: str | Mapping[str, str]) -> list[Path]:
     return [WORKFLOW / "workflow" / "styles" / f"{name}.mplstyle" for name in names]
 
 
-def unfinished_of(result: str | Path, origin: str) -> Path:
-    return Path(result).with_suffix(".unfinished") / origin
-
-
 @dataclass(frozen=True)
 class Layout:
     """The paths under a results folder. Given wildcards, they are the rules' patterns."""
@@ -34,8 +30,9 @@ class Layout:
     def folder(self, run: str) -> str:
         return self.file("runs", run)
 
-    def given(self, run: str, need: str) -> str:
-        return self.file("runs", run, f"given-{need}.h5")
+    def of_format_1(self) -> list[Path]:
+        """The run folders whose names end in the hash of the keys, with none of the code."""
+        return sorted(Path(self.folder("")).glob("*-" + 12 * "[0-9a-f]"))
 
     def modes(self, run: str) -> str:
         return self.file("runs", run, "modes.h5")
@@ -46,11 +43,9 @@ class Layout:
     def chain(self, run: str, chain: int | str) -> str:
         return self.file("runs", run, f"chain-{chain}.h5")
 
-    def job_of(self, run: str, file: str) -> tuple[str, str]:
-        """The stage and the name of the job that samples this file of a run."""
-        prefix, dash, chain = Path(file).stem.partition("-")
-        stages = {"modes": "decompose", "state": "thermalize", "chain": "sample"}
-        return stages[prefix], run + dash + chain
+    def receipt(self, file: str) -> str:
+        """What stands for a file of sampling in the rules, since Snakemake deletes its outputs."""
+        return str(Path(file).parent / ".done" / Path(file).stem)
 
     def review(self, run: str, chains: str) -> str:
         return self.file("runs", run, f"review-{chains}.h5")

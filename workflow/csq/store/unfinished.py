@@ -6,7 +6,6 @@ save to one folder never mix their rows.
 """
 
 import json
-import shutil
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -39,7 +38,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Arrays]]:
 
 
 class Unfinished:
-    """The saved progress of one job, for one code and model, as it was when the job began."""
+    """The saved progress of one job, as it was when the job began."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -66,8 +65,9 @@ class Unfinished:
         self._parts.append(part)
         _write(self.folder / _POSITION, {"parts": " ".join(self._parts)}, position)
 
-
-def remove_saves(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):  # it may still hold what was saved for another code or model
-        folder.parent.rmdir()
+    def remove(self) -> None:
+        """Delete the saves that have led to this job's result. Another job's stay."""
+        for name in _POSITION, *self._parts:
+            (self.folder / name).unlink(missing_ok=True)
+        with suppress(OSError):
+            self.folder.rmdir()

@@ -81,12 +81,7 @@ def load(
 
 
 def of_task(task: Mapping[str, Any]) -> Config:
-    """A job's config, with its runs in the folders where the plan has found them."""
-    config = load([], task["config"])
-    for study, sources in task["sources"].items():
-        for point, source in zip(config.studies[study].points, sources, strict=True):
-            point.run.fill(source=source)
-    return config
+    return load([], task["config"])
 
 
 def _read(file: Path, only: Sequence[str] | None) -> Document:

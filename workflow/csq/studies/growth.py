@@ -8,9 +8,8 @@ from typing import Any
 from csq import kinds
 from csq.stages.keys import PrecisionKeys, Run
 from csq.stages.measure import Stored
-from csq.store import hdf5, labels
+from csq.store import hdf5, labels, sampled
 from csq.store.layout import Layout
-from csq.studies import identity
 from csqlib.sampling.rounds import Retunes, Review
 from csqlib.types import Arrays
 
@@ -38,8 +37,9 @@ def write_review(path: str, about: Mapping[str, Any], review: Review) -> None:
     hdf5.write_arrays(path, {**about, "review": plain}, {})
 
 
-def stored_review(layout: Layout, run: Run, retunes: Retunes) -> Review:
-    path = layout.review(identity.name(run), labels.of_round(retunes))
+def stored_review(layout: Layout, folder: str, retunes: Retunes) -> Review:
+    path = layout.review(folder, labels.of_round(retunes))
+    sampled.require_own(path)
     review = Review(**json.loads(hdf5.attributes(path)["review"]))
     return review._replace(retunes=(review.retunes[0], review.retunes[1]))
 
@@ -52,14 +52,11 @@ def rounds_of(run: Run, review_of: Callable[[Retunes], Review]) -> list[Retunes]
     return rounds
 
 
-def last_round(layout: Layout, run: Run) -> Retunes:
-    return rounds_of(run, partial(stored_review, layout, run))[-1]
+def last_round(layout: Layout, folder: str, run: Run) -> Retunes:
+    return rounds_of(run, partial(stored_review, layout, folder))[-1]
 
 
-def compared_chains(layout: Layout, run: Run) -> list[str]:
+def compared_chains(layout: Layout, folder: str, run: Run) -> list[str]:
     """The files of the chains behind a run's comparison."""
-    name, retunes = identity.name(run), run.chain_count * (0,)
-    if grows(run):
-        about = hdf5.attributes(layout.comparison(name, goal_of(run)))
-        retunes = labels.retunes(about["round"])
-    return [layout.chain(name, label) for label in labels.of_chains(retunes)]
+    retunes = labels.retunes(hdf5.attributes(layout.comparison(folder, goal_of(run)))["round"])
+    return [layout.chain(folder, label) for label in labels.of_chains(retunes)]

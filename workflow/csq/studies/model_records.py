@@ -5,16 +5,16 @@ present ones agree with them.
 """
 
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
-from csq.stages.keys import Run
+from csq.inputs.text import ConfigError
 from csq.stages.model_keys import KeysWithModel, Need
-from csq.store import archive, hdf5
+from csq.store import hdf5
 from csq.store.code import level
-from csq.store.layout import Layout
 from csq.studies import identity
 from csqlib.types import Array, Arrays
 
@@ -51,55 +51,47 @@ def _digest(arrays: Arrays) -> str:
     return digest.hexdigest()[:16]
 
 
-class ModelRecord:
-    """The model's numbers that one stage of a run is the first to use, and their stored copy."""
-
-    def __init__(self, run: KeysWithModel, need: Need, layout: Layout) -> None:
-        self.path = Path(layout.given(identity.name(run), need))
-        self._source = run.source
-        self._arrays = run.given(need)
-        self.is_stored = self._is_in(self.path)
-        self.has_changed = self.path.exists() and not self.is_stored
-        archived = sorted(self.path.parent.glob(str(archive.place(self.path.name, "*"))))
-        same = [self.path] if self.is_stored else list(filter(self._is_in, archived))
-        self.digest = hdf5.attributes(same[0])["digest"] if same else _digest(self._arrays)
-
-    def _is_in(self, path: Path) -> bool:
-        return path.exists() and not differences(hdf5.read_arrays(path), self._arrays)
-
-    def store(self) -> None:
-        if not self.is_stored:
-            about = {"stage": "given", "source": self._source, "digest": self.digest}
-            hdf5.write_arrays(self.path, about, self._arrays)
-            self.is_stored = True
-            self.has_changed = False
+def _file(folder: Path, need: Need) -> Path:
+    return folder / f"given-{need}.h5"
 
 
-class ModelRecords:
-    """The model records of all runs in a results folder, each evaluated once."""
+def is_in(folder: Path, run: KeysWithModel, need: Need) -> bool:
+    file = _file(folder, need)
+    return file.exists() and not differences(hdf5.read_arrays(file), run.given(need))
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._known: dict[tuple[str, Need], ModelRecord] = {}
 
-    def of(self, run: Run, stage: str) -> list[ModelRecord]:
-        """The records that a stage of a run depends on. A kind without a model has none."""
-        if not isinstance(run, KeysWithModel):
-            return []
-        needs = _NEEDS[: _NEEDS.index(level(stage)) + 1]
-        name = identity.name(run)
-        for need in needs:
-            if (name, need) not in self._known:
-                self._known[name, need] = ModelRecord(run, need, self._layout)
-        return [self._known[name, need] for need in needs]
+def digest(folders: Iterable[Path], run: KeysWithModel, need: Need) -> str:
+    """The digest of the stored numbers that agree with the model's, or else of the model's own."""
+    for folder in folders:
+        if is_in(folder, run, need):
+            return hdf5.attributes(_file(folder, need))["given"]
+    return _digest(run.given(need))
 
-    def digest(self, run: Run, stage: str) -> str:
-        return "".join(given.digest for given in self.of(run, stage))
 
-    def store(self, run: Run, stage: str) -> None:
-        for given in self.of(run, stage):
-            given.store()
+def _needs(stage: str) -> tuple[Need, ...]:
+    return _NEEDS[: _NEEDS.index(level(stage)) + 1]
 
-    def is_another_model(self, run: Run) -> bool:
-        """Whether the run's chains were sampled for a model that gave other numbers."""
-        return any(given.has_changed for given in self.of(run, "sample"))
+
+def digest_for(folder: Path, run: KeysWithModel, stage: str) -> str:
+    return "".join(digest([folder], run, need) for need in _needs(stage))
+
+
+def store(folder: Path, run: KeysWithModel, stage: str) -> None:
+    for need in _needs(stage):
+        if not is_in(folder, run, need):
+            about = {"stage": "given", "given": _digest(run.given(need))}
+            hdf5.write_arrays(_file(folder, need), about, run.given(need))
+
+
+def require_repeatable(run: KeysWithModel) -> None:
+    """Refuse a model whose numbers change when it is loaded again, as it is in every job."""
+    again = identity.restore(identity.describe(run))
+    assert isinstance(again, KeysWithModel)
+    changed = differences(run.given("sample"), again.given("sample"))
+    changed += differences(run.given("measure"), again.given("measure"))
+    if changed:
+        function, _, _ = changed[0].partition("/")
+        raise ConfigError(
+            f"{run.place.name}: {function} gives other numbers each time, so "
+            "the stages would not agree; seed its random numbers, as in np.random.default_rng(1)"
+        )

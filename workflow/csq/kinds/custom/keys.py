@@ -13,7 +13,7 @@ import pydantic
 
 from csq.inputs import parameters
 from csq.inputs.values import Positive, Samples, unknown
-from csq.kinds.custom import old_hash, probes, validation
+from csq.kinds.custom import probes, validation
 from csq.kinds.custom.model import Model, ModelError, is_count
 from csq.stages.keys import PrecisionKeys
 from csq.stages.model_keys import KeysWithModel, Need, source_of
@@ -94,9 +94,6 @@ class ModelKeys(KeysWithModel, PrecisionKeys):
     @property
     def place(self) -> Path:
         return self.file.path
-
-    def former_source(self) -> str | None:
-        return old_hash.text_hash(self.place)
 
     def given(self, need: Need) -> Arrays:
         if need == "sample":

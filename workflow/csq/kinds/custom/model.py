@@ -15,7 +15,6 @@ from typing import Any
 
 from csq.inputs.text import ConfigError, decode
 from csq.kinds.custom.isolation import Isolation
-from csq.kinds.custom.old_hash import meaning
 from csq.store.files import FileProblem
 from csq.store.layout import LIBRARY, PACKAGE
 from csqlib.types import Array
@@ -75,13 +74,11 @@ class Model:
         return not (installed or file.is_relative_to(LIBRARY) or file.is_relative_to(PACKAGE))
 
     def code_hash(self) -> str:
-        """A hash of the model and of the user's modules that it loaded, without their comments."""
-        texts = [self._text]
-        for _, module in sorted(self.isolation.modules.items()):
-            file = Path(getattr(module, "__file__", None) or "")
-            if file.suffix == ".py" and file != self.path:
-                texts.append(decode(file.read_bytes(), str(file)))
-        return hashlib.sha256(b"\0".join(map(meaning, texts))).hexdigest()
+        """A hash of the model and of the user's modules that it loaded."""
+        modules = (module for _, module in sorted(self.isolation.modules.items()))
+        files = (Path(getattr(module, "__file__", None) or "") for module in modules)
+        texts = [file.read_bytes() for file in files if file.suffix == ".py"]
+        return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
     def has(self, function: str) -> bool:
         return callable(getattr(self._module, function, None))
