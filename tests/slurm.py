@@ -1,6 +1,6 @@
 """Slurm's commands for the real plugin to call: a job runs at once, here, inside `sbatch`.
 
-Run as `slurm.py FOLDER COMMAND ARGUMENTS...`. The folder holds the site and the jobs so far.
+Run as `slurm.py FOLDER COMMAND ARGUMENTS...`. The folder holds the jobs so far, and how they end.
 """
 
 import json
@@ -10,14 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-COMMANDS = "sbatch", "scancel", "scontrol", "sinfo", "squeue", "srun", "sacctmgr", "sshare"
+COMMANDS = "sbatch", "scancel", "sacct", "scontrol", "sinfo", "squeue", "srun", "sacctmgr", "sshare"
 
 
-def install(folder, site="MinJobAge = 300 sec", failures=(), sacct=True):
+def install(folder, failures=()):
     """The PATH with these commands. The first jobs end in the states of `failures`."""
     folder.mkdir()
-    (folder / "site.json").write_text(json.dumps({"site": site, "failures": failures}))
-    for name in [*COMMANDS, *["sacct"] * sacct]:
+    (folder / "failures.json").write_text(json.dumps(failures))
+    for name in COMMANDS:
         call = f'exec "{sys.executable}" -IS "{__file__}" "{folder}" {name} "$@"'
         (folder / name).write_text(f"#!/bin/sh\n{call}\n")
         (folder / name).chmod(0o755)
@@ -53,17 +53,16 @@ def sbatch(folder, failures, words):
 
 def main(folder, command, *words):
     folder = Path(folder)
-    setting = json.loads((folder / "site.json").read_text())
     if command == "scontrol":
-        print(setting["site"])
+        print("MinJobAge = 300 sec")
     elif command == "sinfo":
         print("debug*")
     elif command == "sbatch":
-        sbatch(folder, setting["failures"], words)
+        sbatch(folder, json.loads((folder / "failures.json").read_text()), words)
     elif command == "srun":
         start = next(index for index, word in enumerate(words) if "python" in word)
         os.execv(words[start], words[start:])
-    elif command == "squeue":
+    elif command in ("sacct", "squeue"):
         for job in submitted(folder):
             if "--jobs" not in words:
                 print(f"{job['id']}|{job['state']}")

@@ -2,25 +2,26 @@
 
 import re
 import shutil
+from unittest.mock import Mock
 
 import pytest
+from snakemake.settings.types import ExecutionSettings
 
-from csq.engine import resources, slurm
-from csq.inputs.text import ConfigError
+from csq.engine import resources
+from csq.engine.invocation import Invocation
 from csq.store.layout import WORKFLOW
 from csq.studies import config, identity
 from tests import slurm as mock
 from tests.commands import SCAN, chains_in, snakemake
 
-ACCOUNTING = "\nAccountingStorageType = accounting_storage/slurmdbd"
 PROFILE = "--profile", WORKFLOW / "workflow" / "profiles" / "slurm"
 QUICKLY = "--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"
 
 
-def on_slurm(folder, *words, status=0, **site):
+def on_slurm(folder, *words, failures=()):
     pytest.importorskip("snakemake_executor_plugin_slurm")
-    env = {"PATH": mock.install(folder / "slurm", **site)}
-    output = snakemake(folder, *words, *PROFILE, *QUICKLY, status=status, env=env)
+    env = {"PATH": mock.install(folder / "slurm", failures)}
+    output = snakemake(folder, *words, *PROFILE, *QUICKLY, env=env)
     return output, mock.submitted(folder / "slurm")
 
 
@@ -30,55 +31,20 @@ def chain_of(folder, text):
     return f"runs/{name}/chain-0.h5"
 
 
-@pytest.mark.parametrize(
-    ("site", "sacct", "command"),
-    [
-        ("MinJobAge = 0 sec", False, "squeue"),
-        ("MinJobAge = 0 sec" + ACCOUNTING, True, "sacct"),
-        ("MinJobAge = 300 sec", True, "squeue"),
-        ("MinJobAge = 100 sec" + ACCOUNTING, True, "sacct"),
-    ],
-)
-def test_slurm_is_asked_in_a_way_that_sees_every_end(tmp_path, monkeypatch, site, sacct, command):
-    monkeypatch.setenv("PATH", mock.install(tmp_path / "slurm", site, sacct=sacct))
-    assert slurm.status_command() == command
-    slurm.require_usable(command)
-
-
-@pytest.mark.parametrize(
-    ("script", "command", "message"),
-    [
-        ("echo 'MinJobAge = 2 sec'", "squeue", "MinJobAge = 2 s and no accounting"),
-        (f"echo 'MinJobAge = 99{ACCOUNTING}'", "squeue", "add --slurm-status-command sacct"),
-        ("echo 'MinJobAge = 300 sec'", "sacct", "add --slurm-status-command squeue"),
-        ("echo 'no controller' >&2; exit 1", "squeue", r"failed \(no controller\)"),
-        (None, "squeue", "cannot run Slurm's scontrol .* login node"),
-    ],
-)
-def test_a_slurm_that_cannot_be_asked_is_refused(tmp_path, monkeypatch, script, command, message):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    for name in ["scontrol", "sacct"] * bool(script):
-        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    with pytest.raises(ConfigError, match=message):
-        slurm.require_usable(command)
-
-
-def test_a_site_on_which_the_plugin_would_hang_is_refused_before_any_job(tmp_path):
-    (tmp_path / "study.yaml").write_text(SCAN)
-    output, jobs = on_slurm(tmp_path, "all", status=2, site="MinJobAge = 0 sec")
-    assert "plugin then insists on sacct" in output and not jobs
-
-
 def test_a_retry_keeps_to_the_limit_and_gets_memory_only_after_running_out(tmp_path):
-    """Also: a job on the cluster reads a number of --config as it was typed."""
+    """Also: a job on the cluster reads a folder's digits as they were typed."""
     chain = chain_of(tmp_path, SCAN + "max_runtime: 4")
-    words = f"2026_12_20/{chain}", "--config", "results=2026_12_20"
+    words = f"2026_12_20/{chain}", "--config", "results=./2026_12_20"
     snakemake(tmp_path, words[0].replace("chain-", "state-"), *words[1:])
-    _, jobs = on_slurm(tmp_path, *words, failures=["TIMEOUT", "OUT_OF_MEMORY"])
+    _, jobs = on_slurm(tmp_path, *words, "--retries", "1", failures=["TIMEOUT", "OUT_OF_MEMORY"])
     assert [job["megabytes"] / jobs[0]["megabytes"] for job in jobs] == [1, 1, 2]
     assert {job["minutes"] for job in jobs} == {4}
     assert (tmp_path / "2026_12_20" / chain).exists() and "found in" in jobs[-1]["said"]
+
+
+def test_the_users_retries_add_to_the_restarts_of_a_limit():
+    call = Invocation(Mock(execution_settings=ExecutionSettings(retries=50)))
+    assert call.retries(3) == 53 and call.retries(None) is None
 
 
 def test_a_chain_gets_the_attempts_and_the_saves_that_a_short_limit_needs(tmp_path):
