@@ -6,7 +6,6 @@ Nothing is deleted. The new files are written beside the old, and the old folder
 
 import filecmp
 import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -74,7 +73,6 @@ def _convert(old: Path, new: Path) -> None:
         modes = new.with_name(sampled.MODES)
         about |= sampled.describing(new, [str(modes)] if modes.exists() else [])
     hdf5.write_arrays(new, about, {name: np.asarray(array) for name, array in arrays.items()})
-    os.utime(new, (old.stat().st_atime, old.stat().st_mtime))  # `keep_chains` takes the newest
 
 
 def _convert_all(files: list[Path], old: Path, layout: Layout, say: Say) -> str:
@@ -102,7 +100,7 @@ def _migrate_run(old: Path, layout: Layout, say: Say) -> None:
         files = sampled.in_folder(archive)
         if not all(any(filecmp.cmp(file, other) for other in current) for file in files):
             say(f"{archive} is now {_convert_all([*archive.glob('*.h5')], old, layout, say)}")
-    if any(not file.name.startswith("given") for file in current):
+    if any(not file.name.startswith("given") for file in current):  # last, for `keep_chains`
         name = _convert_all(current, old, layout, say)
         for table in [*Path(layout.file("checks")).glob("*.csv"), Path(layout.file("summary.csv"))]:
             if table.exists() and f",{old.name}," in (text := table.read_text("utf-8")):
