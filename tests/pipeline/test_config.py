@@ -5,6 +5,7 @@ import re
 import pytest
 
 from csq import cli, kinds
+from csq.inputs.text import ConfigError
 from csq.store.layout import WORKFLOW
 from csq.studies import config, identity, sampling
 
@@ -60,19 +61,25 @@ def load(tmp_path):
                 ("    ", "\xa0\xa0\xa0\xa0"),
             ]
         ),
-        *(CLEAN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
-        *(CLEAN.encode(codec, "replace") for codec in ("cp1252", "cp1253", "cp437")),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     ],
 )
 def test_the_same_runs_as_the_clean_file(load, content):
     assert runs(load(content)) == runs(load(CLEAN))
 
 
-def test_a_guessed_code_page_is_announced(load, capsys):
-    assert list(load(CLEAN.replace("Scan", "Größe").encode("cp1252", "replace")).studies) == [
-        "Größe"
-    ]
-    assert "line 4: not UTF-8, so read as Windows-1252" in capsys.readouterr().err
+@pytest.mark.parametrize("codec", ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_another_encoding_is_refused_by_name(load, codec):
+    with pytest.raises(ConfigError, match=r"study\.yaml, line [12]: .*UTF-8"):
+        load("seed: 1\n# Größe\n".encode(codec))
+
+
+@pytest.mark.parametrize("number", [20261220, 0.1])
+def test_a_folder_that_has_become_a_number_is_refused(load, number):
+    with pytest.raises(ConfigError, match=rf"read this as {number}; put \./ in front"):
+        load(CLEAN, results=number)
+    assert load(CLEAN, results="./2026_12_20").results == "2026_12_20"
 
 
 def test_nested_overrides_arrive_as_text(load):

@@ -54,7 +54,7 @@ def test_csq_works_in_an_awkward_folder_without_git_or_a_writable_installation(t
         (tools / tool).symlink_to(shutil.which(tool))
     env = {"PATH": str(tools), "PYTHONPATH": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
     csq = tmp_path / "an env" / "bin" / "csq"
-    (folder / "my scan.yaml").write_text(run([csq, "example"], folder, env=env), encoding="utf-16")
+    (folder / "my scan.yaml").write_text(run([csq, "example"], folder, env=env), encoding="utf-8")
     assert "is valid: 2 runs" in run([csq, "check", "my scan.yaml"], folder, env=env)
     if origin == "wheel":  # which is also what pip makes of a git URL
         words = "run", "my scan.yaml", "--config", "studies={my_scan: {chains: 1}}"

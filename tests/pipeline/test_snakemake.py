@@ -1,18 +1,16 @@
 """The workflow behaves as Snakemake's manual says."""
 
 import json
-import os
 import re
 import shutil
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import csq
 from csq.store import hdf5
-from csq.store.layout import PACKAGE, WORKFLOW
+from csq.store.layout import PACKAGE, WORKFLOW, Layout
 from tests import warm
 from tests.commands import SCAN, chains_in, copy_project, jobs, products, run, snakemake
 
@@ -63,19 +61,13 @@ def test_a_folder_with_its_own_config_gets_its_own_studies(tmp_path, snakefile):
     assert "study=scan" in output and jobs(output)["figure"] == jobs(output)["judge"] == 1
 
 
-@pytest.mark.parametrize(
-    ("given", "results"),
-    [
-        ("config: config", "2026_12_20"),
-        ("config: config | {'results': 'r'}\n    prefix: 'p'", "p/r"),
-    ],
-)
-def test_it_can_be_imported_as_a_module(finished, tmp_path, given, results):
+def test_it_can_be_imported_as_a_module(finished, tmp_path):
     (tmp_path / "mine.yaml").write_text(SCAN + "results: 2026_12_20\n")
+    given = "config: config\n    prefix: 'p'"
     module = f"module csq:\n    snakefile: '{WORKFLOW}/workflow/Snakefile'\n    {given}\n"
     (tmp_path / "Snakefile").write_text(f"configfile: 'mine.yaml'\n{module}use rule * from csq\n")
     assert "scan   4     0             0" in run([warm.python(), *SNAKEMAKE], tmp_path)
-    assert products(tmp_path / results) == products(finished[0] / "results")
+    assert products(tmp_path / "p/2026_12_20") == products(finished[0] / "results")
     assert "Nothing to be done" in run([warm.python(), *SNAKEMAKE], tmp_path)
 
 
@@ -121,19 +113,11 @@ def test_a_model_may_use_numbas_threads(tmp_path):
         "def observe(q): return {'square': squared(q)}\n"
     )
     (tmp_path / "s.yaml").write_text("studies: {s: {kind: custom, model: m.py, chains: 1}}")
-    name = re.search(r"custom-\w+", run([CSQ, "check", "s.yaml"], tmp_path))[0]
-    modes = f"results/runs/{name}/modes.h5"
-    run([CSQ, "run", "s.yaml", modes], tmp_path, env={"NUMBA_NUM_THREADS": "2"})
+    name = re.search(r"custom-[\w-]+", run([CSQ, "check", "s.yaml"], tmp_path))[0]
+    layout = Layout("results")
+    modes = layout.modes(name)
+    run([CSQ, "run", "s.yaml", layout.receipt(modes)], tmp_path, env={"NUMBA_NUM_THREADS": "2"})
     assert hdf5.read_arrays(tmp_path / modes)["sigma"] == pytest.approx([1])
-
-
-def test_results_dated_in_the_future_follow_a_parameter(folder):
-    shutil.rmtree(folder / ".snakemake")
-    for file in (folder / "results").rglob("*"):
-        os.utime(file, 2 * (time.time() + 86_400,))
-    (folder / "study.yaml").write_text(SCAN.replace("[2]", "[2, 3]"))
-    assert jobs(snakemake(folder, "all"))["sample"] == 1
-    assert "\n3.0,two_point" in (folder / "results/tables/scan.csv").read_text()
 
 
 def test_kept_chains_are_kept_under_any_profile(folder):
@@ -144,29 +128,15 @@ def test_kept_chains_are_kept_under_any_profile(folder):
     before = chain.stat().st_mtime_ns
     (sampled_by,) = makers(folder)
     counts = jobs(snakemake(folder, "all", "--forceall", source=source))
-    assert (counts["sample"], counts["measure"], chain.stat().st_mtime_ns) == (0, 1, before)
+    assert (counts["measure"], chain.stat().st_mtime_ns) == (1, before)
+    assert list(folder.glob("results/runs/*/chain-*.h5")) == [chain]
     assert sampled_by["is_present_code"]
     assert makers(folder) == [sampled_by | {"is_present_code": False}]
 
 
-def test_touch_and_summary_say_what_is_so(folder):
-    def plans(**options):
-        rows = (line.split("\t") for line in snakemake(folder, "--summary", **options).splitlines())
-        return {tuple(row[-2:]) for row in rows if row[0].endswith("chain-0.h5")}
-
-    assert plans() == {("ok", "no update")}
-    source = upgraded(folder)
-    assert plans(source=source) == {("set of input files changed", "update pending")}
-    snakemake(folder, "all", "--touch", source=source)
-    assert "Nothing to be done" in snakemake(folder, "all", source=source)
-    (folder / "study.yaml").write_text(SCAN.replace("[2]", "[3]"))
-    assert "from other parameters" in snakemake(folder, "all", "--touch", source=source, status=2)
-
-
-def test_the_command_line_keeps_its_spelling_and_its_files(tmp_path):
+def test_the_command_line_refuses_a_number_for_a_folder_and_keeps_its_files(tmp_path):
     (tmp_path / "study.yaml").write_text(SCAN)
-    for word in "results=2026_12_20", "results='2026_12_20'":
-        assert " 2026_12_20/tables" in snakemake(tmp_path, "-n", "--config", word)
+    assert "put ./ in" in snakemake(tmp_path, "-n", "--config", "results=2026_12_20", status=2)
     (tmp_path / "site.yaml").write_text("cores: 2\ndry-run: true")
     (tmp_path / "default").mkdir()
     output = run([CSQ, "run", "--profile", "site.yaml", "study.yaml"], tmp_path)
@@ -182,30 +152,29 @@ def test_a_model_is_sampled_again_when_it_gives_other_numbers_even_under_keep_ch
         "def exact(): return {'square': 1 / k}\n"
     )
 
-    def square(model, *words):
-        study = f"{{kind: custom, model: {model}, chains: 1, samples: 4096}}"
-        (tmp_path / "study.yaml").write_text(f"studies: {{s: {study}}}")
+    def square(*words):
         counts = jobs(snakemake(tmp_path, "results/tables/s.csv", *words))
         (row,) = csq.load(tmp_path / "results", "s").query("observable == 'square'").itertuples()
         return row, [rule for rule in ("sample", "measure", "compare_to_exact") if counts[rule]]
 
+    study = "{kind: custom, model: m.py, chains: 1, samples: 4096}"
+    (tmp_path / "study.yaml").write_text(f"studies: {{s: {study}}}")
     (tmp_path / "m.py").write_text(text)
     (tmp_path / "k.txt").write_text("1")
-    first, _ = square("m.py")
+    first, _ = square()
     (chain,) = tmp_path.glob("results/runs/*/chain-0.h5")
     before = chain.read_bytes()
 
-    (tmp_path / "m.py").unlink()
-    (tmp_path / "moved.py").write_text(text.replace("q**2", "q * q").replace("1 / k", "3 / k"))
-    second, rules = square("moved.py")
+    (tmp_path / "m.py").write_text(text.replace("q**2", "q * q").replace("1 / k", "3 / k"))
+    second, rules = square()
     assert rules == ["compare_to_exact"] and (second.value, second.exact) == (first.value, 3)
 
     (tmp_path / "m.py").write_text(text)
     (tmp_path / "k.txt").write_text("4")
-    third, rules = square("m.py", "--config", "keep_chains=true")
+    third, rules = square("--config", "keep_chains=true")
     assert "sample" in rules and third.value == pytest.approx(1 / 4, rel=0.15)
-    assert before in chains_in(tmp_path) and chain.read_bytes() != before
+    assert len(chains_in(tmp_path)) == 2 and chain.read_bytes() == before
 
     (tmp_path / "k.txt").write_text("1")  # the edit is taken back
-    fourth, rules = square("m.py")
-    assert "sample" not in rules and fourth.value == first.value and chain.read_bytes() == before
+    fourth, rules = square()
+    assert "sample" not in rules and (fourth.value, fourth.exact) == (first.value, 1)

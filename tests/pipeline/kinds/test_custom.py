@@ -82,7 +82,7 @@ def test_a_meaningless_mean_is_no_pass(folder, old, new, guard):
 def test_a_run_is_named_by_the_models_file_name_and_not_by_its_text_or_folder(folder):
     first = names()
     (folder / "sub").mkdir()
-    (folder / "sub" / "m.py").write_bytes(MODEL.replace("\n", "\r\n").encode("utf-16"))
+    (folder / "sub" / "m.py").write_bytes(MODEL.replace("\n", "\r\n").encode("utf-8-sig"))
     (folder / "sub" / "s.yaml").write_text(STUDY.replace("N: 3, k: 2", "k: 4/2, N: 3.0"))
     edit(folder / "m.py", "1j * k", "2j * k")
     assert names() == names("sub/s.yaml") == first

@@ -12,7 +12,7 @@ from csq.engine.tasks import Tasks
 from csq.inputs.text import ConfigError
 from csq.store.layout import Layout
 from csq.studies import config, identity
-from csq.studies.model_records import ModelRecords
+from csq.studies.folders import Folders
 from tests.commands import jobs, snakemake
 from tests.simulate import make
 
@@ -56,7 +56,7 @@ def study(keys):
 
 
 def in_a_job(run):
-    task = Tasks(None, ModelRecords(Layout("results"))).of_run("sample", run)
+    task = Tasks(None, Folders(Layout("results"))).of_run("sample", run)
     return identity.restore(json.loads(json.dumps(task))["run"])
 
 
@@ -123,7 +123,8 @@ def test_a_longer_sweep_keeps_its_run_and_prints_reach_the_log(tmp_path):
     model(top="print('loaded')", takes="k", body="print('k is', k); return {}")
     study("chains: 1, samples: 2048, sweep: {k: [1]}")
     (run,) = (p.run for p in config.load([Path("study.yaml")]).studies["s"].points)
-    output = snakemake(tmp_path, f"results/runs/{identity.name(run)}/comparison-1.h5")
+    layout = Layout("results")
+    output = snakemake(tmp_path, layout.comparison(Folders(layout).name(run), 1))
     (log,) = Path("results/logs/compare").iterdir()
     assert {"loaded", "k is 1"} <= set(log.read_text().splitlines())
     assert "loaded" not in output
@@ -200,7 +201,8 @@ def test_a_declared_coding_is_honoured(capsys, top):
     assert not capsys.readouterr().err
 
 
-def test_a_coding_that_does_not_fit_is_refused():
-    model(top="# coding: ascii", body="return 'λ'")
-    with pytest.raises(ConfigError, match=r"m\.py declares the coding ascii"):
+@pytest.mark.parametrize(("top", "coding"), [("# coding: ascii", "utf-8"), ("", "utf-16")])
+def test_a_coding_that_does_not_fit_is_refused(top, coding):
+    model(top=top, body="return 'λ'", coding=coding)
+    with pytest.raises(ConfigError, match=r"m\.py: .*(can't decode|encoding declaration)"):
         study("seed: 1")

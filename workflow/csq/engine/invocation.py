@@ -1,6 +1,5 @@
 """What this call of Snakemake was asked to do. Only this file reads its `workflow` object."""
 
-import json
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -12,10 +11,8 @@ from csq.inputs.text import ConfigError
 from csq.store.files import FileProblem
 from csq.studies.config import Config, load
 
-# `csq run` hands its file over by this variable: Snakemake's own reader rejects some encodings.
+# `csq run` hands its file over by this variable: Snakemake's own reader gives worse messages.
 CONFIG_VARIABLE = "CSQ_CONFIG"
-# A job on a cluster gets `--config results=2026_12_20` as 20261220. This variable has the text.
-_SPELLING_VARIABLE = "CSQ_SPELLING"
 
 
 def show(text: str) -> None:
@@ -63,6 +60,11 @@ class Invocation:
         resumes = workflow.dag_settings.force_incomplete and not workflow.execution_settings.lock
         return bool(resumes and workflow.local_exec and not self.is_module)
 
+    def retries(self, restarts: int | None) -> int | None:
+        """A rule's `retries`: these restarts, and `--retries`, which it would else replace."""
+        settings = self._workflow.execution_settings
+        return restarts + settings.retries if restarts and settings else restarts
+
     def config(self, given: Mapping[str, Any]) -> Config:
         """The validated config, read again from Snakemake's files and command line.
 
@@ -82,19 +84,4 @@ class Invocation:
             return load([], given, "the importing workflow's config", shared=self.is_module)
         if CONFIG_VARIABLE in os.environ:
             files.insert(0, Path(os.environ[CONFIG_VARIABLE]))
-        overrides = dict(settings.config) | self._spelling(settings.config)
-        return load(files, overrides, shared=self.is_module)
-
-    def _spelling(self, overrides: Mapping[str, Any]) -> dict[str, str]:
-        """The original text of a `results` or `seed` in --config that Snakemake made a number."""
-        if not self.is_the_users:
-            return json.loads(os.environ.get(_SPELLING_VARIABLE, "{}"))
-        spelling = {}
-        for word in sys.argv:
-            key, _, text = word.removeprefix("--config=").partition("=")
-            value, text = overrides.get(key), text.strip("'\"")
-            if key.lower() in ("results", "seed") and isinstance(value, int | float):
-                spelling[key] = text
-        if any(text != str(overrides[key]) for key, text in spelling.items()):
-            os.environ[_SPELLING_VARIABLE] = json.dumps(spelling)
-        return spelling
+        return load(files, settings.config, shared=self.is_module)

@@ -160,7 +160,8 @@ def _nodes(text: str, name: str) -> Any:
         raise ConfigError(f"{name}, line {line + 1}: {cause}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position)
-        raise ConfigError(f"{name}, line {line + 1}: a control character; is this text?") from None
+        cause = "a control character; is this text in UTF-8?"
+        raise ConfigError(f"{name}, line {line + 1}: {cause}") from None
     except RecursionError:
         raise ConfigError(f"{name}: nested past the limit of {_DEEPEST} levels") from None
 

@@ -135,9 +135,12 @@ def _switch(document: Document, key: str, default: bool) -> bool:
 def _results_folder(document: Document) -> Path:
     results = document.data.get("results", "results")
     require_value(document, ("results",), results)
-    if not isinstance(results, str | int) or not re.fullmatch(r"[^{}\x00-\x1f]+", str(results)):
+    if isinstance(results, int | float):  # such as 2026_12_20, whose spelling is lost
+        message = f"results: Snakemake has read this as {results}; put ./ in front of the name"
+        raise document.error(("results",), message)
+    if not isinstance(results, str) or not re.fullmatch(r"[^{}\x00-\x1f]+", results):
         raise document.error(("results",), "results: expected a folder's path, without braces")
-    folder = Path(str(results)).expanduser()
+    folder = Path(results).expanduser()
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise document.error(("results",), f"results: {folder} cannot be a folder, it is in a file")
     return folder

@@ -10,10 +10,11 @@ import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
-from csq.inputs.text import ConfigError, decode
+from csq.inputs.text import ConfigError
 from csq.kinds.custom.isolation import Isolation
 from csq.store.files import FileProblem
 from csq.store.layout import LIBRARY, PACKAGE
@@ -37,8 +38,8 @@ class Model:
             )
         self.isolation = Isolation(self.path.parent)
         with self._explaining():
-            self._text = decode(self.path.read_bytes(), name)
-            compiled = compile(self._text, self.path, "exec")
+            # Not through a loader, whose cache of bytecode can miss an edit within one second.
+            compiled = compile(decode_source(self.path.read_bytes()), self.path, "exec")
         self._module = types.ModuleType("csq_model")
         self._module.__file__ = str(self.path)
         self.isolation.modules[self._module.__name__] = self._module
