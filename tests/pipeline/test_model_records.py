@@ -8,11 +8,12 @@ import pytest
 from csq import cli
 from csq.engine.job import Job
 from csq.engine.tasks import Tasks
+from csq.inputs.text import ConfigError
 from csq.store.files import FileProblem
 from csq.store.layout import Layout
-from csq.studies import config, identity
-from csq.studies.model_folders import find_runs
-from csq.studies.model_records import ModelRecords, differences
+from csq.studies import config, model_records
+from csq.studies.folders import Folders
+from csq.studies.model_records import differences
 from csqlib.model import fields
 
 RESULTS = Layout("results")
@@ -62,28 +63,26 @@ def edit(file, old, new):
 
 def planned(*models):
     studies = {f"s{n}": {"kind": "custom", "model": m} for n, m in enumerate(models or ["m.py"])}
-    loaded = config.load([], {"studies": studies})
-    find_runs(loaded, RESULTS)
-    return loaded
+    return config.load([], {"studies": studies})
 
 
 def tasks(*models):
     """Those of the first run, by stage."""
     loaded = planned(*models)
-    return {s: Tasks(loaded, ModelRecords(RESULTS)).of_run(s, loaded.runs[0]) for s in STAGES}
+    planner = Tasks(loaded, Folders(RESULTS))
+    return {stage: planner.of_run(stage, loaded.runs[0]) for stage in STAGES}
 
 
-def stored(*models):
+def stored():
     """As if it had been run."""
-    for run in planned(*models).runs:
-        for given in ModelRecords(RESULTS).of(run, "compare"):
-            given.store()
-    return tasks(*models)
+    (run,) = planned().runs
+    model_records.store(Path(RESULTS.folder(Folders(RESULTS).name(run))), run, "compare")
+    return tasks()
 
 
 def first_change(before, *models):
     def known_by(task):
-        return task["run"]["source"], task["given"]
+        return task["folder"], task["given"]
 
     now = tasks(*models)
     return next((one for one in STAGES if known_by(now[one]) != known_by(before[one])), None)
@@ -113,7 +112,7 @@ def test_an_edit_counts_from_the_first_stage_whose_numbers_it_changes(file, old,
     before = stored()
     edit(file, old, new)
     assert first_change(before) == first
-    assert ModelRecords(RESULTS).is_another_model(planned().runs[0]) == (first == "sample")
+    assert (tasks()["sample"]["folder"] != before["sample"]["folder"]) == (first == "sample")
 
 
 def test_a_change_to_one_of_our_own_actions_counts(monkeypatch):
@@ -132,7 +131,6 @@ def test_a_change_to_one_of_our_own_actions_counts(monkeypatch):
 def test_an_observable_that_a_few_values_cannot_tell_is_known_by_its_code(observable):
     edit("m.py", "q[:, -1]", observable)
     before = stored()
-    edit("m.py", "import csqlib", "import csqlib  # a comment")
     assert first_change(before) is None
     edit("m.py", "0.51", "0.52")
     assert first_change(before) == "sample"
@@ -155,30 +153,28 @@ def test_random_numbers_need_a_seed(capsys, file, old, function):
     assert cli.main(["check", "s.yaml"]) == 0
 
 
-def test_a_moved_model_keeps_its_run_but_two_files_never_share_one(folder):
+def test_a_moved_model_keeps_its_run_and_a_renamed_one_has_another(folder):
     before = stored()
+    lay_out(folder / "other")
+    assert first_change(before, "other/m.py") is None
     Path("copy.py").write_text(MODEL)
-    assert first_change(before, "copy.py") is None
-    copy, original = map(identity.name, planned("copy.py", "m.py").runs)
-    assert copy != original == identity.name(planned().runs[0])
-
-
-def test_a_run_of_another_file_is_never_taken_on_trust():
-    before = stored()
-    other = planned().runs[0].model_copy(update={"seed": 2})
-    Path(RESULTS.folder(identity.name(other))).mkdir()
-    Path("copy.py").write_text(MODEL)
-    loaded = config.load([], {"seed": 2, "studies": {"s": {"kind": "custom", "model": "copy.py"}}})
-    find_runs(loaded, RESULTS)
-    assert loaded.runs[0].source != before["sample"]["run"]["source"]
+    assert first_change(before, "copy.py") == "sample"
 
 
 def test_two_models_of_one_name_have_two_runs_and_the_first_keeps_its_own(folder):
     before = stored()
     lay_out(folder / "other")
     edit("other/data.txt", "2", "3")
-    assert len(set(map(identity.name, planned("m.py", "other/m.py").runs))) == 2
+    assert len(set(map(Folders(RESULTS).name, planned("m.py", "other/m.py").runs))) == 2
     assert first_change(before, "m.py", "other/m.py") is None
+
+
+def test_two_models_of_one_name_that_differ_only_after_sampling_are_refused(folder):
+    lay_out(folder / "other")
+    Folders(RESULTS).require_distinct(planned("m.py", "other/m.py").runs)
+    edit("other/m.py", '"end": 0.0', '"end": 0.1')
+    with pytest.raises(ConfigError, match=r"two models are called m\.py"):
+        Folders(RESULTS).require_distinct(planned("m.py", "other/m.py").runs)
 
 
 def test_a_job_stops_if_its_model_was_edited_while_it_waited(monkeypatch):

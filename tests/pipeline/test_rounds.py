@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 import csq
 from csq import cli
 from csq.engine.tasks import Tasks
+from csq.inputs.text import ConfigError
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
 from csq.studies import config, identity
-from csq.studies.model_records import ModelRecords
+from csq.studies.folders import Folders
 from tests import warm
 from tests.commands import copy_project, jobs, run, snakemake
 from tests.simulate import simulate
@@ -111,7 +112,7 @@ def test_a_label_gives_its_round_back(retunes):
 
 
 def test_only_the_comparison_knows_the_precision(folder):
-    tasks = Tasks(None, ModelRecords(Layout("results")))
+    tasks = Tasks(None, Folders(Layout("results")))
     runs = *points("seed: 1"), *points("sweep: {precision: [0.1, 1e-5]}")
     wildcards = dict.fromkeys(["review", "measure", "compare"], (None, "2"))
     wildcards |= {"decompose": (), "thermalize": ("0",), "sample": ("0",)}
@@ -122,14 +123,10 @@ def test_only_the_comparison_knows_the_precision(folder):
 
 
 @pytest.mark.parametrize("name", ["precision", "max_samples", "Precision"])
-def test_a_models_own_parameter_wins_over_the_new_keys(folder, name):
+def test_a_models_parameter_cannot_be_called_like_these_keys(folder, name):
     Path("m.py").write_text(MODEL.format(takes=name))
-    (fixed,) = points(f"parameters: {{{name}: 7}}")
-    swept = points(f"precision: 0.1, sweep: {{{name}: [7, 8]}}")
-    assert [one.parameters for one in (fixed, *swept)] == [{name: 7}, {name: 7}, {name: 8}]
-    assert [one.precision for one in (fixed, *swept)] == [None, 0.1, 0.1]
-    assert identity.name(fixed) == identity.name(swept[0]) != identity.name(swept[1])
-    assert points(f"sweep: {{{name}: [7]}}")[0].max_samples is None
+    with pytest.raises(ConfigError, match=f"'{name}' is a key or a column"):
+        points(f"parameters: {{{name}: 7}}")
 
 
 def test_check_says_how_long_a_precision_may_take(folder, capsys):
