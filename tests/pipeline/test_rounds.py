@@ -15,7 +15,7 @@ from csq.engine.tasks import Tasks
 from csq.inputs.text import ConfigError
 from csq.store import hdf5, labels
 from csq.store.layout import Layout
-from csq.studies import config, identity
+from csq.studies import config
 from csq.studies.folders import Folders
 from tests import warm
 from tests.commands import copy_project, jobs, run, snakemake

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.xdist_group("curved")
 MODEL = """import numpy as np
 import csqlib
 
-def action(N, k):
+def action(N: int, k):
     return csqlib.Action(1j * k * np.eye(N))
 
 def observe(q):

@@ -175,6 +175,12 @@ def test_each_model_has_its_own_helper_and_sees_its_edits(top, body, files):
     assert "helper" not in sys.modules and sys.path == paths
 
 
+def test_a_float_for_a_count_gets_the_models_own_error():
+    model(takes="n", body="return range(n)")
+    with pytest.raises(ValueError, match=r"m\.py, line \d+: TypeError: 'float' object"):
+        make("custom", model="m.py", parameters={"n": 3.0}).call("continuum")
+
+
 def test_a_mistake_in_a_package_is_told_with_its_own_line():
     write("helper/__init__.py", "\n1 / 0")
     model(top="import helper")

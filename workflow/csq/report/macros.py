@@ -104,16 +104,14 @@ def of_run(
 
 
 def definitions(macros: Iterable[Macro]) -> str:
-    """The text of definitions.tex. A name with symbols is defined with and without them."""
+    """The text of definitions.tex."""
     bodies = dict(macros)
-    commands: dict[str, str] = {}
-    for spelling in str, _spelt:
-        names = {words: _letters(spelling(words)) for words in bodies}
-        uses = Counter(names.values())
-        for words, name in names.items():
-            if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
-                digest = hashlib.sha256(words.encode()).digest()
-                name += "".join(string.ascii_lowercase[byte % 26] for byte in digest[:6])
-            commands.setdefault(name, bodies[words])
-    lines = (rf"\newcommand{{\csq{name}}}{{{body}}}" for name, body in commands.items())
+    names = {words: _letters(_spelt(words)) for words in bodies}
+    uses = Counter(names.values())
+    lines = []
+    for words, name in names.items():
+        if uses[name] > 1:  # such as studies a_b and a-b: each gets letters of its own
+            digest = hashlib.sha256(words.encode()).digest()
+            name += "".join(string.ascii_lowercase[byte % 26] for byte in digest[:6])
+        lines.append(rf"\newcommand{{\csq{name}}}{{{bodies[words]}}}")
     return "\n".join(["% Written by csqlib. \\input this file; do not edit it.", *lines, ""])

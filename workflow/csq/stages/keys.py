@@ -26,9 +26,6 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     # Whether the key `parameters` holds names of the user's own, each of which can be swept.
     has_parameters: ClassVar[bool] = False
 
-    # Keys that give way to a user's parameter of the same name: a sweep of one is then the user's.
-    yielding: ClassVar[tuple[str, ...]] = ()
-
     seed: Seed = 1
     thermalization: Annotated[Whole, Field(ge=64, le=10**6)] = 128
 
@@ -36,11 +33,6 @@ class Run(BaseModel, extra="forbid", frozen=True, defer_build=True):
     def parameter_types(cls, given: Mapping[str, Sequence[Any]]) -> dict[str, type]:
         """The types of the user's parameters, in a study whose keys take these values."""
         return {}
-
-    @classmethod
-    def yielded(cls, given: Mapping[str, Sequence[Any]]) -> set[str]:
-        """The keys in `yielding` that this study's model takes as parameters of its own."""
-        return set()
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

@@ -51,8 +51,7 @@ def _is_a_key(name: str, kind: str) -> bool:
     if kind not in kinds.KINDS:
         return True
     keys = kinds.of(kind).keys
-    ours = {"together", *keys.model_fields} - set(keys.yielding)
-    return not keys.has_parameters or name.lower() in ours
+    return not keys.has_parameters or name.lower() in {"together", *keys.model_fields}
 
 
 def with_folded_sweep(study: dict[str, Any], kind: Any) -> dict[str, Any]:

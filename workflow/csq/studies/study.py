@@ -123,7 +123,6 @@ class _Reading:
         if "n_t" in self.types:
             self.types["t_max"] = Positive
         self._wanted = keys.parameter_types(sweeps.as_given(given))
-        self.yielded = keys.yielded(sweeps.as_given(given))
 
     def require_known(self, key: Key, given: Iterable[str]) -> None:
         known = [*self.types, "kind", "sweep", "beside", "extrapolate", "panels"]
@@ -143,11 +142,6 @@ class _Reading:
             return {own: self._parameter(place, own, item) for own, item in value.items()}
         annotation = annotation or self.types.get(name) or self._annotation(name)
         return errors.typed(self.document, place, annotation, value)
-
-    def swept(self, place: Key, value: Any, annotation: Any = None) -> Any:
-        if place[-1] in self.yielded:
-            annotation = annotation or self._annotation(place[-1])
-        return self.typed(place, value, annotation)
 
     def _annotation(self, parameter: str) -> Any:
         return parameters.annotation(self._wanted.get(parameter))
@@ -171,8 +165,8 @@ def study_of(document: Document, key: Key, given: Any, seed: int) -> Study:
     fixed = {name: reading.typed((*key, name), given[name]) for name in given if name in types}
     axes = []
     if "sweep" in given:
-        axes = sweeps.checked_axes(document, (*key, "sweep"), given["sweep"], reading.swept)
-    swept = {name for axis in axes for name in axis[0]} - reading.yielded
+        axes = sweeps.checked_axes(document, (*key, "sweep"), given["sweep"], reading.typed)
+    swept = {name for axis in axes for name in axis[0]}
     named = fixed.keys() | swept
     if {"n_t", "t_max"} <= named & types.keys():
         raise document.error((*key, "t_max"), "n_t and t_max both set the length; keep one")
@@ -214,13 +208,12 @@ def _panels(document: Document, place: Key, given: Any) -> list[str]:
 def _points(
     reading: _Reading, key: Key, seed: int, fixed: dict[str, Any], axes: list[sweeps.Axis]
 ) -> list[Point]:
-    swept_keys = reading.types.keys() - reading.yielded
     points = []
     for steps in itertools.product(*axes):
         values = sweeps.joined(steps)
         swept = {name: _cell(value) for name, value in values.items()}
         try:
-            run = _run(reading.keys, {"seed": seed} | fixed, values, swept_keys)
+            run = _run(reading.keys, {"seed": seed} | fixed, values, reading.types.keys())
         except ValueError as error:
             message = str(error)
             if isinstance(error, pydantic.ValidationError):

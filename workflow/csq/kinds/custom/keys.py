@@ -27,7 +27,6 @@ _COLUMNS = "observable state t x flag value uncertainty exact bias reference"
 
 class ModelKeys(KeysWithModel, PrecisionKeys):
     has_parameters: ClassVar[bool] = True
-    yielding: ClassVar[tuple[str, ...]] = "precision", "max_samples"
 
     model: str
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
@@ -42,22 +41,12 @@ class ModelKeys(KeysWithModel, PrecisionKeys):
                 wanted = Model(str(name)).wanted | wanted
         return wanted
 
-    @classmethod
-    def yielded(cls, given: Mapping[str, Sequence[Any]]) -> set[str]:
-        theirs = set()
-        for key in given.keys() & cls.yielding:
-            for name in given.get("model", ()):
-                with suppress(ModelError):
-                    if Model(str(name)).takes(key):
-                        theirs.add(key)
-        return theirs
-
     def settle(self) -> None:
         self.fill(source=self.source or source_of(self.place))
         self.fill(parameters={name: self._parameter(name) for name in self.parameters})
 
     def _parameter(self, name: str) -> Any:
-        is_key = name.lower() in {*_STUDY_KEYS, *type(self).model_fields} - set(self.yielding)
+        is_key = name.lower() in {*_STUDY_KEYS, *type(self).model_fields}
         if is_key or re.sub("^(re|im)_", "", name) in _COLUMNS.split():
             raise ValueError(f"parameters: {name!r} is a key or a column; take another name")
         if not self.file.takes(name):

@@ -140,13 +140,7 @@ class Model:
             elif wanted.default is wanted.empty and wanted.kind is not wanted.VAR_POSITIONAL:
                 raise self.error(function, f"needs {name}; give it under parameters, or sweep it")
         with self._explaining(), self.isolation.entered():
-            try:
-                return getattr(self._module, function)(*q, **given)
-            except (TypeError, IndexError):  # 101.0 may have been meant as a count
-                whole = {name: int(value) for name, value in given.items() if is_count(value)}
-                if not whole:
-                    raise
-                return getattr(self._module, function)(*q, **given | whole)
+            return getattr(self._module, function)(*q, **given)
 
 
 def _evaluated(parameter: inspect.Parameter, scope: dict[str, Any]) -> inspect.Parameter:
