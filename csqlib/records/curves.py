@@ -56,6 +56,11 @@ class Curve:
         return self.estimate.error
 
     @property
+    def x_or_k(self) -> Array:
+        """Each point's place along space: its momentum if it has one, or else its x."""
+        return np.where(np.isnan(self.k), self.x, self.k)
+
+    @property
     def shown_axes(self) -> Arrays:
         return {name: places for name, places in self.axes.items() if np.isfinite(places).all()}
 
@@ -71,8 +76,6 @@ class Curve:
         for name, places in zip(shown, np.meshgrid(*shown.values(), indexing="ij"), strict=True):
             column = "component" if name in _DIGITS else name.partition("_")[0]
             columns[column] = columns.get(column, 0) + _DIGITS.get(name, 1) * places.ravel()
-        if "k" in columns:
-            columns["x"] = columns["k"]
         return replace(self._reshaped((-1,) if shown else ()), **columns)
 
     def on_its_grid(self) -> Curve:

@@ -125,7 +125,7 @@ def test_a_large_lattice_has_lines_and_late_times_in_every_product(tmp_path):
     np.testing.assert_allclose(last, [6, 12], atol=0.3)
     assert (pd.read_csv(results / "short" / "plane.csv").damping.astype(float) > 0).all()
     macros = (results / "definitions.tex").read_text(encoding="utf-8")
-    assert "SystematicDampingXZero}{at least" in macros
+    assert "SystematicDampingKZero}{at least" in macros
 
     study = config.load([tmp_path / "study.yaml"]).studies["plane"]
     rows = figure.read(study, results / "tables" / "plane.csv")

@@ -107,7 +107,7 @@ def test_the_next_cluster_is_compared_at_the_late_times_that_both_runs_have():
     runs = []
     for n_cluster, step, change in (1, 0.2, 0.0), (2, 0.3, 0.04):
         t = step * np.arange(10 * n_cluster)
-        curves = Curves([Curve.plain("two_point_late", np.cos(t) + change, t=t, x=0, k=0)])
+        curves = Curves([Curve.plain("two_point_late", np.cos(t) + change, t=t, k=0)])
         curves += [Curve.plain("sum_rule", 1.0)]
         curves += [Curve.plain("thermal_mass", 1.0)]
         for name, value in ("frequency", [1.0, 2.0]), ("damping", [0.1 + change, 0.1 + 2 * change]):
@@ -146,6 +146,7 @@ def test_named_components_have_their_own_rows_and_columns():
     keys = SMALL | {"components": 2, "potential": "phi1^2 + phi1*phi2 + phi1", "method": "hartree"}
     curves, checks = simulate("thermal_field", **keys)
     assert list(dict.fromkeys(curves.one("two_point").component)) == [11, 12, 21, 22]
+    assert np.isfinite(curves.one("two_point").k).all() and np.isnan(curves.one("two_point").x)
     row = headlines.short_row(make("thermal_field", **keys), curves, checks.values())
     assert {"mean 1", "mean 2", "frequency 11", "frequency 22"} <= row.keys()
 
@@ -186,10 +187,8 @@ def test_a_limit_keeps_the_errors_that_it_does_not_remove(key, together, kept):
     for x in 1 / 2, 1 / 3, 1 / 4:
         C = Estimate(np.array([1 + x, x**4]) + 0j, np.full(2, 1e-4 + 1e-4j), 64, 0.0)
         own = [Curve.plain("budget", x, state=s) for s in ("statistics", "time_step", "volume")]
-        runs.append(
-            (Curves([Curve("two_point", C, 0, k, k=k), *own]), [Check("", "pass", 0, 0, "")])
-        )
-        runs[-1][0].append(Curve("damping", Estimate(k * x, np.full(2, 1e-4), 64, 0.0), x=k, k=k))
+        runs.append((Curves([Curve("two_point", C, 0, k=k), *own]), [Check("", "pass", 0, 0, "")]))
+        runs[-1][0].append(Curve("damping", Estimate(k * x, np.full(2, 1e-4), 64, 0.0), k=k))
     curves, (check, straight) = extrapolate(limit, runs)
     assert curves.one("damping").flag == ["", "poor fit"] and straight.verdict == "inconclusive"
     assert curves[0].estimate.value[0] == pytest.approx(1) and curves[0].flag == ["", "poor fit"]
@@ -238,7 +237,7 @@ def test_a_limit_says_that_it_is_embedded():
     for point in limit.points:
         a = point.run.a
         C = Estimate(np.array([1 + a**2, np.cos(50 * a)]) + 0j, np.full(2, 1e-4 + 1e-4j), 64, 0.0)
-        curves = Curves([Curve("two_point", C, 0, k, k=k, flag="embedded")])
+        curves = Curves([Curve("two_point", C, 0, k=k, flag="embedded")])
         runs.append((curves, [Check("", "pass", 0, 0, "")]))
     assert extrapolate(limit, runs)[0].one("two_point").flag == ["embedded", "poor fit"]
 

@@ -43,13 +43,13 @@ def has_limit(run: Run, observable: str) -> bool:
 
 def is_by_component(curve: Curve) -> bool:
     """Whether a curve holds just one number for each component."""
-    has_an_axis = any(np.isfinite(axis).any() for axis in (curve.t, curve.x, curve.omega))
+    has_an_axis = any(np.isfinite(axis).any() for axis in (curve.t, curve.x_or_k, curve.omega))
     return bool(np.isfinite(curve.component).any()) and not has_an_axis
 
 
 def _single_numbers(curve: Curve, has_one_at_rest: bool) -> Iterator[tuple[str, int]]:
     """The name and the index of each point of a curve that counts as a single number."""
-    axes = curve.t, curve.x, curve.component
+    axes = curve.t, curve.x_or_k, curve.component
     t, x, component = (np.broadcast_to(a, curve.estimate.value.shape).ravel() for a in axes)
     for index in np.unique(component, return_index=True)[1]:
         is_alone = (t.size == 1 or is_by_component(curve)) and np.isnan([t[index], x[index]]).all()

@@ -80,7 +80,7 @@ def of_run(
         if not (is_single or is_quoted) or kind.vanishes(run, curve.observable):
             continue
         how, digits = Quoting.of(run, curves, curve), EXACT_DIGITS if estimate.blocks else 4
-        axes = {"component": curve.component, "t": curve.t, "x": curve.x}
+        axes = {"component": curve.component, "t": curve.t, "x": curve.x, "k": curve.k}
         columns = estimate.value, estimate.error, curve.exact, curve.flag, *axes.values()
         for value, error, exact, flag, *places in np.broadcast(*map(np.atleast_1d, columns)):
             at = zip(axes, places, strict=True)

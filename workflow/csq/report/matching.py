@@ -1,4 +1,4 @@
-"""The points of one observable that all runs of a sweep share: by t and x, never by index."""
+"""The points of one observable that all runs of a sweep share: by t and x or k, never by index."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ class Shared:
         if not all(runs):
             return None
         name = runs[0][0].observable
-        each = [places(_column(curves, "t"), _column(curves, "x")) for curves in runs]
+        each = [places(_column(curves, "t"), _column(curves, "x_or_k")) for curves in runs]
         if indexed and len(set(map(len, each))) > 1:
             raise Unmatched(
                 f"{name} has only an index, and its length differs between the runs; give it axes"

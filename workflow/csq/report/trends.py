@@ -71,7 +71,7 @@ def _single_numbers(
         table[
             np.isnan(table.t)
             & table.is_first
-            & (np.isnan(table.x) | np.isin(table.observable, in_k) & (table.x == 0))
+            & (np.isnan(table.x_or_k) | np.isin(table.observable, in_k) & (table.k == 0))
         ]
         for table in tables
     ]
@@ -173,8 +173,7 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
     there = rows[label(limit.swept)]
     run = limit.points[0].run
     there = there[np.array([has_limit(run, name) for name in there.observable], bool)]
-    x_is_k = bool(kinds.of(run.kind).at_rest)
-    unreached = (there.x > 0) & (there.flag == "poor fit") & x_is_k
+    unreached = (there.k > 0) & (there.flag == "poor fit")
     there = there[~unreached]
     found = [there.of(*n) for n in dict.fromkeys(zip(there.observable, there.state, strict=True))]
     found.sort(key=lambda own: not np.isfinite(own.exact).any())  # those with a continuum first
@@ -207,11 +206,11 @@ def approach(limit: Limit, rows: Mapping[str, Rows], names: Names) -> list[Panel
 def _same_point(limit: Rows, index: int, table: Rows) -> Rows:
     """The row of a run that went into this one of the limit."""
     rows = table.of(limit.observable[0], limit.state[0])
-    for column in "tx":
+    for column in "t", "x_or_k":
         at, wanted = getattr(rows, column), getattr(limit, column)[index]
         round_off = 1e-12 * np.nanmax(abs(at), initial=0)
         rows = rows[np.isclose(at, wanted, rtol=1e-9, atol=round_off, equal_nan=True)]
-    _, _, visit = places(limit.t, limit.x)[index]
+    _, _, visit = places(limit.t, limit.x_or_k)[index]
     return rows[visit : visit + 1]
 
 
@@ -224,7 +223,7 @@ def _extrapolation(ax: Axes, x: Array, runs: Rows, limit: Rows, part: Part, name
     if np.isfinite(limit.exact[0]):
         plotting.crosses(ax, np.zeros(1), getattr(limit.exact, part), label="continuum")
 
-    at = {column: getattr(limit, column)[0] for column in "tx"}
+    at = {"t": limit.t[0], "x": limit.x_or_k[0]}
     at = {column: place for column, place in at.items() if np.isfinite(place)}
     name = names.label(limit.observable[0], part if runs.value.imag.any() else "", **at)
     ax.set_ylabel(f"{name} {symbols.text(limit.state[0])}".strip())

@@ -287,7 +287,7 @@ class Cut(NamedTuple):
     """An observable along one column of the table."""
 
     rows: Rows
-    column: str  # "t" or "x"
+    column: str  # "t", or "x", which also stands for k
     at: dict[str, float | None]  # the arguments in its label
 
     @classmethod
@@ -295,18 +295,18 @@ class Cut(NamedTuple):
         """Along t, or else x. If both vary, at the first x."""
         column = "t" if np.unique(rows.t).size > 1 else "x"
         at: dict[str, float | None] = {column: None}
-        if column == "t" and np.unique(rows.x).size > 1:
-            at["x"] = rows.x[0]
-            rows = rows[rows.x == rows.x[0]]
+        if column == "t" and np.unique(rows.x_or_k).size > 1:
+            at["x"] = rows.x_or_k[0]
+            rows = rows[rows.x_or_k == at["x"]]
         rows = rows.thinned()
-        x = getattr(rows, column)
+        x = cls(rows, column, at).x
         if np.unique(x).size == x.size:  # a contour that turns back is drawn in its own order
             rows = rows[np.argsort(x)]
         return cls(rows, column, at)
 
     @property
     def x(self) -> Array:
-        return getattr(self.rows, self.column)
+        return self.rows.t if self.column == "t" else self.rows.x_or_k
 
     def note_the_rest(self, ax: Axes) -> None:
         if "x" in self.at and self.column == "t":

@@ -33,6 +33,7 @@ class Rows:
     exact: Array
     bias: Array
     reference: Array
+    k: Array
     omega: Array
     component: Array
 
@@ -51,6 +52,11 @@ class Rows:
         """One observable's rows. If the components are distinct, only the first one's."""
         rows = self[(self.observable == observable) & self.is_first]
         return rows if state is None else rows[rows.state == str(state)]
+
+    @property
+    def x_or_k(self) -> Array:
+        """Each row's place along space: its momentum if it has one, or else its x."""
+        return np.where(np.isnan(self.k), self.x, self.k)
 
     @property
     def is_first(self) -> Array:

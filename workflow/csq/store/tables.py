@@ -117,7 +117,7 @@ def read_table(
 def _rows(frame: pd.DataFrame, axes: Mapping[str, str]) -> Rows:
     columns = {name: frame[name].to_numpy(object) for name in _WORDS}
     columns |= {name: frame[name].to_numpy(float) for name in ("t", "x")}
-    for name in "omega", "component":
+    for name in _AXES:
         is_there = axes[name] in frame
         columns[name] = frame[axes[name]].to_numpy(float) if is_there else columns["t"] * np.nan
     for name in itertools.chain(*_GROUPS):

@@ -120,7 +120,7 @@ def most_frames(keys: InteractingKeys) -> int:
 
 
 def _label(keys: InteractingKeys, rows: Rows, part: Part) -> str:
-    at = {"t": None} | ({"x": rows.x[0]} if math.isfinite(rows.x[0]) else {})
+    at = {"t": None} | ({"x": rows.x_or_k[0]} if math.isfinite(rows.x_or_k[0]) else {})
     return names(keys).label(rows.observable[0], part if rows.value.imag.any() else "", **at)
 
 
@@ -140,9 +140,9 @@ def _curve(
     frame: Frame, keys: InteractingKeys, panel: SubFigure, cell: SubplotSpec, table: Rows
 ) -> None:
     name, part = frame
-    rows = frames.at(table.of(name), table.of(name).x[0])
+    rows = frames.at(table.of(name), table.of(name).x_or_k[0])
     ax = frames.in_time(panel, cell, rows, part, _label(keys, rows, part), rows.reference)
-    if name == "two_point" and (resummed := frames.at(table.of("resummed"), rows.x[0])):
+    if name == "two_point" and (resummed := frames.at(table.of("resummed"), rows.x_or_k[0])):
         frames.approximation(ax, resummed.t, getattr(resummed.value, part), plotting.RESUMMED)
     frames.note_momenta(keys, ax)
 
@@ -235,7 +235,7 @@ def overlay(runs: Sequence[Swept[InteractingKeys]]) -> Panel | None:
     lines = math.ceil(len(shown) / 2) + (has_rival and not is_one_theory) + has_lines
 
     def series(run: Swept[InteractingKeys], name: str, part: Part) -> Series:
-        rows = frames.at(run.table.of(name), run.table.of(name).x[0])
+        rows = frames.at(run.table.of(name), run.table.of(name).x_or_k[0])
         return Series(run.label, rows.t, rows, part)
 
     def draw(panel: SubFigure) -> None:

@@ -39,7 +39,7 @@ _TAIL = 0.02  # of the peak of ρ(ω): higher frequencies are not drawn
 
 
 def at(rows: Rows, k: float) -> Rows:
-    return rows if np.isnan(k) else rows[np.isclose(rows.x, k)]
+    return rows if np.isnan(k) else rows[np.isclose(rows.x_or_k, k)]
 
 
 def _pair(keys: InteractingKeys) -> str:
@@ -265,7 +265,7 @@ def dispersion(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
         ax.set_title(rf"$m_\mathrm{{th}} = {plotting.quote(mass)}$", loc="right", fontsize="small")
         words = r"The curve through $\omega(k)$ is the lattice's dispersion for the thermal mass."
         plotting.note(ax, words)
-    plotting.points(ax, rows.x, rows)
+    plotting.points(ax, rows.k, rows)
     ax.set(xlabel="$k$", ylabel=r"$\omega(k)$")
     plotting.ticks_in_pi(ax.xaxis)
 
@@ -273,14 +273,14 @@ def dispersion(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
 def damping(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     rows = table.of("damping")
     # One point makes no line, so it is drawn as a dash.
-    dash: dict[str, Any] = {"marker": "_", "ms": 12, "mew": 1} if len(rows.x) == 1 else {}
+    dash: dict[str, Any] = {"marker": "_", "ms": 12, "mew": 1} if len(rows.k) == 1 else {}
     if np.isfinite(rows.reference).all():
-        plotting.line(ax, rows.x, rows.reference.real, **HARTREE, **dash)
+        plotting.line(ax, rows.k, rows.reference.real, **HARTREE, **dash)
     for name, style in ("classical_damping", CLASSICAL), ("resummed_damping", RESUMMED):
         if rival := table.of(name):
-            plotting.line(ax, rival.x, rival.value.real, **style, **dash)
-    plotting.line(ax, rows.x, rows.exact.real, **dash)
-    plotting.points(ax, rows.x, rows)
+            plotting.line(ax, rival.k, rival.value.real, **style, **dash)
+    plotting.line(ax, rows.k, rows.exact.real, **dash)
+    plotting.points(ax, rows.k, rows)
     if table.of("classical_damping"):
         plotting.note(ax, plotting.CLASSICAL_FIT)
     ends = np.pi / keys.problem.a_x * np.array([-0.05, 1.05])

@@ -71,12 +71,12 @@ def _map(keys: InteractingKeys, ax: Axes, table: Rows) -> None:
     ax.set_title(r"$\rho(\omega, k)$", loc="left")
 
     quanta = 3 if keys.problem.is_even else 2
-    threshold = quanta * np.interp(k / quanta, lines.x, lines.value.real)
+    threshold = quanta * np.interp(k / quanta, lines.k, lines.value.real)
     if threshold[0] < highest:
         ax.plot(k, threshold, color="w", lw=0.7, ls=(0, (4, 3)))
         formula = rf"${quanta}\,\omega(k/{quanta})$"
         plotting.note(ax, f"The white dashes are the threshold of {quanta} quanta, {formula}.")
-    for one in np.unique(rows.x[_is_unresolved(rows)]):
+    for one in np.unique(rows.k[_is_unresolved(rows)]):
         half = np.pi / (keys.problem.n_x * keys.problem.a_x)
         ax.axvspan(one - half, one + half, fill=False, hatch="///", edgecolor="0.7", lw=0)
         plotting.note(ax, "Hatched momenta have an unresolved line.")
@@ -160,19 +160,19 @@ def _against_k(ax: Axes, table: Rows, name: str) -> None:
         value, total = rows.value.real, np.hypot(rows.uncertainty.real, systematic.value.real)
         label = "total error" + (", at least" if LOWER_BOUND in systematic.flag else "")
         style: dict[str, Any] = {"color": plotting.colour(0), "alpha": 0.2, "lw": 0}
-        ax.fill_between(rows.x, value - total, value + total, label=label, **style)
+        ax.fill_between(rows.k, value - total, value + total, label=label, **style)
     if np.isfinite(rows.reference).all():
-        plotting.line(ax, rows.x, rows.reference.real, **HARTREE)
+        plotting.line(ax, rows.k, rows.reference.real, **HARTREE)
     for method, style in _RIVALS.items():
         if rival := table.of(f"{method}_{name}"):
             shown = np.where(_is_unresolved(rival), np.nan, rival.value.real)
-            plotting.line(ax, rival.x, shown, **style)
+            plotting.line(ax, rival.k, shown, **style)
             if _is_unresolved(rival).any():
                 plotting.note(ax, "A rival's unresolved widths are left out.")
     if not unresolved.all():
-        plotting.points(ax, rows.x[~unresolved], rows[~unresolved], label=rows.source)
+        plotting.points(ax, rows.k[~unresolved], rows[~unresolved], label=rows.source)
     if unresolved.any():
-        plotting.points(ax, rows.x[unresolved], rows[unresolved], mfc="w", label="unresolved")
+        plotting.points(ax, rows.k[unresolved], rows[unresolved], mfc="w", label="unresolved")
     plotting.ticks_in_pi(ax.xaxis)
 
 
