@@ -15,7 +15,10 @@ layout, studies = plan.layout, plan.config.studies
 config = plan.config.resolved() | {"results": layout.root}  # as the report shows it
 
 
-report: "report/workflow.rst"
+# A host workflow describes its report itself.
+if not plan.is_module:
+
+    report: "report/workflow.rst"
 
 
 include: "rules/runs.smk"

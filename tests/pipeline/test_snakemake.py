@@ -68,6 +68,8 @@ def test_it_can_be_imported_as_a_module(finished, tmp_path):
     (tmp_path / "Snakefile").write_text(f"configfile: 'mine.yaml'\n{module}use rule * from csq\n")
     assert "scan   4     0             0" in run([warm.python(), *SNAKEMAKE], tmp_path)
     assert products(tmp_path / "p/2026_12_20") == products(finished[0] / "results")
+    run([warm.python(), *SNAKEMAKE, "--report", "r.html"], tmp_path)
+    assert "data:image/png" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "Nothing to be done" in run([warm.python(), *SNAKEMAKE], tmp_path)
 
 

@@ -42,6 +42,7 @@ def _job_name(wildcards: Wildcards) -> str:
 class Plan:
     def __init__(self, workflow: Any, given: Mapping[str, Any], checkpoints: Any) -> None:
         self._call = Invocation(workflow)
+        self.is_module = self._call.is_module
         with stopping():
             self.config = config = self._call.config(given)
             if self._call.is_the_users:
