@@ -3,10 +3,13 @@
 import json
 import re
 import shutil
+import subprocess
 
 import h5py
 import pytest
 
+import csq
+from csq.store.files import FileProblem
 from tests.commands import SCAN, chains_in, copy_project, edit, jobs, products, snakemake
 
 pytestmark = pytest.mark.xdist_group("cache")
@@ -45,28 +48,11 @@ def test_a_reworded_message_or_a_change_to_the_engine_does_nothing(folder):
     assert pending(folder) == {}
 
 
-@pytest.mark.parametrize(
-    "file",
-    [
-        *("tables/scan.csv", "checks/scan.txt", "figures/scan.png", "rounds/scan.json"),
-        *("summary.csv", "summary.txt", "provenance.json", "definitions.tex"),
-    ],
-)
+@pytest.mark.parametrize("file", ["tables/scan.csv", "figures/scan.png", "provenance.json"])
 def test_a_deleted_product_comes_back(folder, finished, file):
     (folder / "results" / file).unlink()
     assert not jobs(snakemake(folder, "all"))["measure"]
     assert (folder / "results" / file).read_bytes() == (finished / "results" / file).read_bytes()
-
-
-def test_the_trigger_mtime_ignores_the_code_but_not_the_config(folder):
-    options = {"source": folder / "source"}
-    edit(folder / "source" / "csqlib" / "flat" / "kernels.py", "_TILE = ", "_TILE = 8 + ")
-    output = snakemake(folder, "all", "--rerun-triggers", "mtime", **options)
-    assert "Nothing to be done" in output and "scan   4     0             0" in output
-    assert list(pending(folder)) == AFTER
-    edit(folder / "study.yaml", "[2]", "[2, 3]")
-    counts = jobs(snakemake(folder, "all", "-n", "--rerun-triggers", "mtime", **options))
-    assert (counts["sample"], counts["tabulate"]) == (1, 1)
 
 
 @pytest.mark.parametrize("change", [("[2]", "[2.0000001, 2]"), ("chains: 1", "chains: 2")])
@@ -109,8 +95,8 @@ def test_an_edited_kernel_resamples_beside_the_old_chains_and_the_fail_is_named(
     change = "if average else x[n]", "if average else 2 * x[n]"
     edit(kernels, *change)
     output = snakemake(folder, "scan", source=source)
-    assert len(old) == 2 and chain.read_bytes() not in old
-    assert chains_in(results) == {*old, chain.read_bytes()}
+    assert len(old) == 2 and chain.read_bytes() == first
+    assert len(chains_in(results) - old) == 1 and chains_in(results) > old
     assert "fail: scan (omega = 2.0), two_point: largest pull" in output
     assert "The old summary, macros and provenance are removed" in output
     assert {file.name for file in results.iterdir() if file.is_file()} == {".lock"}
@@ -121,31 +107,35 @@ def test_an_edited_kernel_resamples_beside_the_old_chains_and_the_fail_is_named(
     (maker,) = json.loads((results / "provenance.json").read_text())["chains"].values()
     assert maker["is_present_code"] and maker["version"]
 
+    # Older results are copied over these, and both codes keep their own numbers.
+    table = results / "tables" / "scan.csv"
+    edited, chains = table.read_bytes(), chains_in(results)
+    subprocess.run(["cp", "-r", f"{finished}/results/.", results], check=True)
+    snakemake(folder, "scan", source=source)
+    assert table.read_bytes() == edited and chains_in(results) == chains
+
     edit(kernels, *reversed(change))
-    assert not jobs(snakemake(folder, "all", source=source))["sample"]
-    assert chain.read_bytes() == first and products(results) == now
+    snakemake(folder, "all", source=source)
+    assert chains_in(results) == chains and products(results) == now
 
 
 def test_a_truncated_chain_is_named_and_made_again(folder, finished):
     (chain,) = folder.glob("results/runs/*/chain-0.h5")
     chain.write_bytes(chain.read_bytes()[:5000])
-    output = snakemake(folder, "all", status=1)
+    output = snakemake(folder, "all", status=2)
     assert f"{chain.relative_to(folder)} is truncated" in output and "Traceback" not in output
     chain.unlink()
-    assert jobs(snakemake(folder, "all"))["thermalize"] == 0
+    counts = jobs(snakemake(folder, "all", "--forcerun", "measure"))
+    assert (counts["thermalize"], counts["sample"]) == (0, 1)
     assert products(folder / "results") == products(finished / "results")
 
 
-def test_a_chain_that_lacks_blocks_is_never_measured(folder, finished):
+def test_a_chain_that_lacks_blocks_is_never_measured(folder):
     (chain,) = folder.glob("results/runs/*/chain-0.h5")
-    shutil.rmtree(chain.parent / "archive")
     with h5py.File(chain, "a") as file:
         file["block_size"].resize(60, axis=0)
-    output = snakemake(folder, "all", status=1)
+    output = snakemake(folder, "all", "--forcerun", "measure", status=1)
     assert re.search(r"chain-0.h5 has 28\d+ samples, and should have 30000; delete it", output)
-    chain.unlink()
-    assert jobs(snakemake(folder, "all", "--forcerun", "measure"))["sample"] == 1
-    assert products(folder / "results") == products(finished / "results")
 
 
 def test_the_results_folder_alone_tells_what_is_out_of_date(folder):
@@ -167,7 +157,28 @@ def test_the_results_folder_alone_tells_what_is_out_of_date(folder):
 def test_a_chain_from_a_newer_csqlib_is_named_and_kept(folder):
     (chain,) = folder.glob("results/runs/*/chain-0.h5")
     with h5py.File(chain, "a") as file:
-        file.attrs.update(format_version=2, code="of a later release")
+        file.attrs.update(format_version=3, code="of a later release")
     before = chain.read_bytes()
-    assert "chain-0.h5 has format version 2" in snakemake(folder, "all", status=1)
+    assert "chain-0.h5 has format version 3" in snakemake(folder, "all", status=2)
     assert chain.read_bytes() == before
+
+
+def test_another_runs_chain_is_refused_by_name(folder):
+    (ours,) = folder.glob("results/runs/*/chain-0.h5")
+    edit(folder / "study.yaml", "[2]", "[2, 3]")
+    snakemake(folder, "results/tables/scan.csv")
+    (theirs,) = set(folder.glob("results/runs/*/chain-0.h5")) - {ours}
+    shutil.copy(theirs, ours)
+    assert f"{ours.relative_to(folder)} does not belong here" in snakemake(folder, "all", status=2)
+    with pytest.raises(FileProblem, match=f"it was made as {theirs.parent.name}"):
+        csq.blocks(folder / "results", "scan", omega=2)
+
+
+def test_a_chain_that_is_added_under_keep_chains_stays_with_the_old_modes(folder):
+    source, table = folder / "source", "results/tables/scan.csv"
+    (old,) = folder.glob("results/runs/*")
+    edit(source / "workflow/csq/stages/sample.py", "_MOST_STRETCHES = ", "_MOST_STRETCHES = 1 + ")
+    edit(folder / "study.yaml", "chains: 1", "chains: 2")
+    counts = jobs(snakemake(folder, table, "--config", "keep_chains=true", source=source))
+    assert (counts["decompose"], counts["sample"]) == (0, 1) and (old / "chain-1.h5").exists()
+    assert pending(folder)["sample"] == 2

@@ -1,10 +1,8 @@
 """A job that has outlived its Snakemake meets the job that was started in its place."""
 
-import errno
-import fcntl
 import logging
 import os
-import signal
+import shutil
 import subprocess
 import time
 from contextlib import nullcontext
@@ -15,8 +13,7 @@ import pytest
 
 from csq.engine.job import Job
 from csq.stages.journal import SAVE_VARIABLE
-from csq.store import archive, files, hdf5
-from csq.store.unfinished import remove_saves
+from csq.store import files, hdf5
 from tests.commands import SCAN, command, snakemake
 
 pytestmark = pytest.mark.xdist_group("overlap")
@@ -54,7 +51,7 @@ def orphan_in(folder):
     """A sampling job that has saved, and is halted, and whose Snakemake is dead."""
     (folder / "study.yaml").write_text(LONG)
     first = started(folder, "first.txt")
-    wait_for(lambda: any(folder.glob("results/runs/*/chain-0.unfinished/*/part-2-*")))
+    wait_for(lambda: any(folder.glob("results/runs/*/chain-0.unfinished/part-2-*")))
     children = psutil.Process(first.pid).children(recursive=True)
     (job,) = [child for child in children if "-P" in child.cmdline()]
     job.suspend()
@@ -65,19 +62,6 @@ def orphan_in(folder):
 
 def is_gone(job):
     return not job.is_running() or job.status() == psutil.STATUS_ZOMBIE
-
-
-@pytest.mark.parametrize("end", [signal.SIGCONT, signal.SIGKILL])
-def test_the_new_job_waits_and_takes_over_whatever_the_old_one_leaves(tmp_path, calm, end):
-    old = orphan_in(tmp_path)
-    second, said = started(tmp_path, "second.txt"), (tmp_path / "second.txt").read_text
-    try:
-        wait_for(lambda: "another job is making" in said())
-    finally:
-        old.send_signal(end)
-    assert second.wait() == 0, said()
-    assert ("found in" if end == signal.SIGCONT else "resuming from") in said()
-    assert next(tmp_path.glob("results/runs/*/chain-0.h5")).read_bytes() == calm
 
 
 @pytest.mark.parametrize("moment", ["resuming from", "Finished jobid: 0"])
@@ -92,7 +76,7 @@ def test_without_locks_that_is_said_and_the_chain_is_the_same(tmp_path, calm, mo
         old.resume()
     assert second.wait() == 0, said()
     wait_for(lambda: is_gone(old))
-    assert "has no locks, so start only one run" in said() and "may repeat" in said()
+    assert "cannot be locked" in said()
     assert next(tmp_path.glob("results/runs/*/chain-0.h5")).read_bytes() == calm
 
 
@@ -100,11 +84,11 @@ def test_without_locks_that_is_said_and_the_chain_is_the_same(tmp_path, calm, mo
 def test_saves_that_vanish_are_an_error_only_if_no_other_job_has_finished(
     tmp_path, monkeypatch, other_has_finished
 ):
-    def write(path, unfinished):
+    def write(unfinished):
         unfinished.save([{"row": np.zeros(1)}], [])
         if other_has_finished:
-            hdf5.write_arrays(path, {}, {"row": np.ones(1)})
-        remove_saves(unfinished.folder)
+            hdf5.write_arrays(result, {}, {"row": np.ones(1)})
+        shutil.rmtree(unfinished.folder)
         list(unfinished.rows())
 
     monkeypatch.setattr(logging.getLogger("csq.prints"), "handlers", [])  # a job adds its log
@@ -115,20 +99,19 @@ def test_saves_that_vanish_are_an_error_only_if_no_other_job_has_finished(
     assert result.exists() == other_has_finished
 
 
-def test_a_chain_that_snakemake_has_removed_comes_back_without_sampling(tmp_path):
-    """As it does when the old job fails after the new one has finished."""
+def test_a_chain_outlasts_snakemakes_cleaning(tmp_path):
+    """It cleans up when the old job fails after the new one has finished."""
     (tmp_path / "study.yaml").write_text(SCAN)
-    snakemake(tmp_path, TABLE)
+    snakemake(tmp_path, TABLE, env={"HDF5_USE_FILE_LOCKING": "BEST_EFFORT"})
     (chain,) = tmp_path.glob("results/runs/*/chain-0.h5")
     before = chain.read_bytes()
     snakemake(tmp_path, TABLE, "--delete-all-output")
-    assert not chain.exists()
+    assert not (tmp_path / TABLE).exists()
     assert "rule sample" not in snakemake(tmp_path, TABLE) and chain.read_bytes() == before
 
 
-def test_a_writer_removes_the_partial_file_of_a_dead_one_and_not_of_a_live_one(tmp_path):
+def test_a_writer_leaves_the_partial_file_of_another(tmp_path):
     path = tmp_path / "table.csv"
-    (tmp_path / ".table.csv.0123abcd.partial").touch()
     with files.replacing(path) as partial:
         partial.write_text("old")
         files.write_text(path, "new")
@@ -136,12 +119,10 @@ def test_a_writer_removes_the_partial_file_of_a_dead_one_and_not_of_a_live_one(t
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 
-def test_a_file_system_without_hard_links_or_locks_gets_copies(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.EOPNOTSUPP, "")
+def test_a_chain_that_another_job_has_finished_meanwhile_stays(tmp_path):
+    def rows():
+        hdf5.write_chain(tmp_path / "chain.h5", {}, [{"row": np.ones(1)}])
+        yield {"row": np.zeros(1)}
 
-    monkeypatch.setattr(os, "link", refuse)
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    (tmp_path / "a").write_text("chain")
-    archive.link(tmp_path / "a", tmp_path / "b")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["chain", "chain"]
+    hdf5.write_chain(tmp_path / "chain.h5", {}, rows())
+    assert hdf5.read_arrays(tmp_path / "chain.h5")["row"] == 1

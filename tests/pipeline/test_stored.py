@@ -2,26 +2,43 @@
 
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import csq
 from csq import kinds
-from csq.store import hdf5
+from csq.migration import runs
+from csq.store import hdf5, sampled
 from csq.store.estimates import read_curves
-from csq.store.layout import Layout
-from csq.studies import config, identity
-from csq.studies.model_folders import find_runs
+from csq.store.files import FileProblem
+from csq.studies import identity
 from csqlib import State
 from tests.commands import chains_in, edit, jobs, snakemake
 from tests.simulate import compared, measured
 
-STUDIES = Path(__file__).parents[1] / "stored" / "format-1-curved"  # as c788b81 stored them
-ROUNDS = STUDIES.with_name("format-1-rounds")  # as f77b8f6 did
+STORED = Path(__file__).parents[1] / "stored"
+# As commits c788b81, f77b8f6 and d2974b8 stored them.
+STUDIES, ROUNDS, ARCHIVE = (STORED / f"format-1-{name}" for name in ("curved", "rounds", "archive"))
+KEPT = "--config", "keep_chains=true"
+
+
+def migrated(sample, tmp_path):
+    folder = shutil.copytree(sample, tmp_path / "copy")
+    runs.migrate(folder / "results", print)
+    return folder
+
+
+def without_sampling(folder, *words):
+    """Analyse the stored chains anew, and give the jobs that ran."""
+    before = chains_in(folder)
+    counts = jobs(snakemake(folder, *words, *KEPT, file="studies.yaml"))
+    assert chains_in(folder) == before
+    return counts
 
 
 def assert_same_errors(now, then, curved):
@@ -31,16 +48,17 @@ def assert_same_errors(now, then, curved):
     assert np.all(now <= (1.25 if curved else 1 + 1e-6) * then + 1e-12)
 
 
-@pytest.mark.parametrize("version", range(1, hdf5.FORMAT_VERSION + 1))
-def test_a_stored_run_gives_its_stored_results(version):
-    folder = Path(__file__).parents[1] / "stored" / f"format-{version}"
+def test_the_first_releases_run_gives_its_stored_results(tmp_path):
+    shutil.copytree(STORED / "format-1", tmp_path / "runs" / "propagator-0123456789ab")
+    runs.migrate(tmp_path, print)
+    (folder,) = tmp_path.glob("runs/*")
     with h5py.File(folder / "estimates-1.h5") as file:
         run = identity.restore(json.loads(file.attrs["parameters"]))
     modes, start = (hdf5.read_arrays(folder / name) for name in ("modes.h5", "state-0.h5"))
     energies = kinds.of(run.kind).sampler_of(run, modes).energies(State(start["x"], start["p"]))
     assert_allclose(energies, start["history"][-1, 1:])
 
-    curves = measured(run, modes, [hdf5.read_chain(folder / "chain-0.h5")])
+    curves = measured(run, modes, [sampled.read_chain(folder / "chain-0.h5")])
     checks = compared(run, modes, curves).values()
     for name in "estimates-1.h5", "comparison-1.h5":
         stored, verdicts = read_curves(folder / name)
@@ -50,70 +68,90 @@ def test_a_stored_run_gives_its_stored_results(version):
     assert [check["verdict"] for check in verdicts] == [check.verdict for check in checks]
 
 
-@pytest.mark.parametrize("study", ["anharmonic", "thermal_field", "quadratic", "interacting"])
-def test_a_stored_study_is_found_and_gives_its_stored_estimates(study):
-    loaded = config.load([STUDIES / "studies.yaml"])
-    find_runs(loaded, Layout(str(STUDIES / "results")))
-    (point,) = loaded.studies[study].points
-    run, folder = point.run, STUDIES / "results" / "runs" / identity.name(point.run)
-    whole = {file.name: hdf5.read_arrays(file) for file in folder.iterdir()}
-    assert len(whole) == 3 + 2 * run.chain_count
+@pytest.mark.parametrize("sample", [STUDIES, ROUNDS, ARCHIVE], ids=lambda sample: sample.name)
+def test_a_migration_loses_nothing_and_may_be_interrupted(sample, tmp_path, monkeypatch):
+    folder, convert, calls = shutil.copytree(sample, tmp_path / "copy"), runs._convert, []
 
-    chains = [whole[f"chain-{chain}.h5"] for chain in range(run.chain_count)]
-    curves = {(c.observable, c.state): c for c in measured(run, whole["modes.h5"], chains)}
-    stored, _ = read_curves(folder / f"estimates-{run.chain_count}.h5")
-    sampled = [curve for curve in stored if curve.estimate.blocks]
-    assert len(sampled) >= 3
-    for curve in sampled:
-        found = curves[curve.observable, curve.state].estimate
-        if curve.observable.startswith("euclidean"):  # `measure` simulates these anew
-            errors = np.hypot(found.error, curve.estimate.error)
-            assert np.all(abs(found.value - curve.estimate.value) < 4 * errors)
-            continue
-        assert_allclose(found.value, curve.estimate.value, rtol=1e-6, atol=1e-12)
-        assert_same_errors(found.error, curve.estimate.error, curved=study != "quadratic")
+    def every_third_fails(*files):
+        calls.append(files)
+        if len(calls) % 3 == 0:
+            raise KeyboardInterrupt
+        convert(*files)
 
-
-def test_keep_chains_reuses_the_stored_chains_and_credits_their_code(tmp_path):
-    folder = shutil.copytree(STUDIES, tmp_path / "copy")
-    chains = {file: file.read_bytes() for file in folder.glob("results/runs/*/chain-*.h5")}
-    words = "results/summary.csv", "--config", "keep_chains=true"
-    counts = jobs(snakemake(folder, *words, file="studies.yaml"))
-    assert [counts[rule] for rule in ("decompose", "thermalize", "sample")] == [0, 0, 0]
-    assert counts["measure"] == counts["compare_to_exact"] == 4
-    makers = json.loads((folder / "results/provenance.json").read_text())["chains"]
-    assert len(makers) == len(chains) == 7
-    for file, stored in chains.items():
-        maker = makers[file.relative_to(folder / "results").as_posix()]
-        assert file.read_bytes() == stored
-        assert maker["code"] == hdf5.attributes(file)["code"] and not maker["is_present_code"]
+    monkeypatch.setattr(runs, "_convert", every_third_fails)
+    while True:
+        with suppress(KeyboardInterrupt):
+            runs.migrate(folder / "results", print)
+            break
+    assert chains_in(folder) > chains_in(sample)
+    for old, new in calls:
+        kept = Path(str(old).replace("/runs/", "/format-1/"))
+        now = hdf5.read_arrays(new)
+        for name, array in runs._read(kept)[1].items():
+            assert_array_equal(now.get(name, now.get("blocks/_cluster_ways")), array)
+    assert len(list(folder.rglob("runs/*/chain-*.h5"))) == len(chains_in(sample))
 
 
-def test_rounds_and_quenches_give_their_stored_tables_without_sampling(tmp_path):
+def test_format_1_is_refused_with_the_command_that_mends_it(tmp_path):
     folder = shutil.copytree(ROUNDS, tmp_path / "copy")
-    words = "results/summary.csv", "--forceall", "--config", "keep_chains=true"
-    counts = jobs(snakemake(folder, *words, file="studies.yaml"))
-    assert [counts[rule] for rule in ("decompose", "thermalize", "sample")] == [0, 0, 0]
-    assert chains_in(folder) == chains_in(ROUNDS)
-    for study in "rounds", "quench", "field_quench", "edited":
+    assert "csq migrate" in snakemake(folder, "all", file="studies.yaml", status=2)
+    with pytest.raises(FileProblem, match="csq migrate"):
+        csq.blocks(folder / "results", "rounds")
+
+
+def test_stored_studies_give_their_estimates_and_credit_their_code(tmp_path):
+    folder = migrated(STUDIES, tmp_path)
+    stored = {file: read_curves(file)[0] for file in folder.glob("results/runs/*/estimates-*.h5")}
+    assert without_sampling(folder, "results/summary.csv")["measure"] == len(stored) == 4
+    for file, curves in stored.items():
+        now = {(curve.observable, curve.state): curve.estimate for curve in read_curves(file)[0]}
+        own = [c for c in curves if c.estimate.blocks and not c.observable.startswith("euclidean")]
+        assert len(own) >= 3
+        for curve in own:
+            found = now[curve.observable, curve.state]
+            assert_allclose(found.value, curve.value, rtol=1e-6, atol=1e-12)
+            assert_same_errors(found.error, curve.error, curved=("sign", "deep") in now)
+    makers = json.loads((folder / "results/provenance.json").read_text())["chains"]
+    assert len(makers) == 7 and not any(maker["is_present_code"] for maker in makers.values())
+
+
+@pytest.mark.parametrize(
+    ("sample", "studies"),
+    [
+        (ROUNDS, ["rounds", "quench", "field_quench", "edited"]),
+        (ARCHIVE, ["components", "archived"]),
+    ],
+    ids=["rounds", "archive"],
+)
+def test_stored_chains_give_their_stored_tables(sample, studies, tmp_path):
+    folder = migrated(sample, tmp_path)
+    assert all(csq.blocks(folder / "results", study) for study in studies)
+    tables = [f"results/tables/{study}.csv" for study in studies]
+    assert without_sampling(folder, *tables, "--forceall")["measure"] == len(studies)
+    for study in studies:
         chosen = "observable in ('two_point', 'mean', 'square', 'sign')"
-        now, then = (csq.load(one / "results", study).query(chosen) for one in (folder, ROUNDS))
+        now, then = (csq.load(one / "results", study).query(chosen) for one in (folder, sample))
         assert len(then)
         assert_allclose(now.value, then.value, rtol=1e-6, atol=1e-12)
         assert_same_errors(now.uncertainty, then.uncertainty, curved=study != "edited")
-    assert csq.blocks(ROUNDS / "results", "rounds")["two_point"].shape == (64, 3)
+
+
+def test_an_embedded_run_opens_and_its_blocks_say_that_they_are_the_clusters(tmp_path):
+    results = migrated(ARCHIVE, tmp_path) / "results"
+    assert len(csq.load(results, "embedded", "two_point")) == 9
+    blocks = csq.blocks(results, "embedded")
+    assert blocks["cluster_two_point"].shape == (64, 1, 3) and "two_point" not in blocks
 
 
 def test_what_was_set_aside_is_a_results_folder_and_is_never_taken_for_another_model(tmp_path):
-    folder = shutil.copytree(ROUNDS, tmp_path / "copy")
+    folder = migrated(ROUNDS, tmp_path)
     aside = folder / "results" / "set-aside" / "1"
 
     def sampled_jobs_and_square():
-        words = "edited", "--config", "keep_chains=true", f"results={aside}"
+        words = "results/set-aside/1/tables/edited.csv", *KEPT, "results=results/set-aside/1"
         count = jobs(snakemake(folder, *words, file="studies.yaml"))["sample"]
         return count, csq.load(aside, "edited").query("observable == 'square'").value.item()
 
     assert sampled_jobs_and_square() == (1, pytest.approx(1 / 2, rel=0.1))
     edit(folder / "edited.py", "K = 2", "K = 1")
     assert sampled_jobs_and_square() == (0, pytest.approx(1, rel=0.1))
-    assert chains_in(folder) > chains_in(ROUNDS)
