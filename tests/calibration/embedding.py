@@ -63,8 +63,12 @@ class Scatter(NamedTuple):
 
 
 def diagonalised(problem):
-    """The whole ring's C[k, t], in a truncated basis, and how far that may be off."""
-    return rings.of(problem)
+    """The whole ring's C[k, t], in a truncated basis, and how far that may be off.
+
+    The embedded lattice is in continuous time, so the ring takes links of half the length.
+    """
+    found = rings.of(problem.finer(2))
+    return found._replace(two_point=found.two_point[:, ::2])
 
 
 def sampled(**keys):

@@ -10,7 +10,7 @@ import pytest
 from csqlib import Problem, simulate, solve
 from csqlib.analysis import compare, identities
 from csqlib.sampling.embedded import Embedded
-from tests.calibration import embedding, rings
+from tests.calibration import embedding
 from tests.library.problems.shared import SAMPLING, Sampled, doubts, simulation_of
 
 pytestmark = SAMPLING
@@ -80,7 +80,8 @@ def test_one_site_gives_the_sheet_where_the_resummed_answer_does_not(sheet, judg
 
 
 def test_one_site_gives_the_ring_in_real_time(ring):
-    known, error = rings.of(ring.problem).two_point, abs(ring.error["two_point"].values)
+    known = embedding.diagonalised(ring.problem).two_point
+    error = abs(ring.error["two_point"].values)
     assert error.max() < 0.015 * abs(known).max()
     miss = abs(ring.value["two_point"].values - known)
     assert (miss < 0.005 * abs(known).max() + 4 * error).all()
