@@ -60,7 +60,7 @@ def test_the_librarys_folders_import_in_the_order_of_the_manual():
 
 
 def test_a_floor_imports_only_from_those_below_it():
-    floors = ["inputs", "store", "stages", "kinds", "studies", "report", "engine"]
+    floors = ["inputs", "store", "stages", "kinds", "studies", "report", "migration", "engine"]
     folders = {file.parent.name for file in PACKAGE.glob("*/__init__.py")}
     assert folders == set(floors)
     for height, floor in enumerate(floors):

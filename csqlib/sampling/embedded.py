@@ -154,17 +154,17 @@ class Embedded(Sampling):
         with _needing_the_resummed_answer():
             bath = site.embedding.bath()
         for _ in range(_MOST_PASSES):
-            blocks = site._sampled(bath, samples, rng)
+            blocks = site.blocks_in(bath, samples, rng)
             try:
                 fit = site.embedding.fit(bath, blocks)
                 bath, c = site.embedding.bath(fit.c), fit.c
             except Undefined:  # the last bath is still a sound one to sample, and a guard will tell
                 break
-            if site._mismatch(fit, site.embedding.lattice(c)) < _SETTLED:
+            if site.mismatch(fit, site.embedding.lattice(c)) < _SETTLED:
                 break
         return {f"bath/{name}": array for name, array in self.embedding.bath(c)._asdict().items()}
 
-    def _sampled(self, bath: Bath, samples: int, rng: Generator) -> Array:
+    def blocks_in(self, bath: Bath, samples: int, rng: Generator) -> Array:
         """Blocks of G_c in this bath, with both factors integrated by parts."""
 
         def summing(chain: Chain) -> Weighted:
@@ -207,7 +207,7 @@ class Embedded(Sampling):
         forward = slice(self.problem.n_t + 1)
         return self.problem.theory.cell * correlator.over_all_pairs(G[..., forward, forward])
 
-    def _mismatch(self, fit: Fit, lattice: Lattice) -> float:
+    def mismatch(self, fit: Fit, lattice: Lattice) -> float:
         """How far the cluster's C(t) is from the lattice's mean over a patch, over its peak."""
         cluster, coarse = map(
             self._in_time, (fit.propagator(fit.c), self.embedding.coarse(lattice))
@@ -244,7 +244,7 @@ class Embedded(Sampling):
         beyond = doubts.of_the_range(variants)
         reach = abs(beyond["two_point"]).max() / abs(here["two_point"]).max() if beyond else np.inf
         curves = [
-            Curve.plain("guard", self._mismatch(fit, lattice), state="bath"),
+            Curve.plain("guard", self.mismatch(fit, lattice), state="bath"),
             Curve.plain("guard", reach, state="range"),
         ]
         for state, c in variants.items():
