@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from csq.store.tables import as_given
 from csqlib.records.checks import BETWEEN_NOTES
 
 Row = dict[str, str]
@@ -14,9 +13,10 @@ _MOST_SHOWN = 12
 
 
 def read_checks(path: str | Path) -> list[Row]:
+    """Read without `store.tables`, since planning does not load pandas."""
     with Path(path).open(encoding="utf-8", newline="") as file:
         rows = csv.DictReader(file, restval="")
-        return [{"note": ""} | {name: as_given(cell) for name, cell in r.items()} for r in rows]
+        return [{name: cell.removeprefix("'") for name, cell in row.items()} for row in rows]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -17,7 +17,8 @@ def writing(path: str | Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise FileProblem(f"cannot write {path} ({error.strerror or error})") from None
+        cause = os.strerror(error.errno) if error.errno else error  # HDF5's own text has two lines
+        raise FileProblem(f"cannot write {path} ({cause})") from None
 
 
 @contextmanager

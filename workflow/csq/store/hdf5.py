@@ -32,7 +32,7 @@ def _creating(path: str | Path, about: Mapping[str, Any], once: bool) -> Iterato
             file.attrs.update({**about, **own, "digest": digest.hexdigest()[:16]})
             file.close()
         except RuntimeError as error:  # a failed flush
-            raise OSError(str(error)) from None
+            raise OSError(" ".join(str(error).split())) from None
         finally:
             with suppress(OSError, RuntimeError):
                 file.close()
