@@ -132,7 +132,7 @@ def test_ctrl_c_while_the_config_is_read(tmp_path, words):
 
 def test_ctrl_c_stops_a_job_and_the_next_run_resumes_it(tmp_path):
     (tmp_path / "study.yaml").write_text(SCAN.replace("30000", "300000"))
-    words, sign = [*CSQ, "run", "study.yaml"], "results/runs/*/chain-0.unfinished/*/position.h5"
+    words, sign = [*CSQ, "run", "study.yaml"], "results/runs/*/chain-0.unfinished/position.h5"
     interrupted(words, tmp_path, sign, {"CSQ_SAVE_SECONDS": "0"})
     assert not list(tmp_path.glob("results/runs/**/chain-0.h5"))
     output = snakemake(tmp_path, "results/tables/scan.csv")

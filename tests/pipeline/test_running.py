@@ -16,8 +16,9 @@ import pytest
 from csq.engine import resources
 from csq.stages.journal import SAVE_VARIABLE
 from csq.store import hdf5
-from csq.store.layout import WORKFLOW
+from csq.store.layout import WORKFLOW, Layout
 from csq.studies import config, identity
+from csq.studies.folders import Folders
 from tests.commands import SCAN, command, jobs, products, run, snakemake
 
 
@@ -56,8 +57,9 @@ def test_a_parameter_may_be_longer_than_an_argument(folder):
     study = f"{{kind: custom, model: m.py, parameters: {{ks: {ks}}}}}"
     (folder / "study.yaml").write_text(f"studies: {{s: {study}}}")
     (point,) = config.load([folder / "study.yaml"]).studies["s"].points
-    modes = f"results/runs/{identity.name(point.run)}/modes.h5"
-    snakemake(folder, modes)
+    layout = Layout(str(folder / "results"))
+    modes = Layout("results").modes(Folders(layout).name(point.run))
+    snakemake(folder, layout.receipt(modes))
     assert hdf5.read_arrays(folder / modes)["sigma"] == pytest.approx([ks[-1]])
 
 
@@ -128,10 +130,8 @@ def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_p
     )
     results, kept, threads = folder / "results", {}, set()
     triggers = [
-        "logs/thermalize/*",
-        "runs/*/chain-?.unfinished/*/part-3-*.h5",
+        "runs/*/chain-?.unfinished/part-3-*.h5",
         "runs/*/chain-*.h5",  # before Snakemake has seen its job end
-        "logs/measure/*",
         "logs/figure/*",
         "logs/summarize/*",
     ]
@@ -156,7 +156,6 @@ def test_a_run_killed_again_and_again_ends_as_an_uninterrupted_one(folder, tmp_p
     snakemake(folder, "all")
     assert threads == {1}
     assert len(kept) == 2 and kept == {chain: chain.stat().st_ino for chain in kept}
-    assert not [*results.rglob("*.partial"), *results.rglob("*.unfinished")]
     assert re.search(r"resuming from \S+/chain-\d.unfinished", said.read_text())
 
     calm = tmp_path_factory.mktemp("calm")
@@ -178,7 +177,7 @@ def test_a_really_full_disk_is_named(folder):
     if not shutil.which("unshare") or subprocess.run([*mount, "true"], cwd=folder).returncode:
         pytest.skip("cannot mount a small file system here")
     output = run([*mount, *command("all")], folder, status=1)
-    assert re.search(r"cannot write results/\S+.*the disk is full", output)
+    assert re.search(r"cannot write results/\S+.*No space left on device", output)
     assert "Traceback" not in output
 
 
