@@ -57,7 +57,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Embedding:
-    """The coefficients c[class] of a correction are its contact term, a spring, and ln f at the knots.
+    """A correction's coefficients c[class] are its contact term, a spring, and ln f at the knots.
 
     The spring gives the cluster in continuous time the variance that it has on the links.
     """
