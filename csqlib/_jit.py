@@ -75,7 +75,7 @@ wide_vectors: Callable[[], None] = (
 
 @cache
 def _sources(folder: Path) -> str:
-    files = [Path(__file__), *sorted(folder.rglob("*.py"))]
+    files = [Path(__file__), *sorted(folder.rglob("[!.]*.py"))]  # editors keep hidden locks
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

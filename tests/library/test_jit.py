@@ -72,3 +72,11 @@ def test_a_numba_without_an_internal_that_we_use_still_compiles_and_caches(
     twice = runpy.run_path(str(source))["twice"]
     assert asked and jit["in_place"](twice)(3) == 6 and jit["kernel"](twice)(2) == 4
     assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_an_editors_dangling_lock_is_no_source(tmp_path):
+    for folder in "clean", "edited":
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "kernels.py").write_text("x = 1")
+    (tmp_path / "edited" / ".#kernels.py").symlink_to("someone@somewhere")
+    assert _jit._sources(tmp_path / "edited") == _jit._sources(tmp_path / "clean")
