@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 
 from csqlib import Problem
@@ -69,7 +70,19 @@ def blocks_around(G, noise=1e-3):
 def planted(embedded):
     """A correction that differs between the classes, and whose f rises with ω."""
     by_class = np.linspace(1, 0.8, embedded.classes.members.size)
-    return np.outer(by_class, np.r_[0.6, np.linspace(0.2, 0.5, embedded.knots.size)])
+    return np.outer(by_class, np.r_[0.6, 0, np.linspace(0.2, 0.5, embedded.knots.size)])
+
+
+def with_its_spring(embedded, bath, c):
+    """That correction with the spring that it needs in this bath, and its G_c on the links."""
+    model, c = embedded._model(bath), c.copy()
+
+    def variances(springs):
+        c[:, 1] = springs
+        return np.einsum("cii->c", np.subtract(*model(c))).real
+
+    variances(scipy.optimize.fsolve(variances, c[:, 1].copy(), epsfcn=1e-6, xtol=1e-4))
+    return c, model(c)[0]
 
 
 @pytest.mark.parametrize(
@@ -77,8 +90,9 @@ def planted(embedded):
 )
 def test_the_fit_recovers_a_planted_correction(n_x, n_cluster, keys):
     sheet = embedding(n_x, n_cluster, **keys)
-    bath, c = sheet.bath(), planted(sheet)
-    fit = sheet.fit(bath, blocks_around(sheet._model(bath)(c)))
+    bath = sheet.bath()
+    c, G = with_its_spring(sheet, bath, planted(sheet))
+    fit = sheet.fit(bath, blocks_around(G))
     assert_allclose(fit.c[:, :-1], c[:, :-1], atol=0.05)  # Σ has little weight at the last knot
     true, found, without = (sheet.lattice(x).moments["two_point"] for x in (c, fit.c, 0 * c))
     assert abs(found - true).max() < 0.01 * abs(without - true).max()
@@ -87,7 +101,7 @@ def test_the_fit_recovers_a_planted_correction(n_x, n_cluster, keys):
 def test_a_block_moves_the_fit_as_a_fit_of_its_own_would():
     sheet = embedding(8, 1)
     bath, c = sheet.bath(), planted(sheet)
-    here, there = (sheet._model(bath)(x) for x in (c, 1.01 * c))
+    here, there = (with_its_spring(sheet, bath, x)[1] for x in (c, 1.01 * c))
     fit, again = (sheet.fit(bath, blocks_around(G, 0.01)) for G in (here, there))
     assert abs(fit.near(there) - again.c).max() < 0.1 * abs(again.c - fit.c).max()
 
@@ -95,7 +109,8 @@ def test_a_block_moves_the_fit_as_a_fit_of_its_own_would():
 def test_a_cluster_in_the_bath_of_a_corrected_lattice_has_that_lattices_mean_propagator():
     sheet = embedding(8, 2, **UNITS)
     c = planted(sheet)
-    assert_allclose(sheet._model(sheet.bath(c))(c), sheet.coarse(sheet.lattice(c)), atol=1e-4)
+    for G in sheet._model(sheet.bath(c))(c):  # on the links, and without them
+        assert_allclose(G, sheet.coarse(sheet.lattice(c)), atol=1e-4)
 
 
 @pytest.mark.parametrize("n_x", [2, 3])

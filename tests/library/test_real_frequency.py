@@ -210,9 +210,9 @@ def test_the_classical_lines_are_those_of_independent_molecular_dynamics(monkeyp
         np.random.default_rng(1),
     )
     problem = Problem.field(**keys, mass=0, a_x=1, beta=widths.BETA, t_max=1, a=0.1)
-    mass = hartree.thermal(problem.theory, problem.a, problem.beta).mass
+    state = hartree.thermal(problem.theory, problem.a, problem.beta)
     monkeypatch.setattr(classical, "_LATE_BATCH", 256)
-    K = classical.relaxation(problem.theory, problem, mass, rng)
+    K = classical.relaxation(problem, state, rng)
     ours = late.curves(problem, [{"relaxation": block} for block in K]).one("damping")
     truth, error = widths.true_widths(widths.dynamics(**keys, rng=rng, runs=600))
     total = np.hypot(error, ours.error[0, [0, -1]])
