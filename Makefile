@@ -13,7 +13,7 @@ all: env
 env: .venv/.built
 
 test: env
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # Needs uv. The tests on the lowest versions that pyproject.toml declares, in .venv-lowest.
 test-lowest:
@@ -21,7 +21,7 @@ test-lowest:
 	uv pip compile pyproject.toml --quiet --python .venv-lowest --resolution lowest-direct \
 		-o .venv-lowest/lowest.txt
 	uv pip install --quiet --python .venv-lowest -r .venv-lowest/lowest.txt --group test -e .
-	.venv-lowest/bin/pytest -n 2 --dist loadgroup
+	.venv-lowest/bin/pytest -n 2 --dist loadfile
 
 test-slurm: env
 	$(BIN)/pytest -m slurm

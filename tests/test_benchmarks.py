@@ -24,7 +24,6 @@ from tests.calibration import __main__ as calibration
 from tests.calibration import embedding, judging, problems, schroedinger, time_step, widths
 from tests.calibration.running import problem_of
 
-pytestmark = pytest.mark.xdist_group("curved")
 TINY = problems.Size(t_max=0.4, sites=1)
 
 

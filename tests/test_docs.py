@@ -121,7 +121,6 @@ def test_the_toy_kind_runs_as_printed(tmp_path):
     assert "toy    1     0             0" in snakemake(tmp_path, "all", source=source)
 
 
-@pytest.mark.xdist_group("curved")
 def test_the_first_example_agrees_with_the_exact_answer():
     names = example("library.md")
     exact = csqlib.solve(names["problem"], "exact").value["two_point"]
@@ -129,7 +128,6 @@ def test_the_first_example_agrees_with_the_exact_answer():
     assert (abs(names["C"] - exact) < 4 * error).all() and error.max() < 0.1 * abs(exact).max()
 
 
-@pytest.mark.xdist_group("curved")
 def test_the_example_of_an_interaction():
     found = example("library.md", 3)["estimate"]
     exact = Ring(Polynomial([0, 0, 0.5, 0, 1])).lattice(8, 0.2, 1).value[0, 8]

@@ -46,7 +46,6 @@ print(real.evolve(real.start(rng), 20).x[0, 0])
 print(chain.advance(chain.start(rng), 3, rng).x["u"][-1].real)"""
 
 
-@pytest.mark.xdist_group("curved")
 def test_the_kernels_give_the_same_without_the_compiler():
     root, words = Path(__file__).parents[2], [sys.executable, "-W", "ignore", "-c", EVERY_KERNEL]
     slow, fast = (run(words, root, env={"NUMBA_DISABLE_JIT": flag}).split() for flag in "10")

@@ -133,7 +133,6 @@ ACTIONS = {
 }
 
 
-@pytest.mark.xdist_group("curved")
 @pytest.mark.parametrize("name", ACTIONS)
 def test_the_kernels_follow_the_manifold_that_the_action_defines(name):
     """The reference has only the action's value and gradient, and differences of them."""
@@ -352,7 +351,6 @@ def test_the_counterterms_have_their_factors_of_n_plus_2():
     assert named == pytest.approx(in_components({2: shift / 2, 4: 0.3}, 4))
 
 
-@pytest.mark.xdist_group("curved")
 def test_an_observable_without_the_symmetry_sees_the_whole_ring():
     """The ring's radius is many times its width, so the flow alone would take long to go round."""
     hat = Oscillator(0.25, 1, 0, potential={4: 1 / 16, 2: -2}).thermal(

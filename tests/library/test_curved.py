@@ -20,8 +20,6 @@ from csqlib.curved.wells import Wells
 from csqlib.exact.transfer import Ring
 from tests.library.test_curved_steps import ACTIONS, TWO_WELLS, U, chain_of
 
-pytestmark = pytest.mark.xdist_group("curved")
-
 
 @pytest.mark.parametrize("shape", [(6,), (4, 4), (2, 2, 2)])
 def test_the_symmetry_in_space_is_found_and_not_assumed(shape):

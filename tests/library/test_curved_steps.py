@@ -16,7 +16,6 @@ from csqlib.curved.weight import Weight
 from csqlib.types import State
 from tests.library import reference
 
-pytestmark = pytest.mark.xdist_group("curved")
 U = {4: 1.0, 3: 0.5}
 SHAPE = Shape(mu=4.5, time=1.5, stages=5)
 ACTIONS = {

@@ -12,7 +12,6 @@ import csq
 from csq.store.files import FileProblem
 from tests.commands import SCAN, chains_in, copy_project, edit, jobs, products, snakemake
 
-pytestmark = pytest.mark.xdist_group("cache")
 AFTER = ["thermalize", "sample", "measure", "compare_to_exact", "tabulate", "figure"]
 
 

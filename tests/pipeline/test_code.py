@@ -33,7 +33,6 @@ for kind in sys.argv[1:]:
 """
 
 
-@pytest.mark.xdist_group("curved")
 def test_all_that_sampling_calls_counts_but_its_plumbing():
     """Seen by running it, so that a file which the list of a stage misses would show."""
     shown = [kind for kind in kinds.KINDS if kind != "thermal_field"]  # it is `anharmonic`'s twin

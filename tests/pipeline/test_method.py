@@ -32,8 +32,6 @@ STUDIES = """studies:
 """
 NO_ANSWER = "studies: {s: {kind: anharmonic, method: classical, quench: q, t_max: 1}}"
 
-pytestmark = pytest.mark.xdist_group("method")
-
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):

@@ -16,7 +16,6 @@ from csq.stages.journal import SAVE_VARIABLE
 from csq.store import files, hdf5
 from tests.commands import SCAN, command, snakemake
 
-pytestmark = pytest.mark.xdist_group("overlap")
 LONG = SCAN.replace("30000", "1e6")
 TABLE = "results/tables/scan.csv"
 NO_LOCKS = """import errno, fcntl

@@ -84,7 +84,6 @@ def test_a_complex_quantity_gives_both_parts():
     assert "\n-0.310(21) - 0.002(13)i,-0.4353(62)," in headlines.as_csv([row])
 
 
-@pytest.mark.xdist_group("curved")
 def test_a_free_theory_shows_no_round_off():
     keys = {"coupling": 0, "omega": 1.3, "t_max": 6, "a": 0.5, "links": "improved", "samples": 1024}
     curves, checks = simulate("anharmonic", **keys)

@@ -86,9 +86,7 @@ def sampling_of(run, about=ABOUT):
     return work
 
 
-@pytest.mark.parametrize(
-    "kind", [*KEYS, pytest.param("anharmonic", marks=pytest.mark.xdist_group("curved"))]
-)
+@pytest.mark.parametrize("kind", [*KEYS, "anharmonic"])
 def test_a_chain_resumes_to_the_same_bytes(kind, tmp_path, monkeypatch):
     work = sampling_of(make(kind, **KEYS.get(kind, CURVED)))
     resumed, calm = interrupted(work, tmp_path, monkeypatch)

@@ -1,7 +1,6 @@
 """Slurm's limits, with the real plugin over the mock commands of tests/slurm.py."""
 
 import re
-import shutil
 from unittest.mock import Mock
 
 import pytest
@@ -12,7 +11,7 @@ from csq.engine.invocation import Invocation
 from csq.store.layout import WORKFLOW
 from csq.studies import config, identity
 from tests import slurm as mock
-from tests.commands import SCAN, chains_in, snakemake
+from tests.commands import SCAN, snakemake
 
 PROFILE = "--profile", WORKFLOW / "workflow" / "profiles" / "slurm"
 QUICKLY = "--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"
@@ -26,9 +25,10 @@ def on_slurm(folder, *words, failures=()):
 
 
 def chain_of(folder, text):
+    """The receipt of the first chain, by which Snakemake knows it."""
     (folder / "study.yaml").write_text(text)
-    name = re.search(r"propagator-\w+", snakemake(folder, "-n"))[0]
-    return f"runs/{name}/chain-0.h5"
+    name = re.search(r"propagator-[\w-]{21}", snakemake(folder, "-n"))[0]
+    return f"runs/{name}/.done/chain-0"
 
 
 def test_a_retry_keeps_to_the_limit_and_gets_memory_only_after_running_out(tmp_path):
@@ -39,7 +39,7 @@ def test_a_retry_keeps_to_the_limit_and_gets_memory_only_after_running_out(tmp_p
     _, jobs = on_slurm(tmp_path, *words, "--retries", "1", failures=["TIMEOUT", "OUT_OF_MEMORY"])
     assert [job["megabytes"] / jobs[0]["megabytes"] for job in jobs] == [1, 1, 2]
     assert {job["minutes"] for job in jobs} == {4}
-    assert (tmp_path / "2026_12_20" / chain).exists() and "found in" in jobs[-1]["said"]
+    assert (tmp_path / "2026_12_20" / chain).exists() and "is there already" in jobs[-1]["said"]
 
 
 def test_the_users_retries_add_to_the_restarts_of_a_limit():
@@ -60,19 +60,12 @@ def test_a_chain_gets_the_attempts_and_the_saves_that_a_short_limit_needs(tmp_pa
 def test_forceall_in_groups_loses_no_chain(tmp_path):
     chain = f"results/{chain_of(tmp_path, SCAN)}"
     snakemake(tmp_path, chain)
-    old = replaced_by_a_released_chain(tmp_path / chain)
+    (file,) = tmp_path.glob("results/runs/*/chain-0.h5")
+    before = file.stat()
     groups = "--groups", "decompose=chain", "thermalize=chain", "sample=chain"
     _, jobs = on_slurm(tmp_path, chain, "--forceall", *groups)
     assert [job["state"] for job in jobs] == ["COMPLETED"]
-    assert chains_in(tmp_path) == {old, (tmp_path / chain).read_bytes()} != {old}
-
-
-def replaced_by_a_released_chain(chain):
-    """The bytes of the new one, which is in no archive."""
-    stored = (WORKFLOW / "tests" / "stored" / "format-1" / "chain-0.h5").read_bytes()
-    shutil.rmtree(chain.parent / "archive")
-    chain.write_bytes(stored)
-    return stored
+    assert (file.stat().st_ino, file.stat().st_mtime) == (before.st_ino, before.st_mtime)
 
 
 def test_a_cold_pilot_is_given_the_memory_that_it_took_under_the_plugin():

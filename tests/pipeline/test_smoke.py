@@ -22,7 +22,6 @@ from csq.studies import config
 from tests.commands import jobs, snakemake
 from tests.test_docs import example, page
 
-pytestmark = pytest.mark.xdist_group("curved")  # so that one worker compiles that flow
 SMOKE = {"file": WORKFLOW / "config" / "smoke.yaml"}
 
 
@@ -164,7 +163,7 @@ def test_the_report_is_one_offline_page_with_captions_and_verdicts(smoke):
 
 def test_a_chain_describes_itself(smoke):
     with h5py.File(next(smoke[0].glob("runs/spectrum-*/chain-0.h5"))) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert json.loads(file.attrs["parameters"])["powers"] == [8, 9]
         assert file["blocks/moments"].shape == (64, 2, 97)
         assert file["configurations"].shape == (16, 97) and file["block_size"][:].sum() == 10**6

@@ -14,7 +14,6 @@ from csq.store.layout import PACKAGE, WORKFLOW, Layout
 from tests import warm
 from tests.commands import SCAN, chains_in, copy_project, jobs, products, run, snakemake
 
-pytestmark = pytest.mark.xdist_group("snakemake")
 SNAKEMAKE = "-m", "snakemake", "--cores", "2"
 CSQ = Path(sys.executable).with_name("csq")
 

@@ -17,7 +17,6 @@ from tests.calibration.running import grown, prepared
 
 # Many tests trip a guard on purpose, and read it from the checks.
 SAMPLING = [
-    pytest.mark.xdist_group("curved"),
     pytest.mark.filterwarnings("ignore:the (guard|check) :UserWarning"),
 ]
 

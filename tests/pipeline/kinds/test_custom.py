@@ -11,7 +11,6 @@ from csq.report.extrapolation import extrapolate
 from csq.studies import config, identity
 from tests.simulate import simulate, verdicts
 
-pytestmark = pytest.mark.xdist_group("curved")
 MODEL = """import numpy as np
 import csqlib
 

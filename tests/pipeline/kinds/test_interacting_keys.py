@@ -174,7 +174,6 @@ def test_a_time_past_the_reach_is_noted(tmp_path, capsys):
         assert "out of reach" not in checked(tmp_path, capsys, f"kind: anharmonic, {fine}")
 
 
-@pytest.mark.xdist_group("curved")
 def test_a_coarse_lattice_is_noted_in_the_summary_too(tmp_path, capsys):
     text = "n_x: 4, a_x: 1, beta: 1, potential: phi^4, coupling: 3, a: 0.25, t_max: 1, samples: 64"
     said = checked(tmp_path, capsys, f"kind: thermal_field, {text}")

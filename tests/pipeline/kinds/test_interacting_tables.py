@@ -26,7 +26,6 @@ from tests.commands import jobs, snakemake
 from tests.simulate import make, simulate
 from tests.test_docs import page
 
-pytestmark = pytest.mark.xdist_group("curved")
 FIELD = {"n_x": 2, "a_x": 1, "a": 0.2, "t_max": 1.6, "beta": 0.6, "potential": "phi^4/2"}
 RENORMALIZED = {"kind": "thermal_field", "links": "improved", "renormalized": True}
 SMALL = FIELD | {"t_max": 0.8, "links": "improved"}
