@@ -10,8 +10,6 @@ from numpy.testing import assert_allclose
 
 from csqlib import Problem, jackknife, simulate
 
-pytestmark = pytest.mark.xdist_group("curved")
-
 
 @pytest.fixture(scope="module")
 def result():
