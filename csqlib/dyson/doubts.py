@@ -70,7 +70,7 @@ class Doubts:
             return _between(self.box, self._under(variants, name), share)
         return None
 
-    @property
+    @cached_property
     def _resummed(self) -> Lattice:
         return self.embedding.resummed.in_a_small_box().solved(grid=self.box.equations.grid)
 

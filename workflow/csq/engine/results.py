@@ -36,8 +36,8 @@ class Results:
         self._call = call
         self._config = config
         self.layout = Layout(str(call.with_prefix(config.results)))
-        for folder in self.layout.of_format_1():
-            raise FileProblem(f"{folder} {hdf5.MIGRATE}")
+        if old := self.layout.of_format_1():
+            raise FileProblem(f"{old[0]} {hdf5.MIGRATE}")
         self.folders = Folders(self.layout, config.keep_chains)
         self.folders.require_distinct(config.runs)
         self.tasks = Tasks(config, self.folders)

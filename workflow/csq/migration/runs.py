@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from csq.migration import models
 from csq.stages.keys import Run
@@ -72,7 +71,7 @@ def _convert(old: Path, new: Path) -> None:
             arrays["blocks/_cluster_ways"] = arrays.pop("blocks/_ways")
         modes = new.with_name(sampled.MODES)
         about |= sampled.describing(new, [str(modes)] if modes.exists() else [])
-    hdf5.write_arrays(new, about, {name: np.asarray(array) for name, array in arrays.items()})
+    hdf5.write_arrays(new, about, arrays)
 
 
 def _convert_all(files: list[Path], old: Path, layout: Layout, say: Say) -> str:
@@ -119,7 +118,7 @@ def migrate(results: Path, say: Say) -> None:
         layout = Layout(str(root))
         for old in layout.of_format_1():
             _migrate_run(old, layout, say)
-    kept = (
-        " The old files are in format-1/, which you may delete." * (results / "format-1").exists()
-    )
-    say(f"{results} is in format {hdf5.FORMAT_VERSION}.{kept}")
+    said = f"{results} is in format {hdf5.FORMAT_VERSION}."
+    if (results / "format-1").exists():
+        said += " The old files are in format-1/, which you may delete."
+    say(said)
