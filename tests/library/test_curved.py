@@ -252,13 +252,14 @@ def test_a_retune_leaves_fewer_steps_unsolved_between_two_wells():
     gaussian = hot_wells({4: 0.123, 2: -1.2}, 14, 0.529, "keldysh")
     rng = np.random.default_rng(1)
     first = trial.warmed_up(gaussian, Shape(4.5, 4.5, 16), rng).tuning._replace(eps=0.3, stride=4)
-    shares = []
-    for retunes in 0, 2:
+
+    def unsolved(retunes):
+        """The median of some walks, since one visit to a high energy can fill a whole walk."""
         chain = Chain(gaussian, pilot.retuned(gaussian, first, retunes))
-        shares.append(
-            np.mean(chain.walk(chain.start(rng), 500, rng).steps.outcome >= step.UNSOLVED)
-        )
-    assert shares[1] < shares[0] / 3
+        walks = [chain.walk(chain.start(rng), 200, rng) for _ in range(7)]
+        return np.median([np.mean(walk.steps.outcome >= step.UNSOLVED) for walk in walks])
+
+    assert unsolved(3) < unsolved(0) / 3
 
 
 def test_a_small_i_epsilon_is_no_damping():
