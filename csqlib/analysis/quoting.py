@@ -1,5 +1,6 @@
 """A number as it is quoted: by its parts, and without round-off."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from csqlib.analysis.verdicts import ROUND_OFF
 from csqlib.records.budget import observable_of
 from csqlib.records.curves import Curve, Curves
+from csqlib.statistics.jackknife import plus_minus
 
 EXACT_DIGITS = 8  # of an exact value, and of an estimate whose error is round-off
 
@@ -44,6 +46,21 @@ class Quoting(NamedTuple):
             return words
         sign = "-" if imaginary < 0 else "+"
         return f"{words} {sign} {write(abs(imaginary), imaginary_error, digits)}i"
+
+
+def two_errors(systematic: float, value: float, statistical: float, digits: int) -> str:
+    """1.651(6)(23): two digits of the larger error, and at least one of the statistical one."""
+    larger = max(systematic, statistical)
+    if not (0 < larger < math.inf and math.isfinite(value)):
+        return plus_minus(value, statistical, digits)
+    if not 1e-5 <= (size := max(abs(value), larger)) < 1e6:
+        power = math.floor(math.log10(size))
+        unit = 10.0**power
+        return f"{two_errors(systematic / unit, value / unit, statistical / unit, digits)}e{power}"
+    last = [math.floor(math.log10(error)) for error in (larger / 10, statistical) if error]
+    decimals = max(0, -min(last))
+    errors = "".join(f"({round(error * 10**decimals)})" for error in (statistical, systematic))
+    return f"{value:.{decimals}f}{errors}"
 
 
 def _size(curves: Curves, curve: Curve, about: str) -> float:

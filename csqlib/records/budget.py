@@ -1,5 +1,7 @@
-"""The rows of an error budget: what they are about, and the wording of an uncertain term."""
+"""The rows of an error budget: what they are about, their total, and an uncertain term's words."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from csqlib.model.problem import Problem
@@ -43,3 +45,22 @@ def qualified(size: str, flag: str) -> str:
     if flag == UNKNOWN:
         return "unknown"
     return f"at least {size}" if flag == LOWER_BOUND else size
+
+
+class Total(NamedTuple):
+    """A number's systematic error."""
+
+    size: float
+    is_bound: bool  # a lower one, since a term is unknown or is itself a lower bound
+
+    def words(self, round_off: float) -> str:
+        size = f"{self.size:.2g}" if self.size > round_off else "0"
+        return qualified(size, LOWER_BOUND if self.is_bound else "")
+
+
+def total_of(terms: Iterable[tuple[float, str]]) -> Total | None:
+    """The sum in quadrature of terms, each a size and a flag. An unknown term's size is NaN."""
+    terms = list(terms)
+    known = [size for size, _ in terms if not math.isnan(size)]
+    is_bound = len(known) < len(terms) or any(flag == LOWER_BOUND for _, flag in terms)
+    return Total(math.hypot(*known), is_bound) if terms else None

@@ -12,7 +12,7 @@ from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array, Arrays
 
 # The flags that name the approximation or the solver behind a number. Any other condemns it.
-SOURCES = {"embedded": "flow", "exact": "exact", "resummed": "resummed", "hartree": "Hartree"}
+SOURCES = {"embedded": "embedded", "exact": "exact", "resummed": "resummed", "hartree": "Hartree"}
 SOURCES |= {"classical": "classical", "euclidean": "Euclidean"}
 
 _BY_POINT = "exact", "bias", "reference", "continuum", "flag"

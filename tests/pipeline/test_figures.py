@@ -148,6 +148,13 @@ def test_the_small_print_has_the_potential_and_its_coupling(drawn):
     assert r"drive $\mathrm{my\_f}\,t\,q^{2}$" in said and r"$\mathrm{my\_f} = 0.1$" in said
 
 
+def test_a_panel_quotes_both_errors_and_keeps_only_its_own_budget(drawn):
+    keys = "kind: thermal_field, n_x: 2, a_x: 1, a: 0.2, t_max: 0.8, potential: phi^4/2"
+    said = " ".join(words(drawn(keys + ", chains: 2, panels: [frequency]")))
+    assert re.search(r"\{th\} = [\d.]+\(\d+\)\([1-9]\d*\)\$", said)
+    assert "Systematic errors of $m" in said and "Error budget of $C$" not in said
+
+
 def test_the_small_print_can_be_left_to_a_caption(drawn):
     keys = "kind: propagator, n_t: 16"
     assert "Strips" in drawn(keys).get_supxlabel()

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from csq import kinds
-from csq.report import systematic
 from csq.stages.keys import Run
 from csq.store.tables import as_text
 from csqlib.analysis import usable
 from csqlib.analysis.quoting import EXACT_DIGITS, Quoting
 from csqlib.analysis.verdicts import ROUND_OFF
-from csqlib.records.budget import IN_SHARES, qualified
+from csqlib.records.budget import IN_SHARES, Total, qualified, total_of
 from csqlib.records.checks import Check, worst
 from csqlib.records.curves import Curve, Curves
 from csqlib.statistics.jackknife import plus_minus
@@ -35,7 +34,7 @@ class Number(NamedTuple):
     error: complex
     how: Quoting
     flag: str
-    total: systematic.Total | None
+    total: Total | None
     rivals: Row
 
     @property
@@ -48,9 +47,9 @@ def _at(column: object, curve: Curve, index: int) -> np.generic:
     return np.broadcast_to(np.asarray(column), curve.value.shape).flat[index]
 
 
-def _total(curves: Curves, row: str, scale: float = 1.0) -> systematic.Total | None:
+def _total(curves: Curves, row: str, scale: float = 1.0) -> Total | None:
     terms = [term for term in curves.all(row) if term.state != "statistics"]
-    return systematic.total((scale * float(term.value.item()), term.flag) for term in terms)
+    return total_of((scale * float(term.value.item()), term.flag) for term in terms)
 
 
 def _rivals(curves: Curves, curve: Curve, index: int, how: Quoting, has_cheap: bool) -> Row:
@@ -102,7 +101,7 @@ def each_once(found: Iterable[Number]) -> list[Number]:
     return kept
 
 
-def shares(found: Sequence[Curve]) -> Iterator[tuple[str, float, systematic.Total]]:
+def shares(found: Sequence[Curve]) -> Iterator[tuple[str, float, Total]]:
     """Each budget in shares of a curve's peak: its row, its statistical error, and the rest."""
     curves = Curves(found)
     for row in IN_SHARES:

@@ -1,6 +1,5 @@
 """short/STUDY.tex: the headline numbers as value(statistical)(systematic), beside their rivals."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,9 +11,8 @@ from csq.report.headlines import Number, Row
 from csq.report.results import Result
 from csq.stages import symbols
 from csqlib.analysis import usable
-from csqlib.analysis.quoting import EXACT_DIGITS
+from csqlib.analysis.quoting import EXACT_DIGITS, two_errors
 from csqlib.records.budget import IN_SHARES
-from csqlib.statistics.jackknife import plus_minus
 
 _BOUND, _DOUBT = r"$^{*}$", r"$^{\dagger}$"
 _LEGEND = {  # by a pattern that calls for the sentence
@@ -24,21 +22,6 @@ _LEGEND = {  # by a pattern that calls for the sentence
     re.escape(_DOUBT): f"{_DOUBT}A check is inconclusive.",
     "& --": "A dash stands for a value that is unresolved or missing.",
 }
-
-
-def two_errors(systematic: float, value: float, statistical: float, digits: int) -> str:
-    """1.651(6)(23): two digits of the larger error, and at least one of the statistical one."""
-    larger = max(systematic, statistical)
-    if not (0 < larger < math.inf and math.isfinite(value)):
-        return plus_minus(value, statistical, digits)
-    if not 1e-5 <= (size := max(abs(value), larger)) < 1e6:
-        power = math.floor(math.log10(size))
-        unit = 10.0**power
-        return f"{two_errors(systematic / unit, value / unit, statistical / unit, digits)}e{power}"
-    last = [math.floor(math.log10(error)) for error in (larger / 10, statistical) if error]
-    decimals = max(0, -min(last))
-    errors = "".join(f"({round(error * 10**decimals)})" for error in (statistical, systematic))
-    return f"{value:.{decimals}f}{errors}"
 
 
 def _symbol(result: Result, number: Number) -> str:

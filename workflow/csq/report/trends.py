@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from csq import kinds
-from csq.report import systematic
 from csq.stages import plotting, symbols
 from csq.stages.canvas import Axes, SubFigure
 from csq.stages.keys import Run
@@ -20,7 +19,7 @@ from csq.store.rows import Part, Rows
 from csq.studies.study import Limit, Study, label
 from csqlib.analysis.matching import places
 from csqlib.analysis.straight_lines import Fit
-from csqlib.records.budget import IN_SHARES
+from csqlib.records.budget import IN_SHARES, total_of
 from csqlib.records.curves import SOURCES
 from csqlib.statistics.jackknife import plus_minus
 from csqlib.types import Array
@@ -90,7 +89,7 @@ def _total_error(ax: Axes, x: float, own: Rows, table: Rows) -> None:
     name, terms = own.observable[0], table.of(f"systematic_{own.observable[0]}")[:1]
     if not terms and f"budget_{name}" not in IN_SHARES:
         terms = table.of(f"budget_{name}")
-    if not (rest := systematic.total(zip(terms.value.real, terms.flag, strict=True))):
+    if not (rest := total_of(zip(terms.value.real, terms.flag, strict=True))):
         return
     total = math.hypot(own.uncertainty[0].real, rest.size)
     style: dict[str, Any] = {"color": "0.75", "lw": 3.5, "label": "total error"}

@@ -138,8 +138,8 @@ def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
         cells = grid[row].subgridspec(1, len(line), width_ratios=[frame.width for frame in line])
         for column, frame in enumerate(line):
             frame.draw(panel.add_subplot(cells[column], label=frame.needs), run)
-    if gap := table.of("gap"):
-        plotting.note(panel, f"The gap is {plotting.quote(gap)}.")
+    if table.of("gap"):
+        plotting.note(panel, f"The gap is {frames.with_both_errors(table, 'gap')}.")
     _notes(panel, [run])
     plotting.omitted(panel, len(shown), sum(map(bool, lines)), "rows of panels")
 

@@ -14,7 +14,15 @@ from csq.stages.plotting import CLASSICAL, CONTINUUM, HARTREE, RESUMMED, Series,
 from csq.stages.symbols import PART_NAMES, Names, in_pi
 from csq.store.rows import Part, Rows
 from csqlib.analysis.observables import DERIVED, dispersion, resolution
-from csqlib.records.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, qualified
+from csqlib.analysis.quoting import two_errors
+from csqlib.records.budget import (
+    IN_SHARES,
+    LOWER_BOUND,
+    UNKNOWN,
+    observable_of,
+    qualified,
+    total_of,
+)
 from csqlib.sampling.whole import MOST_PLACES
 from csqlib.types import Array
 
@@ -29,6 +37,12 @@ _BUDGETS = {
     "budget_frequency": r"$\omega$",
     "budget_gap": "the gap",
     "budget_damping": r"$\gamma$",
+}
+_ALSO_IN = {
+    "budget": ("spectral", "spectral_omega", "connected"),
+    "budget_two_point_late": ("spectral_omega",),
+    "budget_thermal_mass": ("frequency",),
+    "budget_frequency": ("thermal_mass", "gap"),
 }
 _BALANCE: dict[str, Any] = {"lw": 2.4, "color": "#F0DFA8", "zorder": 0.5}
 _MOST_TIMES = 4  # at which a number is drawn against k
@@ -300,12 +314,21 @@ def _against_k(ax: Axes, run: Run, name: str, y_label: str, has_rivals: bool = T
     plotting.ticks_in_pi(ax.xaxis)
 
 
+def with_both_errors(table: Rows, name: str) -> str:
+    """A single number as value(statistical)(systematic), if it has a budget."""
+    rows, terms = table.of(name), table.of(f"budget_{name}")
+    if not (total := total_of(zip(terms.value.real, terms.flag, strict=True))):
+        return plotting.quote(rows)
+    return two_errors(total.size, rows.value[0].real, rows.uncertainty[0].real, digits=6)
+
+
 def frequency(ax: Axes, run: Run) -> None:
     """The position of ρ's line; or else the fitted frequency, on the thermal mass's dispersion."""
     keys, mass = run.keys, run.table.of("thermal_mass")
     _against_k(ax, run, "frequency", "position " * keys.has_lines + r"$\omega(k)$", keys.has_lines)
     if mass:
-        ax.set_title(rf"$m_\mathrm{{th}} = {plotting.quote(mass)}$", loc="right", fontsize="small")
+        words = with_both_errors(run.table, "thermal_mass")
+        ax.set_title(rf"$m_\mathrm{{th}} = {words}$", loc="right", fontsize="small")
     if mass and not keys.has_lines:
         k = np.linspace(0, np.pi / keys.problem.a_x, 100)
         if np.isfinite(mass.reference[0]):
@@ -337,7 +360,10 @@ def _largest(rows: Rows, term: str, form: str) -> str:
 
 
 def budget(panel: SubFigure, runs: Sequence[Run]) -> None:
-    """Put the error budget into the small print. For several runs it has each term's largest."""
+    """Put the error budgets into the small print. For several runs they have each term's largest.
+
+    A budget goes with the frames that show its observable, if there are any.
+    """
     rows = Rows.joined([run.table for run in runs])
     if rows.uncertainty.any():
         plotting.note(panel, "Thin error bars are statistical.")
@@ -349,4 +375,6 @@ def budget(panel: SubFigure, runs: Sequence[Run]) -> None:
             start = "Error budget" if name in IN_SHARES else "Systematic errors"
             start = f"Largest {start.lower()}" if len(runs) > 1 else start
             symbol = symbol.replace("@", f"{{{names(runs[0].keys).field}}}")
-            plotting.note(panel, f"{start} of {symbol}: {', '.join(terms)}.")
+            shown_in = observable_of(name), *_ALSO_IN.get(name, ())
+            for owner in [ax for ax in panel.axes if ax.get_label() in shown_in] or [panel]:
+                plotting.note(owner, f"{start} of {symbol}: {', '.join(terms)}.")
