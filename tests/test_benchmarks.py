@@ -189,6 +189,7 @@ def test_the_calibration_of_the_widths(short_pilot, monkeypatch, capsys):
     rows = re.findall(r"k = [0π]: (\S+) ± (\S+) .* dynamics (\S+) ± (\S+)", said)
     assert len(rows) == 2 and are_positive(rows)
     assert "within twice the total error, of 1" in said
+    assert len(re.findall(r"C is \d+% and \d+% off", said)) == 2
 
 
 @pytest.mark.parametrize("number", range(len(problems.SHARP_DRIVES)))

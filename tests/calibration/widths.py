@@ -1,4 +1,4 @@
-"""The embedding's widths against molecular dynamics, on a draw of nearly classical fields.
+"""The embedding's widths and late C against molecular dynamics, on a draw of nearly classical fields.
 
     python -m tests.calibration.widths [--seed 3] [--fields 10]
 
@@ -14,7 +14,12 @@ import numpy as np
 import csqlib
 
 BETA = 0.1  # βω is then under 0.4 for every mode, so quantum corrections are about 1%
+LATE = 24  # the last time at which C is compared
 STEP, STRIDE = 0.04, 5  # of the leapfrog, and between two readings
+ROWS = {
+    "embedded": ("damping", "two_point_late"),
+    "resummed": ("resummed_damping", "resummed_late"),
+}
 
 
 def drawn(rng):
@@ -95,6 +100,13 @@ def true_widths(C):
     return np.transpose(found)
 
 
+def misses(late, C):
+    """The largest distance of a late Re C from this C[k, t], as a share of each mode's peak."""
+    t = STEP * STRIDE * np.arange(round(LATE / STEP / STRIDE) + 1)
+    there = late.real.isel(k=[0, -1]).interp(t_late=t, method="cubic").fillna(0)
+    return abs(there.values - C[:, : t.size]).max(axis=1) / C[:, 0]
+
+
 def main(arguments=None, t_max=3.0, samples=8192, runs=400):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=3)
@@ -110,13 +122,19 @@ def main(arguments=None, t_max=3.0, samples=8192, runs=400):
             )
         ours, noise = (part["damping"].values[[0, -1]] for part in (result.value, result.error))
         total = np.hypot(noise, result.value["systematic_damping"].values[[0, -1]])
-        truth, its_error = true_widths(dynamics(**keys, rng=rng, runs=runs))
+        C = dynamics(**keys, rng=rng, runs=runs)
+        truth, its_error = true_widths(C)
         covered.append(abs(ours - truth) < 2 * total)
         doubts = [name for name, check in result.checks.items() if check.condemns]
         print(keys, result.verdict, *doubts)
         for k, *numbers in zip("0π", ours, total, total / truth, truth, its_error, strict=True):
             words = "{:.3f} ± {:.3f} ({:.0%} of the true one); molecular dynamics {:.3f} ± {:.3f}"
-            print(f"    k = {k}: {words.format(*numbers)}", flush=True)
+            print(f"    k = {k}: {words.format(*numbers)}")
+        for name, (rate, late) in ROWS.items():
+            shares = result.value[rate].values[[0, -1]] / truth
+            off = misses(result.value[late], C.mean(axis=0))
+            words = "the widths are {:.0%} and {:.0%} of the true ones; C is {:.0%} and {:.0%} off"
+            print(f"    {name}: {words.format(*shares, *off)}", flush=True)
     at_0, at_pi = np.sum(covered, axis=0)
     print(f"within twice the total error, of {len(covered)}: {at_0} at k = 0, and {at_pi} at π")
 
