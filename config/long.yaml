@@ -37,7 +37,7 @@ studies:
   published: {kind: thermal_field, links: plain}
 
   # The standard test, V = q²/2 + q⁴ at β = 1, at later times.
-  reach_6: {kind: anharmonic, t_max: 6, samples: 8192, max_samples: 32768, precision: 0.05}
+  reach_6: {kind: anharmonic, t_max: 6, samples: 8192, precision: 0.05}
 
   # A hard quench: ω² goes from 1 to −3. Each retune makes a chain dearer, so it gives up early.
   hilltop:
