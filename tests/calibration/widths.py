@@ -1,4 +1,4 @@
-"""The embedding's widths and late C against molecular dynamics, on a draw of nearly classical fields.
+"""The embedding's widths and late C against molecular dynamics, on nearly classical fields.
 
     python -m tests.calibration.widths [--seed 3] [--fields 10]
 
