@@ -23,7 +23,9 @@ def tabulate(job: Job) -> None:
     for file in layout.summary_files():  # they would still report the old verdicts
         Path(file).unlink(missing_ok=True)
     tables.write_table(layout.table(job.study), [(r.swept, r.curves) for r in results])
-    short = [r.swept | headlines.short_row(r.keys, r.curves, r.checks) for r in results]
+    short = [
+        headlines.beside(r.swept, headlines.short_row(r.keys, r.curves, r.checks)) for r in results
+    ]
     write_text(layout.short(job.study, "csv"), headlines.as_csv(short))
     write_text(layout.short(job.study, "tex"), printed_table.as_latex(results))
     fixed = {key: value for key, value in study.resolved.items() if key not in _NOT_FIXED}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from csqlib.analysis.comparison import Comparison
-from csqlib.analysis.fits import FITTED
+from csqlib.analysis.fits import FITTED, TOLERANCE
 from csqlib.analysis.guards import judged
 from csqlib.analysis.measure import described
 from csqlib.analysis.observables import kinetic_energy
@@ -15,6 +15,7 @@ from csqlib.exact.transfer import Ring
 from csqlib.model import resolution
 from csqlib.model.motion import PAIRS
 from csqlib.model.problem import Problem
+from csqlib.records.budget import peak_of
 from csqlib.records.checks import Check
 from csqlib.records.curves import Curve, Curves
 from csqlib.solvers.answer import Answer
@@ -79,7 +80,7 @@ def checks(case: Comparison) -> list[Check]:
     if "energy" in exact:
         for row in PAIRS[:2]:
             judge(row, abs(exact[row]).max(), 2)
-        judge("occupation", exact["occupation"].max() + 0.5, 4)
+        judge("occupation", peak_of("occupation", exact["occupation"]), 4)
         judge("energy", kinetic_energy(problem, exact), problem.theory.V.degree())
     for name, operator in problem.operators.items():
         if (row := f"connected_{name}") in exact:
@@ -106,7 +107,7 @@ def _fits(case: Comparison) -> list[Check]:
             curve.reference = curve.continuum = ring.gap().value[0]
             found.append(judged(goal, case.curves, name, [curve], floor=1e-6 * curve.exact))
             continue
-        floor = 1e-6 / problem.t_max  # the tolerance of the fit's iteration
+        floor = TOLERANCE / problem.t_max
         check = judged(goal, case.curves, name, [curve], floor=floor, precision=math.inf)
         says_nothing = name == "damping" and all(np.ravel(curve.flag)) and check.verdict != "fail"
         found += [] if says_nothing else [check]

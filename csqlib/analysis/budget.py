@@ -12,7 +12,7 @@ from csqlib.analysis import fits, late, observables, systematics
 from csqlib.model import resolution
 from csqlib.model.keys import FEWEST_LINKS
 from csqlib.model.problem import Problem
-from csqlib.records.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, Shift, qualified
+from csqlib.records.budget import IN_SHARES, LOWER_BOUND, UNKNOWN, Shift, peak_of, qualified
 from csqlib.records.curves import Curve, Curves
 from csqlib.sampling.chains import largest_error
 from csqlib.solvers import SOLVERS
@@ -76,8 +76,7 @@ class Budget(NamedTuple):
     def _shares(self, name: str) -> dict[str, float]:
         def share(shift: Shift) -> float:
             def of(moments: Arrays) -> Arrays:  # they may be those of a smaller box
-                found = moments if name in moments else observables.values(shift.problem, moments)
-                return {name: found[name] + 0.5 * (name == "occupation")}
+                return moments if name in moments else observables.values(shift.problem, moments)
 
             return shift._replace(here=of(shift.here), there=of(shift.there)).share(name)
 
@@ -139,7 +138,7 @@ class Budget(NamedTuple):
         further = [name for name in self._further if curves.all(name)]
         for name in further if C.blocks > 1 else ():
             own = curves.one(name)
-            share = abs(own.error).max() / abs(own.value + 0.5 * (name == "occupation")).max()
+            share = abs(own.error).max() / peak_of(name, own.value)
             curves.append(Curve.plain(f"budget_{name}", share, state="statistics", flag="flow"))
         rows = {"budget": "two_point"} | {f"budget_{name}": name for name in further}
         for row, moment in rows.items():

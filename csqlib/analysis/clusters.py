@@ -6,7 +6,7 @@ import numpy as np
 
 from csqlib.analysis.late import has_lines
 from csqlib.analysis.matching import Shared
-from csqlib.records.budget import IN_SHARES, observable_of
+from csqlib.records.budget import IN_SHARES, observable_of, peak_of
 from csqlib.records.curves import Curve, Curves
 
 # The budget that holds each line's terms at k = 0.
@@ -50,7 +50,7 @@ def _raise_terms(ours: Curves, theirs: Curves) -> str:
             size = abs(np.diff(shared.column("value"), axis=0)).max() / abs(here.value).max()
         elif term.observable in IN_SHARES:
             distances = abs(here.value - there.value)
-            peak = abs(here.value + 0.5 * (name == "occupation")).max()
+            peak = peak_of(name, here.value)
             size = distances.max() / peak
             if name == "two_point":
                 noise = np.hypot(abs(here.error), abs(there.error)).flat[distances.argmax()] / peak

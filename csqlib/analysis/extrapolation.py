@@ -15,7 +15,7 @@ from csqlib.analysis.matching import Shared, Unmatched
 from csqlib.analysis.straight_lines import Fit, propagated
 from csqlib.analysis.verdicts import ROUND_OFF, agreement
 from csqlib.records.checks import Check
-from csqlib.records.curves import SOURCES, Curve, Curves
+from csqlib.records.curves import Curve, Curves, source_of
 from csqlib.statistics.blocks import BLOCKS
 from csqlib.statistics.jackknife import Estimate
 from csqlib.types import Array
@@ -104,8 +104,7 @@ def extrapolate(
 
     checks = _with_their_momenta(curves, checks)
     for curve in curves:  # a limit rests on what its runs rest on
-        flags = np.ravel(results[0].all(curve.observable, curve.state)[0].flag)
-        curve.flag_the_rest(next((flag for flag in flags if flag in SOURCES), ""))
+        curve.flag_the_rest(source_of(results[0].all(curve.observable, curve.state)))
     budget = limit_budget.rows(results[0], curves, steeper, errors_left or {})
     checks[0] = checks[0].with_notes(*limit_budget.words(budget))
     return Curves(curves + budget), [_doubted(c, judged) for c in checks] + _inherited(judged)

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from csqlib.analysis.verdicts import ROUND_OFF
 from csqlib.model.keys import FEWEST_LINKS
 from csqlib.model.problem import Problem
 from csqlib.records import moments
@@ -18,6 +17,7 @@ from csqlib.statistics.jackknife import Estimate, jackknife, plus_minus
 from csqlib.types import Array, Arrays
 
 FITTED = "gap", "thermal_mass", "frequency", "damped_frequency", "damping"
+TOLERANCE = 1e-6  # of a fitted rate times t_max, which the fit's iteration leaves
 
 _LEAST_PHASE = 2.0  # the least ω × the window's length that tells a line from its neighbours
 _FEWEST_DAMPED = 8  # links for a damping rate, which also needs a whole period
@@ -173,7 +173,7 @@ def curves(problem: Problem, blocks: Arrays, like: Curves | None = None) -> Curv
         both = estimate(partial(damped_fit, problem), C[:, :, shown])
         axes = frequency.axes | {"k": problem.momenta[shown]}
         line, rate = both.mapped(lambda x: x[..., 0]), both.mapped(lambda x: x[..., 1])
-        is_zero = np.maximum(abs(rate.value), rate.error) <= ROUND_OFF * omega.max()
+        is_zero = np.maximum(abs(rate.value), rate.error) <= TOLERANCE / problem.t_max
         rate = rate.mapped(lambda x: np.where(is_zero, 0.0, x))  # as in a free theory
         too_short, is_noise = ~long_enough[:, shown], abs(rate.value) < _RESOLVED * rate.error
         lines.append(Curve("damping", rate, flag=_flags(too_short | is_noise), axes=axes))

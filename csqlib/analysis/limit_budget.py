@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from csqlib.records.budget import IN_SHARES, observable_of, qualified
+from csqlib.records.budget import IN_SHARES, observable_of, peak_of, qualified
 from csqlib.records.curves import Curve, Curves
 
 _REMOVED = 1e-6  # the share of a term that round-off may leave
@@ -24,7 +24,7 @@ def rows(finest: Curves, limits: Curves, steeper: Curves, left: Mapping[str, flo
         value, error = limit.estimate.value, limit.estimate.error
         shift = abs(steeper.one(observable).estimate.value - value)
         if name in IN_SHARES:
-            peak, holds = abs(value).max(), _where_the_fit_holds(limit)
+            peak, holds = peak_of(observable, value), _where_the_fit_holds(limit)
             own = {"statistics": abs(error[holds]).max() / peak, "power": shift[holds].max() / peak}
         else:
             own = {"power": np.ravel(shift)[0]}

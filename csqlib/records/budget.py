@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from csqlib.model.problem import Problem
-from csqlib.types import Arrays
+from csqlib.types import Array, Arrays
 
 UNKNOWN, LOWER_BOUND = "unknown", "lower bound"  # flags; an unknown term has the value NaN
 # The budgets that are shares of a curve's peak. That of a fit is in the fit's own units.
@@ -32,8 +32,13 @@ class Shift(NamedTuple):
 
     def share(self, name: str = "two_point") -> float:
         """The largest shift of a moment, as a share of its peak."""
-        peak = abs(self.here[name]).max()
+        peak = peak_of(name, self.here[name])
         return float(abs(self.there[name] - self.here[name]).max() / (peak or 1))
+
+
+def peak_of(observable: str, values: Array) -> float:
+    """The size of which a curve's errors are shares. For the occupation n it is that of n + ½."""
+    return float(abs(values + 0.5 * (observable == "occupation")).max())
 
 
 def observable_of(row: str) -> str:
@@ -54,8 +59,9 @@ class Total(NamedTuple):
     is_bound: bool  # a lower one, since a term is unknown or is itself a lower bound
 
     def words(self, round_off: float) -> str:
-        size = f"{self.size:.2g}" if self.size > round_off else "0"
-        return qualified(size, LOWER_BOUND if self.is_bound else "")
+        if self.size <= round_off:
+            return UNKNOWN if self.is_bound else "0"
+        return qualified(f"{self.size:.2g}", LOWER_BOUND if self.is_bound else "")
 
 
 def total_of(terms: Iterable[tuple[float, str]]) -> Total | None:

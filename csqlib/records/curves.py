@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -141,3 +141,9 @@ class Curves(list[Curve]):
     def values(self) -> Arrays:
         """The value of each curve that has no `state`, by observable."""
         return {curve.observable: curve.value for curve in self if not curve.state}
+
+
+def source_of(curves: Sequence[Curve]) -> str:
+    """Which of the `SOURCES` these curves come from; empty for the flow on a whole lattice."""
+    flags = np.ravel(curves[0].flag) if curves else ()
+    return next((str(flag) for flag in flags if flag in SOURCES), "")

@@ -148,6 +148,42 @@ def test_the_small_print_has_the_potential_and_its_coupling(drawn):
     assert r"drive $\mathrm{my\_f}\,t\,q^{2}$" in said and r"$\mathrm{my\_f} = 0.1$" in said
 
 
+@pytest.mark.parametrize(
+    ("spelt", "typeset"),
+    [
+        ("freq^0.5*q^4", r"$\mathrm{freq}^{0.5}\,q^{4}$"),
+        ("2*3^g*q^4", r"$2{\cdot}3^{g}\,q^{4}$"),
+        ("x0*q^4", r"$\mathrm{x0}\,q^{4}$"),
+    ],
+)
+def test_a_typeset_potential_is_the_same_potential(spelt, typeset):
+    assert symbols.polynomial(spelt, "q") == typeset
+
+
+def test_a_key_gives_its_symbol_up_to_a_parameter(drawn):
+    keys = "kind: anharmonic, method: hartree, t_max: 0.4, potential: m*q^4, parameters: {m: 2}"
+    said = " ".join(words(drawn(keys)))
+    assert "$m = 2$" in said and r"$\mathrm{mass} = 1$" in said and "$m = 1$" not in said
+
+
+def test_a_trend_has_its_rivals_without_hartrees_and_a_mean_has_its_total_error(tmp_path):
+    given = {"kind": "anharmonic", "method": "hartree", "t_max": 1, "sweep": {"beta": [1, 2]}}
+    study = config.load([], {"studies": {"s": given}}).studies["s"]
+    found = Estimate(np.array(2.0), np.array(0.03), 64, 0.0)
+    curves = [Curve("mean", found), Curve("damping", found), Curve.plain("resummed_damping", 1.0)]
+    curves += [Curve.plain("budget_mean", 0.02, state=s) for s in ("statistics", "time_step")]
+    tables.write_table(tmp_path / "s.csv", [(point.swept, curves) for point in study.points])
+    rows = figure.read(study, tmp_path / "s.csv")
+    runs = [plotting.Swept(name, study.points[0].run, table) for name, table in rows.items()]
+
+    def lines(name):
+        (ax,) = page.compose(trends.across(study, runs, symbols.Names(), name.__eq__)).axes
+        return {line.get_label(): line.get_ydata() for line in ax.lines}
+
+    np.testing.assert_allclose(lines("mean")["total error"], [1.95, 2.05])
+    np.testing.assert_allclose(lines("damping")["resummed"], [1, 1])
+
+
 def test_a_panel_quotes_both_errors_and_keeps_only_its_own_budget(drawn):
     keys = "kind: thermal_field, n_x: 2, a_x: 1, a: 0.2, t_max: 0.8, potential: phi^4/2"
     said = " ".join(words(drawn(keys + ", chains: 2, panels: [frequency]")))

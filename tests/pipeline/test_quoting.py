@@ -13,10 +13,11 @@ import csq
 from csq.report import figure, headlines, latex, macros, page, printed_table, verdict_text
 from csq.report.results import Result, extrapolate
 from csq.stages import plotting
-from csq.store import tables
+from csq.store import code, tables
 from csq.studies import config
 from csq.studies.study import label
 from csqlib import Estimate
+from csqlib.analysis import limit_budget
 from csqlib.analysis.guards import doubted
 from csqlib.records.checks import Check
 from csqlib.records.curves import Curve, Curves
@@ -100,7 +101,7 @@ def test_a_complex_quantity_gives_both_parts():
     assert named["two_point"] == r"\ensuremath{-0.310(21) - 0.002(13)i}"
     assert named["two_point  exact"] == r"\ensuremath{-0.3 + 0.01i}"
     assert "$-0.310(21) - 0.002(13)i$" in printed(curves) and "$-0.4353(62)$" in printed(curves)
-    assert "\n-0.310(21) - 0.002(13)i,-0.3 + 0.01i,-0.4353(62)," in headlines.as_csv([row])
+    assert "\n-0.310(21) - 0.002(13)i,-0.300 + 0.0100i,-0.4353(62)," in headlines.as_csv([row])
 
 
 def test_a_free_theory_shows_no_round_off():
@@ -210,7 +211,7 @@ def test_any_words_become_plain_latex():
 def test_the_table_has_each_number_once_with_both_errors_and_its_rivals():
     table = printed(mass_with(0.04), points=[{"beta": "2.0"}])
     assert r"$\beta$ & $m_\mathrm{th}$ & exact & resummed & Hartree \\" in table
-    assert r"$2$ & $1.651(6)(50)$ & $1.658$ & $1.666$ & $1.71$ \\" in table
+    assert r"$2$ & $1.651(6)(50)$ & $1.658$ & $1.666$ & $1.710$ \\" in table
     assert table.count("1.651") == 1 and "lower bound" not in table
     row = quoted(mass_with(0.04))[1]
     assert (row["thermal_mass systematic"], row["thermal_mass classical"]) == ("0.05", "unresolved")
@@ -228,7 +229,45 @@ def test_an_uncertain_term_marks_the_total(volume, flag, total):
 
 def test_the_true_gap_is_not_taken_for_hartrees():
     gap, line = number("gap", 1.5, 0.1, reference=1.4), number("frequency", 1.5, 0.1, reference=1.6)
-    assert quoted([gap, line])[1]["gap Hartree"] == "1.6"
+    assert quoted([gap, line])[1]["gap Hartree"] == "1.60"
+
+
+def test_a_rival_has_the_digits_that_our_error_can_tell():
+    row = quoted([number("gap", 2.506433, 3.7e-5, exact=2.5065566)])[1]
+    assert (row["gap"], row["gap exact"]) == ("2.506433(37)", "2.50656")
+
+
+def test_a_result_does_not_overwrite_a_swept_parameter_of_its_name():
+    row = headlines.beside({"gap": "2"}, quoted([number("gap", 1.5, 0.012)])[1])
+    assert (row["gap"], row["gap result"]) == ("2", "1.500(12)")
+
+
+def test_a_headline_names_its_method_and_calls_no_statistical_error_the_total():
+    curves = [number("frequency", 2.0692, 0.0057, flag="classical")]
+    said = headlines.in_a_line(make("anharmonic", t_max=1), curves, [PASS])
+    assert said == "frequency = 2.0692(57), or a larger error (classical)"
+
+
+def test_the_table_says_how_the_gap_and_the_classical_values_were_fitted():
+    fits = [number(name, 1.5, 0.1) for name in ("gap", "frequency", "classical_frequency")]
+    assert "other lines" in printed(fits) and plotting.CLASSICAL_FIT in printed(fits)
+    assert "footnotesize" not in printed(fits[1:2])
+
+
+def test_a_limit_has_its_occupations_errors_in_shares_of_n_and_a_half():
+    def curves(n):
+        return Curves([number("occupation", [n], [0.006], t=np.zeros(1))])
+
+    finest = Curves([Curve.plain("budget_occupation", 0.0, state="statistics")])
+    found = limit_budget.rows(finest, curves(0.1), curves(0.13), left={})
+    assert [row.value for row in found] == pytest.approx([0.01, 0.05])
+
+
+def test_each_phrase_that_calls_for_action_is_still_said_somewhere():
+    others = [path for path in code.source().values() if path.name != "verdict_text.py"]
+    source = "".join(path.read_text(encoding="utf-8") for path in others)
+    for phrase in verdict_text.CALLS_FOR_ACTION.pattern.split("|"):
+        assert phrase.removesuffix("$") in source
 
 
 def test_a_run_ends_with_what_calls_for_action(tmp_path):

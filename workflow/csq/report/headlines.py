@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from csqlib.analysis.quoting import EXACT_DIGITS, Quoting
 from csqlib.analysis.verdicts import ROUND_OFF
 from csqlib.records.budget import IN_SHARES, Total, qualified, total_of
 from csqlib.records.checks import Check, worst
-from csqlib.records.curves import Curve, Curves
+from csqlib.records.curves import SOURCES, Curve, Curves, source_of
 from csqlib.statistics.jackknife import plus_minus
 
 Row = dict[str, str]
@@ -52,22 +53,32 @@ def _total(curves: Curves, row: str, scale: float = 1.0) -> Total | None:
     return total_of((scale * float(term.value.item()), term.flag) for term in terms)
 
 
+def _as_fine_as(ours: float, value: float, error: float, digits: int) -> str:
+    """A rival's value. If it has no error, it goes on to the first digit of our own error."""
+    if error or not (value and ours > 0):
+        return plus_minus(value, error, digits)
+    needed = 1 + math.floor(math.log10(abs(value))) - math.floor(math.log10(ours))
+    return f"{value:#.{min(max(needed, 3), digits)}g}".removesuffix(".")
+
+
 def _rivals(curves: Curves, curve: Curve, index: int, how: Quoting, has_cheap: bool) -> Row:
-    found, columns = {}, {"exact": curve.exact}
+    found, columns, ours = {}, {"exact": curve.exact}, float(abs(curve.error.flat[index]))
+    write = partial(_as_fine_as, ours if how.round_off < ours < math.inf else 0.0)
     if has_cheap and curve.observable == "gap":  # its reference is the true gap, not Hartree's
         curve = next(iter(curves.all("frequency")), Curve.plain("gap", curve.value))
     if has_cheap and curve.reference is not curve.exact:  # a limit's reference is the exact value
         columns["Hartree"] = curve.reference
     for name, column in columns.items():
         if np.isfinite(value := _at(column, curve, index)):
-            found[name] = how.written(complex(value), 0, plus_minus, 4)
+            found[name] = how.written(complex(value), 0, write, EXACT_DIGITS)
     for name in ("resummed", "classical") if has_cheap else ():
         for own in curves.all(f"{name}_{curve.observable}"):
             if own.value.shape == curve.value.shape:
                 value, error = own.value.flat[index], own.error.flat[index]
                 is_flawed = usable.flaw(own.observable, str(_at(own.flag, own, index)))
                 is_sound = np.isfinite(value) and not is_flawed
-                found[name] = how.written(value, error, plus_minus, 4) if is_sound else UNRESOLVED
+                words = how.written(value, error, write, EXACT_DIGITS)
+                found[name] = words if is_sound else UNRESOLVED
     return {name: found[name] for name in RIVALS if name in found}
 
 
@@ -117,9 +128,15 @@ def in_a_line(run: Run, curves: Sequence[Curve], checks: Sequence[Check]) -> str
     """A run's first number, or else its main curve, with the total error; empty without either."""
     if faults := usable.faults(checks):
         return f"unusable: {faults[0]}"
+    words, source = _with_its_total_error(run, curves, checks), source_of(curves)
+    return f"{words} ({SOURCES[source]})" if words and source else words
+
+
+def _with_its_total_error(run: Run, curves: Sequence[Curve], checks: Sequence[Check]) -> str:
+    no_budget = Total(0.0, is_bound=kinds.of(run.kind).is_of_a_problem)
     found = [n for n in each_once(numbers(run, curves)) if n.name != "final_energy"]
     for number in sorted(found, key=lambda number: number.total is None):
-        name, (size, is_bound) = number.name.replace("_", " "), number.total or (0.0, False)
+        name, (size, is_bound) = number.name.replace("_", " "), number.total or no_budget
         if why := usable.flaw(number.observable, number.flag):
             return f"{name} unusable: {why}"
         error = complex(math.hypot(number.error.real, size), math.hypot(number.error.imag, size))
@@ -150,6 +167,11 @@ def short_row(run: Run, curves: Sequence[Curve], checks: Iterable[Check]) -> Row
     row |= {f"{name} systematic": total.words(ROUND_OFF) for name, _, total in shares(curves)}
     flags = usable.faults(checks) + [f"{n.name}: {n.flag}" for n in found if n.flag]
     return row | {"verdict": verdict(found, checks), "flags": "; ".join(flags)}
+
+
+def beside(swept: Row, row: Row) -> Row:
+    """The swept values and then this row. A result that is named like a swept key gives way."""
+    return swept | {f"{name} result" if name in swept else name: row[name] for name in row}
 
 
 def as_csv(rows: Sequence[Row]) -> str:

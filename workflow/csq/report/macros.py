@@ -17,7 +17,7 @@ from csqlib.analysis import usable
 from csqlib.analysis.quoting import EXACT_DIGITS, Quoting
 from csqlib.records.budget import qualified
 from csqlib.records.checks import Check
-from csqlib.records.curves import SOURCES, Curve
+from csqlib.records.curves import Curve, source_of
 from csqlib.statistics.jackknife import plus_minus
 
 Macro = tuple[str, str]  # the words of its name, and its body
@@ -94,8 +94,7 @@ def of_run(
             if np.isfinite(exact):
                 yield f"{name} exact", _number(exact, 0, EXACT_DIGITS, how)
     if method := getattr(run, "method", None):
-        flags = (flag for flag in np.ravel(curves[0].flag) if flag in SOURCES) if curves else ()
-        yield f"{prefix} method", next(iter(flags), method)
+        yield f"{prefix} method", source_of(curves) or method
     for check in checks:
         name = f"{prefix} {check.check}"
         yield f"{name} verdict", check.verdict

@@ -10,9 +10,11 @@ from csq.report import headlines, latex
 from csq.report.headlines import Number, Row
 from csq.report.results import Result
 from csq.stages import symbols
-from csqlib.analysis import usable
+from csq.stages.plotting import CLASSICAL_FIT
+from csqlib.analysis import late, usable
 from csqlib.analysis.quoting import EXACT_DIGITS, two_errors
 from csqlib.records.budget import IN_SHARES
+from csqlib.records.curves import Curves
 
 _BOUND, _DOUBT = r"$^{*}$", r"$^{\dagger}$"
 _LEGEND = {  # by a pattern that calls for the sentence
@@ -100,6 +102,16 @@ def _of_curves(results: Sequence[Result]) -> Iterator[str]:
         yield latex.tabulars(rows)
 
 
+def _on_the_fits(results: Sequence[Result]) -> list[str]:
+    curves = Curves(curve for result in results for curve in result.curves)
+    said = []
+    if curves.all("gap") and curves.all("frequency"):
+        said.append("The gap's first bracket also covers the shift from other lines in $C$.")
+    if curves.all("classical_frequency") and not late.has_lines(curves):
+        said.append(CLASSICAL_FIT)
+    return said
+
+
 def as_latex(results: Sequence[Result]) -> str:
     """Tabulars that fit the text of an `article` and need no package, and what their marks mean."""
     parts = list(_of_numbers(results))
@@ -108,6 +120,7 @@ def as_latex(results: Sequence[Result]) -> str:
         parts += _of_curves(results)
     verdicts = [(_keys(r), {"verdict": headlines.verdict([], r.checks)}) for r in results]
     text = latex.BETWEEN.join(parts or [latex.tabulars(verdicts)])
-    if legend := [words for pattern, words in _LEGEND.items() if re.search(pattern, text)]:
+    legend = [words for pattern, words in _LEGEND.items() if re.search(pattern, text)]
+    if legend := legend + _on_the_fits(results):
         text += latex.BETWEEN + r"\noindent{\footnotesize " + "\n".join(legend) + r"\par}"
     return f"{text}\n"

@@ -87,9 +87,12 @@ def _trend(ax: Axes, x: Array, rows: Rows, draw_exact: Callable[..., None]) -> N
 def _total_error(ax: Axes, x: float, own: Rows, table: Rows) -> None:
     """Behind a single number, or one at k = 0, a bar for all its errors in quadrature."""
     name, terms = own.observable[0], table.of(f"systematic_{own.observable[0]}")[:1]
-    if not terms and f"budget_{name}" not in IN_SHARES:
+    sizes = terms.value.real
+    if not terms and (f"budget_{name}" not in IN_SHARES or len(table.of(name)) == 1):
         terms = table.of(f"budget_{name}")
-    if not (rest := total_of(zip(terms.value.real, terms.flag, strict=True))):
+        terms = terms[terms.state != "statistics"]
+        sizes = terms.value.real * (abs(own.value[0]) if f"budget_{name}" in IN_SHARES else 1)
+    if not (rest := total_of(zip(sizes, terms.flag, strict=True))):
         return
     total = math.hypot(own.uncertainty[0].real, rest.size)
     style: dict[str, Any] = {"color": "0.75", "lw": 3.5, "label": "total error"}
@@ -119,11 +122,12 @@ def across(
         name = rows.observable[0]
         _trend(ax, x[table.observable == name], rows, plotting.smooth if key else plotting.crosses)
         for value, run in zip(values, runs, strict=True):
-            if own := _single_numbers(run.table.of(name), kind.at_rest):
-                _total_error(ax, value, own, run.table)
-        if kind.has_rivals(name) and np.isfinite(rows.reference).any():
-            hartree = rows.reference.real
-            plotting.line(ax, x[table.observable == name], hartree, marker="_", **plotting.HARTREE)
+            if number := _single_numbers(run.table.of(name), kind.at_rest):
+                _total_error(ax, value, number, run.table)
+        if kind.has_rivals(name):
+            if np.isfinite(hartree := rows.reference.real).any():
+                own = table.observable == name
+                plotting.line(ax, x[own], hartree, marker="_", **plotting.HARTREE)
             for start, style in plotting.RIVALS.items():
                 own = table.observable == start + name
                 plotting.rival(ax, x[own], table[own], marker="_", **style)

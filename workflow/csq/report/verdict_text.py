@@ -13,7 +13,7 @@ Row = dict[str, str]
 _MOST_SHOWN = 8
 _HEADLINE = "headline: "  # starts the first line of a study's checks in words
 _IN_DOUBT = "in doubt, since these guards tripped"
-_CALLS_FOR_ACTION = re.compile(
+CALLS_FOR_ACTION = re.compile(
     "error is larger than the precision|which is cheaper$|is not resolved|too coarse"
     "|out of reach|counts as true|misspelt|widths are unresolved"
 )
@@ -85,7 +85,7 @@ def _advice(rows: Sequence[Row]) -> list[str]:
     """Each note that calls for action, once, with the studies or the runs that have it."""
     notes: dict[str, list[Row]] = {}
     for row in rows:
-        for note in filter(_CALLS_FOR_ACTION.search, row["note"].split(BETWEEN_NOTES)):
+        for note in filter(CALLS_FOR_ACTION.search, row["note"].split(BETWEEN_NOTES)):
             notes.setdefault(note, []).append(row)
     lines, runs = [], {(row["study"], row["point"]) for row in rows if row["run"]}
     for note, own in notes.items():

@@ -128,14 +128,16 @@ def polynomial(spelt: str, field: str) -> str:
     def typeset(token: re.Match[str]) -> str:
         if token[0][0].isdigit():
             return _numeral(token[0])
-        if own := re.fullmatch(r"q|(?:q|x|phi)_?(\d+)", token[0]):
+        if own := re.fullmatch(r"q|(?:q|x|phi)_?([1-9]\d*)", token[0]):
             return f"{field}_{{{own[1]}}}" if own[1] else field
         return r"\pi" if token[0] == "pi" else parameter(token[0])
 
-    tex = re.sub(r"\*q\d+\^0\b|\bq\d+\^0\*|\*q\^0\b|\^1(?![\d.])", "", spelt).replace("q^0", "1")
+    tex = re.sub(r"\*q\d*\^0(?![\d.])|\bq\d+\^0\*|\^1(?![\d.])", "", spelt)
+    tex = re.sub(r"\bq\^0(?![\d.])", "1", tex)
     tex = re.sub(r"^-1\*", "-", tex)
     tex = re.sub(r"\^(\((?:[^()]|\([^()]*\))*\)|[\w.]+)", r"^{\1}", tex)
-    tex = re.sub(r"\d[\d.]*(?:e[-+]\d+)?|\w+", typeset, tex).replace("*", r"\,")
+    tex = re.sub(r"\d[\d.]*(?:e[-+]\d+)?|\w+", typeset, tex)
+    tex = re.sub(r"\*(?=\d)", r"{\\cdot}", tex).replace("*", r"\,")
     terms = re.split(r"(?<=[^(])(?=[-+](?![^{]*\}))", tex.replace(" ", ""))
     terms = terms if len(terms) <= _MOST_TERMS else [*terms[:_MOST_TERMS], r"+\ldots"]
     return " ".join(f"${term}$" for term in terms)

@@ -3,7 +3,7 @@
 from csq.kinds.interacting.keys import InteractingKeys
 from csqlib.analysis import compare as analysis
 from csqlib.computing import answered
-from csqlib.records.checks import Check
+from csqlib.records.checks import BETWEEN_NOTES, Check
 from csqlib.records.curves import Curves
 from csqlib.types import Arrays
 
@@ -24,4 +24,5 @@ def forecast(keys: InteractingKeys) -> list[str]:
         return sampling.notes + analysis.forecast(
             sampling.problem, keys.precision, sampling.continuous
         )
-    return answered(keys.problem, keys.method, keys.samples, keys.seed)[1][0].note.split(" | ")
+    _, checks = answered(keys.problem, keys.method, keys.samples, keys.seed)
+    return checks[0].note.split(BETWEEN_NOTES)

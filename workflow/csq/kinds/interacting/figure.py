@@ -37,6 +37,14 @@ _LINE = 0.3  # the height of a line of frames, as a share of the page's width
 _MOST_LINES = 5
 _FEWEST_MAPPED = 3  # momenta, for a map over k or x to show anything
 _MOST_FURTHER = 4  # frames, for operators and further observables
+_SYMBOLS = {  # of a key, and the names of parameters that could be taken for it
+    "coupling": (r"\lambda", "λ lambda Lambda"),
+    "potential": ("u", "u"),
+    "mass": ("m", "m"),
+    "omega": (r"\Omega", "Ω Omega"),
+    "beta": (r"\beta", "β"),
+    "dimensions": ("d", "d"),
+}
 
 InTime = tuple[str, Part]  # a curve in t, at the lowest momentum
 
@@ -144,13 +152,20 @@ def draw(keys: InteractingKeys, panel: SubFigure, table: Rows) -> None:
     plotting.omitted(panel, len(shown), sum(map(bool, lines)), "rows of panels")
 
 
+def _symbol(keys: InteractingKeys, key: str) -> str:
+    """A key's symbol, or its name if one of the user's parameters would look the same."""
+    symbol, alike = _SYMBOLS[key]
+    return symbols.parameter(key) if set(alike.split()) & set(keys.parameters) else symbol
+
+
 def _potential(keys: InteractingKeys) -> str:
     """V in a sentence, with any quench and drive."""
     field = r"\phi" if keys.problem.is_field else "q"
-    free = r"m^2\phi^2/2" if keys.problem.is_field else r"m\Omega^2q^2/2"
-    words = rf"The potential is ${free} + {_coupling(keys)}\,u$"
+    m, omega, coupling, u = (_symbol(keys, k) for k in ("mass", "omega", "coupling", "potential"))
+    free = rf"{m}^2\phi^2/2" if keys.problem.is_field else rf"{m}\,{omega}^2q^2/2"
+    words = rf"The potential is ${free} + {coupling}\,{u}$"
     words += " plus counterterms" * getattr(keys, "renormalized", False)
-    words += f", with $u$ = {symbols.polynomial(keys.potential, field)}."
+    words += f", with ${u}$ = {symbols.polynomial(keys.potential, field)}."
     if keys.quench:
         quench = symbols.polynomial(keys.quench, field)
         words += f" Before $t = 0$ it also has the quench {quench}, scaled by its size."
@@ -159,23 +174,19 @@ def _potential(keys: InteractingKeys) -> str:
     return words
 
 
-def _coupling(keys: InteractingKeys) -> str:
-    is_taken = {"λ", "lambda"} & {name.lower() for name in keys.parameters}
-    return r"\mathrm{coupling}" if is_taken else r"\lambda"
-
-
 def _parameters(keys: InteractingKeys) -> list[str]:
-    values = {_coupling(keys): keys.coupling, "m": keys.problem.keys["mass"]}
-    if not keys.problem.is_field:
-        values[r"\Omega"] = keys.problem.keys["omega"]
+    problem, symbol = keys.problem, partial(_symbol, keys)
+    values = {symbol("coupling"): keys.coupling, symbol("mass"): problem.keys["mass"]}
+    if not problem.is_field:
+        values[symbol("omega")] = problem.keys["omega"]
     if keys.quench:
         values[r"\mathrm{quench\ size}"] = keys.quench_size
-    values |= {r"\beta": keys.beta, "a": keys.a, r"t_\mathrm{max}": keys.t_max}
-    if keys.problem.is_field:
-        values |= {"a_x": keys.problem.a_x, "n_x": keys.problem.n_x, "d": keys.problem.dimensions}
+    values |= {symbol("beta"): keys.beta, "a": keys.a, r"t_\mathrm{max}": keys.t_max}
+    if problem.is_field:
+        values |= {"a_x": problem.a_x, "n_x": problem.n_x, symbol("dimensions"): problem.dimensions}
     values |= {name: x for name, x in (("N", keys.components), (r"\hbar", keys.hbar)) if x != 1}
     own = [(symbols.parameter(name), value) for name, value in keys.parameters.items()]
-    return [f"${symbol} = {value:.4g}$" for symbol, value in (*own, *values.items())]
+    return [f"${name} = {value:.4g}$" for name, value in (*own, *values.items())]
 
 
 def _notes(panel: SubFigure, runs: Sequence[Run]) -> None:

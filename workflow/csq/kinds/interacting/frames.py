@@ -376,5 +376,6 @@ def budget(panel: SubFigure, runs: Sequence[Run]) -> None:
             start = f"Largest {start.lower()}" if len(runs) > 1 else start
             symbol = symbol.replace("@", f"{{{names(runs[0].keys).field}}}")
             shown_in = observable_of(name), *_ALSO_IN.get(name, ())
-            for owner in [ax for ax in panel.axes if ax.get_label() in shown_in] or [panel]:
+            frames: list[Axes | SubFigure] = [ax for ax in panel.axes if ax.get_label() in shown_in]
+            for owner in frames or [panel]:
                 plotting.note(owner, f"{start} of {symbol}: {', '.join(terms)}.")
