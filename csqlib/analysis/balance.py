@@ -22,6 +22,8 @@ def checks(case: Comparison) -> list[Check]:
             for method, answer in case.answers.items()
             if SOLVERS[method].is_cheap and "energy" in answer.blocks
         }
+        if not problem.is_even:  # with a mean, the resummed energy drifts even as a → 0
+            known.pop("resummed", None)
         source = next(iter(known), "")
         bias = energy_balance(problem, known[source]) if known else np.zeros_like(curve.value)
         curve.exact, curve.bias = 0.0, bias

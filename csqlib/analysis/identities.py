@@ -35,7 +35,7 @@ MIXING = Guard(
     "those chains have not forgotten their starts",
 )
 _LIKELY_PULL = 2.5  # σ past an allowance, beyond which a pass becomes inconclusive
-_OF_A_MISFIT = 3  # the allowance of `stationary` is this much smaller: it is for an O(a²) error
+_OF_A_MISFIT = 3  # the allowance of a misfit is this much smaller: it is for an O(a²) error
 
 
 def mixing(case: Comparison) -> Check:
@@ -212,11 +212,16 @@ def _in_equilibrium(case: Comparison, unknown: float) -> list[Check]:
     found = _the_state(case, unknown, floor)
     for curve in curves.all("commutator"):
         found += _commutator(case, curve, unknown, floor)
-    for curve in curves.all("misfit"):
-        curve.exact = 0.0
-    if misfits := curves.all("misfit"):
-        found.append(case.judge("stationary", misfits, peak, _OF_A_MISFIT))
     return found
+
+
+def _misfits(case: Comparison) -> list[Check]:
+    """Both estimators of a cluster's C agree with the C that goes into the lattice."""
+    misfits = case.curves.all("misfit")
+    for curve in misfits:
+        curve.exact = 0.0
+    name = "stationary" if case.problem.in_equilibrium else "causal"
+    return [case.judge(name, misfits, _peak(case), _OF_A_MISFIT)] if misfits else []
 
 
 def _start_and_reality(case: Comparison) -> list[Check]:
@@ -257,4 +262,5 @@ def checks(case: Comparison, operators: list[str]) -> list[Check]:
         found = _in_equilibrium(case, unknown)
     else:
         unknown, found = 0.0, _start_and_reality(case)
+    found += _misfits(case)
     return found + [check for name in operators for check in _of_an_operator(case, name, unknown)]

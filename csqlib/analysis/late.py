@@ -23,6 +23,7 @@ _PER_WIDTH, _PHASE = 2.5, 0.7  # points in ω for each half width; the fastest l
 _DEAD = 5  # lifetimes 1/γ, after which C has died out
 _RESOLVED = 3  # σ from 0, beyond which a width is resolved
 _BY_THE_BOX = 0.25  # the share by which another box may move a resolved width
+_RINGING = 0.01  # the share of its peak by which a resolved Im Σ may have the wrong sign
 _NEGATIVE, _SUM_RULE = 1e-3, 0.01
 _ROWS = {"thermal_mass": ("diagonal",)} | dict.fromkeys(["frequency", "damping"], ("diagonal", "k"))
 
@@ -162,6 +163,9 @@ def curves(problem: Problem, rows: list[Arrays], like: Curves | None = None) -> 
     too_narrow = ~own.are_resolved | (rate.value[0] < omega[1])
     for C in found.all("two_point_late"):  # Σ is known over the first half of the grid
         _flag(C, ~own.are_resolved[:, None] & (axes["t_late"] > own.grid.last / 2))
+    for sigma in found.all("self_energy"):  # Im Σ ≤ 0, unless the grid has cut off its memory
+        parts = sigma.value[0, 0].imag
+        _flag(sigma, (parts.max(axis=1) > _RINGING * abs(parts).max(axis=1))[:, None])
     _flag(found.one("sum_rule"), too_narrow)
     _flag(found.one("spectral_omega"), too_narrow[:, None])
     return found

@@ -40,7 +40,7 @@ def rows(finest: Curves, limits: Curves, steeper: Curves, left: Mapping[str, flo
 def _where_the_fit_holds(limit: Curve) -> slice | list[int]:
     """The points of a limit that are not flagged as a poor fit, or all points if every one is."""
     flags = np.broadcast_to(limit.flag, limit.estimate.value.shape)
-    return list(np.flatnonzero(flags == "")) or slice(None)
+    return list(np.flatnonzero(flags != "poor fit")) or slice(None)
 
 
 def words(budget: Curves) -> list[str]:

@@ -88,7 +88,10 @@ def energy_balance(problem: Problem, moments: Arrays) -> Array:
 
 
 def kinetic_energy(problem: Problem, moments: Arrays) -> float:
-    """The scale of the energy per volume, which has no arbitrary constant: that of the modes."""
+    """A scale for the energy per volume, with no arbitrary constant: that of the fluctuations.
+
+    It is their largest kinetic energy, averaged over the momenta along one axis.
+    """
     per_mode = diagonal(moments["equal_time_pi"]).sum(axis=0).mean(axis=0).max()
     return problem.theory.copies * per_mode / (2 * problem.inertia * problem.theory.cell)
 

@@ -5,7 +5,8 @@ The correction is taken as it is measured, with no fit. It is what the cluster a
 
     ΔΣ = G_c⁻¹ − kernel − Σ_r[G_c],      ΔΣ·z_c + push = source − kernel·z_c − force_r[G_c].
 
-Together they derive from one functional, so that a self-consistent lattice conserves its energy.
+For an even quartic V they derive from one functional, so that a self-consistent lattice conserves
+its energy. Otherwise it keeps the nonlocal part of the resummed equations' drift.
 """
 
 from __future__ import annotations

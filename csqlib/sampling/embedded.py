@@ -20,6 +20,7 @@ from csqlib.curved.weight import Weight
 from csqlib.dyson.embedding import Change, Embedding, Fit, Measured
 from csqlib.dyson.moving import Moving
 from csqlib.dyson.stationary import Stationary
+from csqlib.model.motion import PAIRS
 from csqlib.records.budget import Shift
 from csqlib.records.curves import Curve, Curves
 from csqlib.records.moments import connected_field, state_of
@@ -330,6 +331,8 @@ class Embedded(Sampling):
             return max(1.0, abs(difference.value - difference.bias).max() / size) if size else 1.0
 
         of_C, scaled = factor(self.correlator, connected(change)), dict(change)
+        if not problem.in_equilibrium:  # the equal-time moments rest on the same propagator
+            scaled |= {name: of_C * change[name] for name in (*PAIRS, "square", "energy")}
         of_the_mean = 1.0 if problem.is_even else factor("mean", change["mean"])
         if of_the_mean > 1:
             scaled["mean"] = of_the_mean * change["mean"]

@@ -135,7 +135,7 @@ def test_the_exact_moments_reach_continuous_time_as_a_squared(case):
         assert fine[name].max() < coarse[name].max() / 3, name
 
 
-# The resummed equations conserve the energy only where the field has no mean.
+# The resummed equations conserve the energy only for an even quartic V.
 @pytest.mark.parametrize(
     "case, method", [*product(CASES, ["exact", "hartree"]), ("symmetric", "resummed")]
 )

@@ -158,9 +158,11 @@ def test_a_cold_fields_line_is_its_sharp_pole_and_not_the_top_of_its_continuum()
     # One pole has nearly all of the weight, so that its frequency is close to √s.
     assert_allclose(curves.one("frequency").value[0], np.sqrt(found["stiffness"]), rtol=0.02)
     assert curves.one("damping").flag[0][0] == "unresolved"
+    assert "unresolved" in flags(curves, "self_energy")  # its imaginary part rings
 
 
 def test_a_line_that_another_box_moves_is_unresolved(plane):
+    assert flags(plane[1], "self_energy") == {""}
     curves = copy.deepcopy(plane[1])
     rate = curves.one("damping")
     late.flag_what_the_box_moves(curves, rate.value * np.r_[0.5, np.full(6, 0.1)])

@@ -263,6 +263,16 @@ def test_a_limit_has_its_occupations_errors_in_shares_of_n_and_a_half():
     assert [row.value for row in found] == pytest.approx([0.01, 0.05])
 
 
+def test_a_limits_budget_leaves_out_its_poor_fits_whatever_its_source():
+    def curves(values):
+        flags = ["embedded", "poor fit"]
+        return Curves([number("two_point", values, [0.01, 0.3], t=np.arange(2), flag=flags)])
+
+    finest = Curves([Curve.plain("budget", 0.0, state="statistics")])
+    found = limit_budget.rows(finest, curves([1.0, 0.5]), curves([1.02, 0.9]), left={})
+    assert [row.value for row in found] == pytest.approx([0.01, 0.02])
+
+
 def test_each_phrase_that_calls_for_action_is_still_said_somewhere():
     others = [path for path in code.source().values() if path.name != "verdict_text.py"]
     source = "".join(path.read_text(encoding="utf-8") for path in others)

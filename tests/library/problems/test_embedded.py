@@ -192,6 +192,17 @@ def test_a_field_with_a_mean_has_the_whole_lattices_mean_and_connected_c(tilted)
 
 
 @pytest.mark.slow
+def test_in_motion_a_wrong_estimator_fails_and_a_euclidean_miss_enters_each_budget(released):
+    def off(row, state, share):
+        size = share * abs(released.judged()[0].one("connected").value).max()
+        return released.judged(change=lambda curves: shift(curves.one(row, state), size))
+
+    assert off("misfit", "plain", 0)[1]["causal"].verdict == "pass"
+    assert off("misfit", "plain", 0.2)[1]["causal"].verdict == "fail"
+    assert off("connected", "", 0.25)[0].one("budget_equal_time", "cluster").value > 0.15
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["tilted", "released"])
 @pytest.mark.parametrize(("check", "row"), [("euclidean", "connected"), ("euclidean_mean", "mean")])
 def test_a_mean_hides_no_error_from_the_euclidean_check(request, run, check, row):
