@@ -38,11 +38,10 @@ _BUDGETS = {
     "budget_gap": "the gap",
     "budget_damping": r"$\gamma$",
 }
-_ALSO_IN = {
+_ALSO_IN = {  # the frames that a budget bears on, besides those of its own observable
     "budget": ("spectral", "spectral_omega", "connected"),
     "budget_two_point_late": ("spectral_omega",),
     "budget_thermal_mass": ("frequency",),
-    "budget_frequency": ("thermal_mass", "gap"),
 }
 _BALANCE: dict[str, Any] = {"lw": 2.4, "color": "#F0DFA8", "zorder": 0.5}
 _MOST_TIMES = 4  # at which a number is drawn against k
