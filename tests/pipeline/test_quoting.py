@@ -234,7 +234,7 @@ def test_the_true_gap_is_not_taken_for_hartrees():
 
 def test_a_rival_has_the_digits_that_our_error_can_tell():
     row = quoted([number("gap", 2.506433, 3.7e-5, exact=2.5065566)])[1]
-    assert (row["gap"], row["gap exact"]) == ("2.506433(37)", "2.50656")
+    assert (row["gap"], row["gap exact"]) == ("2.506433(37)", "2.506557")
 
 
 def test_a_result_does_not_overwrite_a_swept_parameter_of_its_name():

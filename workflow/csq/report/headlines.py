@@ -54,10 +54,10 @@ def _total(curves: Curves, row: str, scale: float = 1.0) -> Total | None:
 
 
 def _as_fine_as(ours: float, value: float, error: float, digits: int) -> str:
-    """A rival's value. If it has no error, it goes on to the first digit of our own error."""
+    """A rival's value. Without an error, its last digit is at most a quarter of our error."""
     if error or not (value and ours > 0):
         return plus_minus(value, error, digits)
-    needed = 1 + math.floor(math.log10(abs(value))) - math.floor(math.log10(ours))
+    needed = 1 + math.floor(math.log10(abs(value))) - math.floor(math.log10(ours / 4))
     return f"{value:#.{min(max(needed, 3), digits)}g}".removesuffix(".")
 
 
