@@ -148,6 +148,7 @@ def _legend(area: Figure | SubFigure, place: Any) -> float:
 def _small_print(figure: Figure) -> float:
     """Put the notes of all panels and frames under the page. Gives inches."""
     notes: list[Any] = figure.findobj(lambda artist: artist.get_gid() == plotting.NOTE)
+    notes.sort(key=lambda note: note.get_zorder())
     words = " ".join(dict.fromkeys(note.get_text() for note in notes))
     if not words:
         return 0.0

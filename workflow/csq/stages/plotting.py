@@ -73,9 +73,9 @@ def some(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(pick)] for pick in picks]
 
 
-def note(owner: SubFigure | Axes, words: str) -> None:
+def note(owner: SubFigure | Axes, words: str, at_the_end: bool = False) -> None:
     """Add a sentence to the small print under the figure. That of a frame goes with the frame."""
-    owner.text(0, 0, words, gid=NOTE, visible=False)
+    owner.text(0, 0, words, gid=NOTE, visible=False, zorder=int(at_the_end))
 
 
 def omitted(owner: SubFigure | Axes, shown: int, total: int, what: str) -> None:

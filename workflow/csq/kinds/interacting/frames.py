@@ -377,4 +377,4 @@ def budget(panel: SubFigure, runs: Sequence[Run]) -> None:
             shown_in = observable_of(name), *_ALSO_IN.get(name, ())
             frames: list[Axes | SubFigure] = [ax for ax in panel.axes if ax.get_label() in shown_in]
             for owner in frames or [panel]:
-                plotting.note(owner, f"{start} of {symbol}: {', '.join(terms)}.")
+                plotting.note(owner, f"{start} of {symbol}: {', '.join(terms)}.", at_the_end=True)
