@@ -25,7 +25,8 @@ studies:
     t_max: 2.1
     a: 0.15
     samples: 24576
-    sweep: {c: [2.5, 3]}
+    precision: 0.03
+    parameters: {c: 2.5}
   sheet_quench_3:
     <<: &quench {<<: *sheet, quench: 4*phi^2, a: 0.15, precision: 0.03}
     n_x: 32
