@@ -172,7 +172,8 @@ def by_momentum(ax: Axes, run: Run, name: str) -> None:
         _approximation(ax, rival.k, rival.value.real, style)
         plotting.note(ax, "Against $k$, the rivals are at the last time.")
     labels = [f"$t={t:.4g}$" for t in times]
-    ax.legend(handles[::-1], labels[::-1], fontsize="x-small", handlelength=1, ncols=2)
+    boxed: dict[str, Any] = {"loc": "upper right", "frameon": True, "edgecolor": "none"}
+    ax.legend(handles[::-1], labels[::-1], fontsize="x-small", handlelength=1, ncols=2, **boxed)
     ax.set(xlabel="$k$", ylabel=names(run.keys).label(name, x=None))
     plotting.ticks_in_pi(ax.xaxis)
 
