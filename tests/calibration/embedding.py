@@ -120,7 +120,7 @@ def scatter_over_errors(values, errors):
     return ratio(every), np.std(without_one) * np.sqrt(every.size - 1)
 
 
-def seeds(t_max=1.5, a=0.1, samples=4096, count=20):
+def seeds(t_max=1.5, a=0.1, samples=4096, count=80):
     """Each seed has its own bath and pilot. One seed's points are strongly correlated."""
     found = []
     for seed in range(1, count + 1):
