@@ -331,8 +331,12 @@ class Embedded(Sampling):
             return max(1.0, abs(difference.value - difference.bias).max() / size) if size else 1.0
 
         of_C, scaled = factor(self.correlator, connected(change)), dict(change)
-        if not problem.in_equilibrium:  # the equal-time moments rest on the same propagator
-            scaled |= {name: of_C * change[name] for name in (*PAIRS, "square", "energy")}
+        if of_C > 1 and not problem.in_equilibrium:
+            # The equal-time moments rest on the same propagator, so they get at least C's share.
+            least = of_C * self._share(change, here)
+            for name in *PAIRS, "square", "energy":
+                own = abs(change[name]).max()
+                scaled[name] = change[name] * max(1, least * abs(here[name]).max() / (own or 1))
         of_the_mean = 1.0 if problem.is_even else factor("mean", change["mean"])
         if of_the_mean > 1:
             scaled["mean"] = of_the_mean * change["mean"]

@@ -30,7 +30,7 @@ def test_the_energy_follows_the_work_and_a_wrong_potential_fails_without_an_exac
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n_cluster", "samples"), [(None, 1024), (1, 4096)])
+@pytest.mark.parametrize(("n_cluster", "samples"), [(None, 2048), (1, 4096)])
 def test_the_ring_agrees_with_its_diagonalisation(n_cluster, samples):
     found = moving.ring(n_cluster, 0.2, samples, t_max=1)
     assert found.pop("verdict") == "pass"
