@@ -203,6 +203,12 @@ def test_in_motion_a_wrong_estimator_fails_and_a_euclidean_miss_enters_each_budg
 
 
 @pytest.mark.slow
+def test_with_a_mean_the_links_share_of_the_energy_balance_is_hartrees(released):
+    hartrees = solve(released.simulation.problem, "hartree").value["energy_balance"].values
+    assert released.judged()[0].one("energy_balance").bias == pytest.approx(hartrees)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["tilted", "released"])
 @pytest.mark.parametrize(("check", "row"), [("euclidean", "connected"), ("euclidean_mean", "mean")])
 def test_a_mean_hides_no_error_from_the_euclidean_check(request, run, check, row):
