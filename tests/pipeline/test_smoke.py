@@ -59,7 +59,7 @@ def test_every_check_passes_and_every_study_is_drawn(smoke):
         r"note: anharmonic: the result differs by up to .*σ from Hartree.* resummed.* classical",
         (results / "summary.txt").read_text(encoding="utf-8"),
     )
-    assert re.search(r"^sheet .* thermal mass = 1\.\d+\(\d+\)$", output, re.MULTILINE)
+    assert re.search(r"^sheet .* thermal mass = 1\.\d+\(\d+\) \(embedded\)$", output, re.MULTILINE)
     assert "which is cheaper" in output and "the error budget" not in output
     assert "Figures: results/figures" in output and "Warning" not in output
 
